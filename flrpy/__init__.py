@@ -1,0 +1,55 @@
+"""Fisheries management strategy evaluation, with FLR's concepts and numbers.
+
+The names here and in `flrpy.datasets` are the public API. The subpackages are private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from flrpy._errors import FlrpyError, FlrpyWarning
+from flrpy._version import __version__
+from flrpy.assess.fit import Fit
+from flrpy.io.csv import write_csv
+from flrpy.io.netcdf import load, save
+from flrpy.io.rdata import read_rdata
+from flrpy.io.report import write_report
+from flrpy.io.study import Study, read_study
+from flrpy.model.biol import Biol
+from flrpy.model.deviances import Lognormal, Resampled
+from flrpy.model.fleet import Catch, Fleet
+from flrpy.model.index import Index
+from flrpy.model.projection import Projection, project
+from flrpy.model.stock import Stock
+from flrpy.model.stock_recruit import StockRecruit
+from flrpy.model.target import Target
+from flrpy.mse.advice import TAC, ChangeLimit, Implementation
+from flrpy.mse.estimators import Perfect, Shortcut
+from flrpy.mse.loop import evaluate
+from flrpy.mse.operating_model import OperatingModel
+from flrpy.mse.performance import Outcome
+from flrpy.mse.procedure import Procedure
+from flrpy.mse.results import Results
+from flrpy.mse.rules import ConstantCatch, FixedF, HockeyStick, IndexSlope, IndexTarget
+from flrpy.mse.survey import Survey
+from flrpy.mse.view import View
+from flrpy.quant.noise import Noise
+from flrpy.quant.quant import Quant
+
+__all__ = [
+    "TAC", "Biol", "Catch", "ChangeLimit", "ConstantCatch", "Fit", "FixedF", "Fleet", "FlrpyError",
+    "FlrpyWarning", "HockeyStick", "Implementation", "Index", "IndexSlope", "IndexTarget",
+    "Lognormal", "Noise", "OperatingModel", "Outcome", "Perfect", "Procedure", "Projection",
+    "Quant", "Resampled", "Results", "Shortcut", "Stock", "StockRecruit", "Study", "Survey",
+    "Target", "View", "__version__", "datasets", "evaluate", "load", "project", "read_rdata",
+    "read_study", "save", "write_csv", "write_report",
+]  # fmt: skip
+
+if TYPE_CHECKING:
+    from flrpy import datasets
+else:
+
+    def __getattr__(name: str) -> Any:
+        # The datasets are users of the names above, so they load after them, on first use.
+        if name == "datasets":
+            return importlib.import_module("flrpy.datasets")
+        raise AttributeError(f"module 'flrpy' has no attribute {name!r}")

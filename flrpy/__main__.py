@@ -1,0 +1,3 @@
+from flrpy.cli import main
+
+main()

@@ -1,0 +1,100 @@
+"""Any Quant, as lines or as bubbles."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from flrpy._checks import check_choice
+from flrpy._errors import FlrpyError
+from flrpy.charts import style
+from flrpy.charts.series import ribbon_key, ribbons
+from flrpy.quant.display import number
+from flrpy.quant.quant import Quant
+
+_MOST_PANELS = 60
+
+
+def plot_quant(quant: Quant, kind: str, title: str = "", name: str = "Value") -> Figure:
+    check_choice("kind", kind, ("lines", "bubbles"))
+    first = quant.dims[0]
+    across = "year" if quant.shape[1] > 1 or quant.shape[0] == 1 else first
+    drawn = (first, "year") if kind == "bubbles" else (across,)
+    apart = [dim for dim in quant.dims[:5] if dim not in drawn and len(quant.labels(dim)) > 1]
+    cells = [
+        dict(zip(apart, one, strict=True)) for one in itertools.product(*map(quant.labels, apart))
+    ]
+    if len(cells) > _MOST_PANELS:
+        raise FlrpyError(
+            f"That would be {len(cells)} panels. Select fewer with .sel(), or sum some."
+        )
+    columns = math.ceil(math.sqrt(len(cells)))
+    rows = math.ceil(len(cells) / columns)
+    size = (7.5, 4.2) if len(cells) == 1 else (0.8 + 3 * columns, 0.9 + 2 * rows)
+    with style.panels(rows, columns, size) as (figure, axes):
+        for ax, cell in zip(axes.flat, cells, strict=False):
+            ax.set_title(", ".join(f"{dim} {label}" for dim, label in cell.items()))
+            if kind == "bubbles":
+                _bubbles(ax, quant.sel(**cell), quant)
+            else:
+                _line(ax, quant.sel(**cell), across)
+        for ax in axes.flat[len(cells) :]:
+            ax.remove()
+        label = first.capitalize() if kind == "bubbles" else style.titled(name, quant.units)
+        figure.supylabel(label, fontsize="medium")
+        figure.supxlabel("Year" if kind == "bubbles" else across.capitalize(), fontsize="medium")
+        if title:
+            figure.suptitle(title)
+        if kind == "bubbles":
+            _bubble_key(figure, quant)
+        elif quant.iters > 1:
+            figure.legend(*ribbon_key(0), loc="outside upper right", ncols=3)
+    return figure
+
+
+def _line(ax: Any, quant: Quant, across: str) -> None:
+    x = list(quant.labels(across))
+    ribbons(ax, x, quant.values.reshape(len(x), -1), style.colour(0))
+    style.plain_numbers(ax.yaxis)
+    style.from_zero(ax)
+    if not isinstance(x[0], str):
+        style.whole_numbers(ax.xaxis, 5)
+
+
+def _largest(quant: Quant) -> tuple[float, float]:
+    """The largest size of value, and the area of its bubble."""
+    values = np.abs(quant.median("iter").values)
+    top = values[np.isfinite(values)].max(initial=0) or 1.0
+    return top, float(np.clip(900 / quant.shape[1], 9, 22)) ** 2
+
+
+def _bubbles(ax: Any, part: Quant, whole: Quant) -> None:
+    values = part.median("iter").values.reshape(part.shape[:2])
+    x, y = np.meshgrid(part.years, part.labels(part.dims[0]))
+    top, area = _largest(whole)
+    for colour, shown in ((style.colour(0), values > 0), (style.colour(1), values < 0)):
+        sizes = area * np.abs(values[shown]) / top
+        ax.scatter(
+            x[shown], y[shown], sizes, color=colour, alpha=0.55, edgecolors="white", linewidths=0.4
+        )
+    style.whole_numbers(ax.xaxis)
+    style.whole_numbers(ax.yaxis, 12)
+    ax.margins(y=0.08)
+
+
+def _bubble_key(figure: Figure, quant: Quant) -> None:
+    top, area = _largest(quant)
+    level = float(f"{top / 2:.1g}")
+    levels = [level, level / 5, *([-level] * bool((quant.values < 0).any()))]
+    dots = [
+        figure.axes[0].scatter(
+            [], [], area * abs(one) / top, color=style.colour(one < 0), alpha=0.55
+        )
+        for one in levels
+    ]
+    title = style.titled("Value", quant.units)
+    figure.legend(
+        dots, map(number, levels), loc="outside right center", title=title, labelspacing=1.4
+    )

@@ -1,0 +1,109 @@
+"""Series over years: a median line, ribbons over iterations, and single iterations."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from flrpy._checks import check_number
+from flrpy.charts import style
+from flrpy.quant.quant import Quant
+
+Panels = Mapping[str, Mapping[str, Quant]]
+_RIBBONS = {(0.05, 0.95): 0.17, (0.25, 0.75): 0.3}  # Quantiles, and the opacity between them.
+
+
+def ribbons(
+    ax: Axes, x: Sequence[Any], values: np.ndarray, colour: str, samples: int = 0
+) -> Line2D:
+    """Draw a table by (x, iter), and return its median line."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        middle = np.nanmedian(values, axis=1)
+        if values.shape[1] > 1:
+            for probs, opacity in _RIBBONS.items():
+                low, high = np.nanquantile(values, probs, axis=1)
+                ax.fill_between(x, low, high, color=colour, alpha=opacity, linewidth=0)
+            for sample in values.T[:samples]:
+                ax.plot(x, sample, color=style.INK, linewidth=0.6, alpha=0.55)
+    known = np.pad(np.isfinite(middle), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    return ax.plot(
+        x, middle, color=colour, linewidth=1.7, marker="o", markersize=3, markevery=alone
+    )[0]
+
+
+def ribbon_key(samples: int) -> tuple[list[Any], list[str]]:
+    handles = [Line2D([], [], color=style.INK, linewidth=1.7)]
+    patches = [Patch(color=style.INK, alpha=opacity, linewidth=0) for opacity in (0.4, 0.17)]
+    labels = ["median", "middle 50% of iterations", "middle 90%"]
+    single = [Line2D([], [], color=style.INK, linewidth=0.6)] * bool(samples)
+    return [*handles, *patches, *single], labels + ["single iterations"] * bool(samples)
+
+
+def _draw(ax: Axes, quant: Quant, colour: str, samples: int) -> Line2D:
+    style.plain_numbers(ax.yaxis)
+    style.whole_numbers(ax.xaxis)
+    return ribbons(ax, quant.years, quant.values.reshape(len(quant.years), -1), colour, samples)
+
+
+def plot_series(panels: Panels, *, title: str = "", samples: int = 0) -> Figure:
+    """A panel for each quantity, one above the other."""
+    check_number("samples", samples, least=0, whole=True)
+    with style.panels(len(panels), 1, (7.5, 1 + 1.6 * len(panels)), sharex=True) as (figure, axes):
+        for ax, (name, series) in zip(axes[:, 0], panels.items(), strict=True):
+            for number, quant in enumerate(series.values()):
+                _draw(ax, quant, style.colour(number), samples)
+            ax.set_ylabel(style.wrapped(style.titled(name, quant.units), 20))
+            style.from_zero(ax)
+        ax.set_xlabel("Year")
+        figure.align_ylabels()
+        if title:
+            figure.suptitle(title)
+        if any(quant.iters > 1 for series in panels.values() for quant in series.values()):
+            figure.legend(*ribbon_key(samples), loc="outside lower center", ncols=4)
+    return figure
+
+
+def plot_comparison(
+    panels: Panels, *, lines: Mapping[str, Mapping[str, float]], start: int, samples: int
+) -> Figure:
+    """A row for each procedure and a column for each quantity, which shares its scale."""
+    check_number("samples", samples, least=0, whole=True)
+    names = list(next(iter(panels.values())))
+    size = (3 * len(panels), 0.9 + 1.65 * len(names))
+    with style.panels(len(names), len(panels), size, sharex=True, sharey="col") as (figure, axes):
+        for column, (quantity, series) in zip(axes.T, panels.items(), strict=True):
+            levels = {k: v for k, v in lines.get(quantity, {}).items() if np.isfinite(v)}
+            for number, (ax, quant) in enumerate(zip(column, series.values(), strict=True)):
+                _draw(ax, quant, style.colour(number), samples)
+                style.whole_numbers(ax.xaxis, 5)
+                ax.axvline(start - 0.5, color="#999999", linewidth=0.8)
+                for (name, level), dashes in zip(levels.items(), _dashes(levels), strict=True):
+                    ax.axhline(level, color=style.INK, linewidth=0.9, linestyle=dashes, label=name)
+            column[0].set_title(style.titled(quantity, quant.units))
+            column[0].set_ylim(0, _ceiling(series, levels))
+            column[-1].set_xlabel("Year")
+        for ax, name in zip(axes[:, 0], names, strict=True):
+            ax.set_ylabel(style.wrapped(name, 18), fontweight="bold")
+        handles, labels = ribbon_key(samples)
+        for label, dashes in (("Blim", ":"), ("Bmsy, Fmsy", "--")):
+            handles.append(Line2D([], [], color=style.INK, linewidth=0.9, linestyle=dashes))
+            labels.append(label)
+        figure.legend(handles, labels, loc="outside lower center", ncols=len(labels))
+    return figure
+
+
+def _dashes(levels: Mapping[str, float]) -> list[str]:
+    return [":" if name == "Blim" else "--" for name in levels]
+
+
+def _ceiling(series: Mapping[str, Quant], levels: Mapping[str, float]) -> float:
+    """Room for the ribbons and reference lines, though not for a single iteration's spike."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        tops = [quant.quantile(0.95).max(skipna=True).item() for quant in series.values()]
+    return 1.08 * np.nanmax([*tops, *levels.values(), 0]) or 1

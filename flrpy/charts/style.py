@@ -1,0 +1,75 @@
+"""One look for every figure."""
+
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from flrpy.quant.display import number
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+_MARKERS = "os^DvPX*"
+INK = "#333333"
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9.5,
+    "axes.titlesize": 10.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+    "text.parse_math": False,  # Users' labels are text, even with dollar signs in them.
+}
+
+
+def colour(number: int) -> str:
+    return _COLOURS[number % len(_COLOURS)]
+
+
+def marker(number: int) -> str:
+    return _MARKERS[number % len(_MARKERS)]
+
+
+@contextmanager
+def panels(
+    rows: int, columns: int, size: tuple[float, float], **shared: Any
+) -> Iterator[tuple[Figure, Any]]:
+    """A figure and its table of axes. Draw inside the `with`, where the style applies."""
+    with plt.rc_context(_SETTINGS):
+        yield plt.subplots(
+            rows, columns, figsize=size, layout="constrained", squeeze=False, **shared
+        )
+
+
+def titled(name: str, units: str) -> str:
+    shown = {"1000": "thousands", "1e6": "millions", "f": "per year", "m": "", "z": ""}.get(
+        units, units
+    )
+    return f"{name} ({shown})" if shown else name
+
+
+def wrapped(label: str, width: int = 26) -> str:
+    return textwrap.fill(label, width, max_lines=3, placeholder="…")
+
+
+def plain_numbers(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+
+
+def whole_numbers(axis: Any, most: int = 7) -> None:
+    axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+def from_zero(ax: Axes) -> None:
+    """Start the scale at zero, unless something drawn is negative."""
+    if ax.dataLim.ymin >= 0:
+        ax.set_ylim(0, 1.05 * ax.dataLim.ymax or 1)

@@ -1,0 +1,119 @@
+"""The `flrpy` command."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+import flrpy as fl
+from flrpy import studies
+
+_OUTPUTS = ("results.nc", "performance.csv", "report.html")
+
+
+@click.group()
+@click.version_option(fl.__version__, prog_name="flrpy")
+def main() -> None:
+    """Management strategy evaluation for fisheries. Try:  flrpy run sole --out out"""
+
+
+@main.command()
+@click.argument("study")
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for the results.",
+)
+@click.option("--iters", type=click.IntRange(min=1), help="Use this many iterations instead.")
+@click.option("--seed", type=click.IntRange(min=0), help="Use this seed instead.")
+def run(study: str, out: Path, iters: int | None, seed: int | None) -> None:
+    """Run STUDY: a TOML file, or the name of a bundled study (sole).
+
+    Prints the main table, and writes results.nc, performance.csv and report.html. Those of an
+    earlier run are replaced only when all three new ones are ready.
+    """
+    os.environ["MPLBACKEND"] = "agg"  # The figures go into a file, so no window is wanted.
+    with _plain_messages():
+        changes = {
+            name: value for name, value in (("iters", iters), ("seed", seed)) if value is not None
+        }
+        path = _find(study)
+        plan = fl.read_study(path).replace(**changes)
+        with _staged(out) as folder:
+            try:
+                results = plan.run(progress=click.get_text_stream("stderr").isatty())
+            except fl.FlrpyError as error:
+                error.args = (f"{path}: {error}",)
+                raise
+            table = plan.performance(results)
+            click.echo(results.summary(table))
+            fl.save(results, folder / "results.nc")
+            fl.write_csv(table, folder / "performance.csv")
+            about = {"title": plan.title, "description": plan.description}
+            fl.write_report(results, folder / "report.html", performance=table, **about)
+    click.echo(f"\nOpen {out / 'report.html'}. Beside it are performance.csv and results.nc.")
+
+
+@main.command()
+@click.argument("file", default="study.toml", type=click.Path(dir_okay=False, path_type=Path))
+def new(file: Path) -> None:
+    """Write a commented starter study to FILE (study.toml)."""
+    with _plain_messages():
+        try:
+            with file.open("xb") as starter:
+                starter.write(studies.STARTER.read_bytes())
+        except FileExistsError:
+            raise fl.FlrpyError(f"{file} exists already. Choose another name.") from None
+    click.echo(f"Wrote {file}. Edit it, and then:  flrpy run {file} --out out")
+
+
+def _find(study: str) -> Path:
+    path, bundled = Path(study), studies.bundled()
+    if path.is_file() or path.suffix:
+        return path
+    if study not in bundled:
+        raise fl.FlrpyError(
+            f"{study!r} is no file and no bundled study. Those are: {', '.join(bundled)}."
+        )
+    return bundled[study]
+
+
+@contextmanager
+def _staged(out: Path) -> Iterator[Path]:
+    """A folder to write in, whose files move to `out` together. Making it proves `out` writable."""
+    for name in _OUTPUTS:
+        if (out / name).is_dir():
+            raise fl.FlrpyError(f"{out / name} is a folder. Move it, or choose another --out.")
+    out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".flrpy-", dir=out) as folder:
+        yield Path(folder)
+        for name in _OUTPUTS:
+            (Path(folder) / name).replace(out / name)
+
+
+@contextmanager
+def _plain_messages() -> Iterator[None]:
+    """Refusals and warnings without tracebacks. A fault in the user's own code keeps its own."""
+
+    def show(message: Any, *where: Any, **more: Any) -> None:
+        click.echo(f"Warning: {message}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", fl.FlrpyWarning)
+        warnings.showwarning = show
+        try:
+            yield
+        except fl.FlrpyError as error:
+            raise click.ClickException(
+                "\n".join([str(error), *getattr(error, "__notes__", [])])
+            ) from None
+        except OSError as error:
+            raise click.ClickException(
+                f"{error.filename}: {error.strerror}. Check the path and its permissions."
+            ) from None

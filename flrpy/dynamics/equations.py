@@ -1,0 +1,89 @@
+"""The equations of an age-structured population. Each is written here and nowhere else."""
+
+import numpy as np
+
+Array = np.ndarray
+UNIT, SEASON, AREA = -4, -3, -2
+
+
+def ratio(top: Array, bottom: Array, otherwise: Array | float) -> Array:
+    """top / bottom, and `otherwise` where bottom is zero."""
+    if bottom.all():
+        return top / bottom
+    return np.where(bottom == 0, otherwise, top / np.where(bottom == 0, 1, bottom))
+
+
+def survival(z: Array) -> Array:
+    return np.exp(-z)
+
+
+def mean_survival(z: Array) -> Array:
+    """The share of fish alive on average over a period with total mortality z: (1 - e^-z) / z."""
+    loss = -z
+    return ratio(np.expm1(loss), loss, 1.0)
+
+
+def mean_numbers(n: Array, z: Array) -> Array:
+    """Average numbers over a period. Times a fleet's F, it is Baranov's catch equation."""
+    return n * mean_survival(z)
+
+
+def numbers_during(n: Array, z: Array, start: float, end: float) -> Array:
+    """Average numbers between two fractions of the year. Seasons are of equal length."""
+    seasons = n.shape[SEASON]
+    edges = np.arange(seasons).reshape(-1, 1, 1)
+    begin, finish = (np.clip(time * seasons - edges, 0, 1) for time in (start, end))
+    share = finish - begin if end > start else edges == min(int(start * seasons), seasons - 1)
+    present = mean_numbers(n * survival(z * begin), z * (finish - begin))
+    return (present * (share / share.sum())).sum(SEASON, keepdims=True)
+
+
+def spawning_survival(f: Array, m: Array, f_spwn: Array, m_spwn: Array) -> Array:
+    """The share of fish that live from the start of the season to spawning."""
+    return survival(f * f_spwn + m * m_spwn if f_spwn.any() else m * m_spwn)
+
+
+def total_weight(n: Array, wt: Array) -> Array:
+    """Numbers times weight, summed over ages. An age with no fish needs no weight."""
+    total = np.einsum("a...,a...->...", n, wt)
+    if np.isnan(total).any():
+        return np.where(n == 0, 0, n * wt).sum(0)
+    return total
+
+
+def mean_weight(numbers: list[Array], weights: list[Array]) -> Array:
+    """Weights averaged by their numbers, or plainly where there are no fish."""
+    pairs = zip(numbers, weights, strict=True)
+    mass = np.sum(np.broadcast_arrays(*(np.where(n == 0, 0, n * wt) for n, wt in pairs)), axis=0)
+    plain = np.mean(np.broadcast_arrays(*weights), axis=0)
+    return ratio(mass, np.sum(np.broadcast_arrays(*numbers), axis=0), plain)
+
+
+def catch_weight(retention: Array, landings_wt: Array, discards_wt: Array) -> Array:
+    return mean_weight([retention, 1 - retention], [landings_wt, discards_wt])
+
+
+def annual_fbar(f: Array, n: Array | None, ages: slice) -> Array:
+    """Fbar of a whole stock: summed over seasons, and averaged over `ages` and units.
+
+    Areas count by the fish in them, so `n` is needed only when there are several.
+    """
+    f = f[ages]
+    if f.shape[AREA] > 1 and n is not None:
+        f = ratio((f * n[ages]).sum(AREA), n[ages].sum(AREA), f.mean(AREA))[..., None, :]
+    return f.sum((0, UNIT, SEASON, AREA)) / (f.shape[0] * f.shape[UNIT] * f.shape[AREA])
+
+
+def grow_older(survivors: Array, plus_group: bool) -> Array:
+    """Next year's numbers, before recruitment."""
+    n = np.empty_like(survivors)
+    n[0] = 0
+    n[1:] = survivors[:-1]
+    if plus_group:
+        n[-1] += survivors[-1]
+    return n
+
+
+def recruit_season(first_age: int, spawn_season: int) -> int:
+    """Fish of age 0 appear in the season they are spawned, and older recruits in the first."""
+    return spawn_season if first_age == 0 else 0

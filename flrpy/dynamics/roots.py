@@ -1,0 +1,71 @@
+"""One-dimensional solvers that work on every iteration at once.
+
+An iteration stops moving once it has converged, so its answer never depends on the others.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from flrpy.dynamics.equations import Array
+
+_GOLDEN = (np.sqrt(5) - 1) / 2
+_MOST_STEPS = 120
+_INTERPOLATED_STEPS = 20  # After these, every other step halves the bracket.
+
+
+def rising_root(
+    gap: Callable[[Array], Array], at_zero: Array, upper: Array, tolerance: Array | float
+) -> Array:
+    """The x in [0, upper] where a rising function crosses zero, or the nearer end if it does not.
+
+    Each step fits (a + bx) / (1 + cx) through the last three points. A catch curve is close to
+    that shape, so few steps are needed. Steps that leave the bracket are replaced by bisection.
+    The last call of `gap` is at the x returned.
+    """
+    x = np.where(at_zero < 0, np.minimum(1.0, upper), 0.0)
+    low, high = np.zeros(1), np.full(1, np.inf)
+    points = [(low, at_zero)]
+    for step in range(_MOST_STEPS):
+        y = gap(x)
+        short = y < 0
+        low, high = np.where(short, x, low), np.where(short, high, x)
+        moving = (np.abs(y) > tolerance) & (low < np.minimum(high * (1 - 1e-15), upper))
+        if not moving.any() or step == _MOST_STEPS - 1:
+            break
+        points = [*points[-2:], (x, y)]
+        guess = _interpolate(points)
+        trusted = (guess > low) & (guess < high) & (step < _INTERPOLATED_STEPS or step % 2 == 0)
+        guess = np.where(trusted, guess, (low + high) / 2)
+        x = np.where(moving, np.minimum(guess, upper), x)
+    return x
+
+
+def _interpolate(points: list[tuple[Array, Array]]) -> Array:
+    (x1, y1), (x2, y2) = points[-2:]
+    with np.errstate(all="ignore"):
+        slope = (y2 - y1) / (x2 - x1)
+        if len(points) == 3:
+            x0, y0 = points[0]
+            slope = (y1 * (y2 - y0) / (x2 - x0) - y0 * slope) / (y1 - y0)
+        return x2 - y2 / slope
+
+
+def maximum(function: Callable[[Array], Array], grid: Array) -> Array:
+    """Where a function is largest: the best point of `grid`, refined by golden section.
+
+    Missing where the function still rises at the end of the grid, or is nowhere positive.
+    """
+    heights = np.array([function(np.array([x])) for x in grid])
+    top = heights.max(0)
+    best = heights.argmax(0)
+    low, high = grid[np.maximum(best - 1, 0)], grid[np.minimum(best + 1, len(grid) - 1)]
+    x, y = grid[best], top
+    for _ in range(40):
+        probe = np.where(high - x > x - low, high, low)
+        probe = probe + _GOLDEN * (x - probe)
+        height = function(probe)
+        better = height > y
+        worse, x, y = np.where(better, x, probe), np.where(better, probe, x), np.fmax(height, y)
+        low, high = np.where(worse < x, worse, low), np.where(worse < x, high, worse)
+    return np.where((top > 0) & (top > heights[-1] * (1 + 1e-9)), x, np.nan)

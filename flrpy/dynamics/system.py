@@ -1,0 +1,52 @@
+"""The arrays that the engine reads and fills in, by (age, year, unit, season, area, iter).
+
+Those it only reads may have one iteration. Those it fills in have them all.
+"""
+
+from collections.abc import Callable
+
+import attrs
+
+from flrpy.dynamics.equations import Array
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Fishing:
+    """One fleet's fishing on one population."""
+
+    fleet: int
+    selectivity: Array
+    retention: Array
+    catch_wt: Array
+    landings_wt: Array
+    discards_wt: Array
+    catch_n: Array  # filled in
+    landings_n: Array  # filled in
+    discards_n: Array  # filled in
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Population:
+    n: Array  # filled in
+    f: Array  # filled in
+    m: Array
+    wt: Array
+    mat: Array
+    f_spwn: Array
+    m_spwn: Array
+    first_age: int
+    plus_group: bool
+    spawn_season: int
+    fbar_ages: slice
+    curve: Callable[[Array], Array]  # recruits from SSB, each by iteration
+    deviances: Array  # (year, iter)
+    recruit_share: Array  # (unit, area, iter)
+    fishing: tuple[Fishing, ...]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class System:
+    populations: tuple[Population, ...]
+    # (year, fleet, season, area, iter). Future years start as the usual effort, and are filled in.
+    effort: Array
+    max_f: float

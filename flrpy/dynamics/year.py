@@ -1,0 +1,142 @@
+"""One population through one year, under the total mortality of all its fleets."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from flrpy.dynamics import equations as eq
+from flrpy.dynamics.equations import AREA, SEASON, UNIT, Array
+from flrpy.dynamics.system import Fishing, Population
+
+CATCHES = ("catch", "landings", "discards")
+BIOMASSES = ("ssb", "biomass", "ssb_end", "biomass_end")
+
+
+class Year:
+    """A year as it was recorded. Arrays are (age, unit, season, area, iter)."""
+
+    def __init__(self, population: Population, index: int, effort: Array) -> None:
+        self.population, self.index, self.effort = population, index, effort
+
+    @cached_property
+    def f(self) -> Array:
+        return self.population.f[:, self.index]
+
+    @cached_property
+    def n(self) -> Array:
+        return self.population.n[:, self.index]
+
+    @cached_property
+    def z(self) -> Array:
+        return self.f + self.population.m[:, self.index]
+
+    def partial_f(self, fishing: Fishing) -> Array:
+        return fishing.selectivity[:, self.index] * self.effort[fishing.fleet]
+
+    def caught(self, fishing: Fishing, part: str) -> Array:
+        """Numbers in one fleet's catch, landings or discards."""
+        return getattr(fishing, f"{part}_n")[:, self.index]
+
+    def survivors(self) -> Array:
+        """Numbers at the end of the year, by (age, unit, area, iter)."""
+        return self.n[:, :, -1] * eq.survival(self.z[:, :, -1])
+
+    def biomass(self, quantity: str, n: Array | None = None) -> Array:
+        """SSB or total biomass, at spawning or at the end of the year."""
+        own = self.population
+        now = np.s_[:, self.index, :, -1 if quantity.endswith("_end") else own.spawn_season]
+        weight = own.wt[now] * own.mat[now] if quantity.startswith("ssb") else own.wt[now]
+        if quantity.endswith("_end"):
+            return eq.total_weight(self.survivors(), weight).sum((0, 1))
+        f = self.f[:, :, own.spawn_season]
+        alive = eq.spawning_survival(f, own.m[now], own.f_spwn[now], own.m_spwn[now])
+        present = (self.n if n is None else n)[:, :, own.spawn_season]
+        return eq.total_weight(present, alive * weight).sum((0, 1))
+
+    def measure(self, quantity: str, fleets: list[int], season: slice) -> Array:
+        """A target's quantity by iteration. F and catches count the given fleets and seasons."""
+        if quantity in BIOMASSES:
+            return self.biomass(quantity)
+        return sum(self._parts(quantity, fleets, season), np.zeros(1))
+
+    def _parts(self, quantity: str, fleets: list[int], season: slice) -> Iterator[Array]:
+        for fishing in self.population.fishing:
+            if fishing.fleet not in fleets:
+                continue
+            if quantity == "fbar":
+                f = self.partial_f(fishing)[:, :, season]
+                n = self.n[:, :, season] if f.shape[AREA] > 1 else None
+                yield eq.annual_fbar(f, n, self.population.fbar_ages)
+            else:
+                weight = getattr(fishing, f"{quantity}_wt")[:, self.index, :, season]
+                caught = self.caught(fishing, quantity)[:, :, season]
+                yield eq.total_weight(caught, weight).sum((UNIT, SEASON, AREA))
+
+
+class Trial(Year):
+    """A year as it would go under some effort. Only what is asked for gets computed."""
+
+    def __init__(self, population: Population, index: int, effort: Array, start: Array) -> None:
+        super().__init__(population, index, effort)
+        self.start = start
+
+    @cached_property
+    def _partials(self) -> dict[int, Array]:
+        return {one.fleet: Year.partial_f(self, one) for one in self.population.fishing}
+
+    def partial_f(self, fishing: Fishing) -> Array:
+        return self._partials[fishing.fleet]
+
+    @cached_property
+    def f(self) -> Array:
+        first, *others = self._partials.values() or [
+            np.zeros_like(self.population.m[:, self.index])
+        ]
+        return sum(others, first)
+
+    @cached_property
+    def n(self) -> Array:
+        own, seasons = self.population, self.population.n.shape[SEASON]
+        if seasons == 1 and own.first_age > 0:
+            return self.start[:, :, None]
+        n = np.empty_like(own.n[:, self.index])
+        n[:, :, 0] = self.start
+        for season in range(seasons):
+            if season > 0:
+                n[:, :, season] = n[:, :, season - 1] * eq.survival(self.z[:, :, season - 1])
+            if own.first_age == 0 and season == own.spawn_season:
+                n[0, :, season] += _recruits(own, self.index, self.biomass("ssb", n))
+        return n
+
+    @cached_property
+    def _mean_n(self) -> Array:
+        return eq.mean_numbers(self.n, self.z)
+
+    def caught(self, fishing: Fishing, part: str) -> Array:
+        catch = self.partial_f(fishing) * self._mean_n
+        if part == "catch":
+            return catch
+        landed = fishing.retention[:, self.index]
+        return catch * (landed if part == "landings" else 1 - landed)
+
+    def record(self) -> None:
+        own = self.population
+        own.n[:, self.index], own.f[:, self.index] = self.n, self.f
+        for fishing in own.fishing:
+            for part in CATCHES:
+                getattr(fishing, f"{part}_n")[:, self.index] = self.caught(fishing, part)
+
+
+def starting_numbers(population: Population, index: int, effort: Array) -> Array:
+    """Numbers on 1 January: last year's survivors, and recruits unless they are of age 0."""
+    survivors = Year(population, index - 1, effort[index - 1]).survivors()
+    n = eq.grow_older(survivors, population.plus_group)
+    if lag := population.first_age:
+        parents = Year(population, index - lag, effort[index - lag]).biomass("ssb")
+        n[0] += _recruits(population, index, parents)
+    return n
+
+
+def _recruits(population: Population, index: int, ssb: Array) -> Array:
+    return population.curve(ssb) * population.deviances[index] * population.recruit_share

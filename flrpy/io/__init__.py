@@ -1,0 +1,1 @@
+"""Files: one module for each format, study files, and the report."""

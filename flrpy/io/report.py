@@ -1,0 +1,132 @@
+"""The report: one HTML file, with its figures inside, written for a manager to read."""
+
+import base64
+import io
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flrpy._checks import check_kind
+from flrpy.io.files import PathLike, replacing
+from flrpy.mse.figures import has_msy, tradeoff_of
+from flrpy.mse.performance import HEADLINE, PRECAUTIONARY, STATISTICS
+from flrpy.mse.results import Results
+from flrpy.mse.summary import cell, headline, overall_period
+from flrpy.quant.display import number
+
+
+def write_report(
+    results: Results,
+    path: PathLike,
+    *,
+    performance: pd.DataFrame | None = None,
+    title: str = "",
+    description: str = "",
+) -> None:
+    """Write a self-contained page. Give `performance` to show your own periods and statistics."""
+    import jinja2
+
+    check_kind("results", results, Results)
+    table = results.performance() if performance is None else performance
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("flrpy.io", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = pages.get_template("report.html.jinja").render(
+        title=title or "Management strategy evaluation",
+        description=description,
+        results=results,
+        troubles=results._troubles(),
+        sections=list(_sections(results, table)),
+        glossary=[STATISTICS[name] for name in HEADLINE],
+    )
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
+def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    groups = list(table.groupby(["om", "stock"], sort=False))
+    for (om, stock), rows in groups:
+        period = overall_period(rows)
+        overall = rows[rows["period"] == period]
+        points = results.reference_points(om=om, stock=stock)
+        values = overall.pivot(index="procedure", columns="statistic", values="value")
+        chosen = {"om": om, "stock": stock}
+        yield {
+            "heading": f"{stock}, in operating model “{om}”" if len(groups) > 1 else "",
+            "years": _years(overall),
+            "findings": _findings(overall, points["blim"].median().item(), points["blim"].units),
+            "table": headline(results, overall),
+            "risky": set(values.index[values["risk3"] > PRECAUTIONARY]),
+            "risk_column": STATISTICS["risk3"].label,
+            "periods": {
+                f"{name}: {_years(part)}": headline(results, part)
+                for name, part in rows.groupby("period", sort=False)
+                if name != period
+            },
+            "tradeoff": _embedded(tradeoff_of(results, overall, "risk3", "catch")),
+            "trajectories": _embedded(results.plot(**chosen)),
+            "kobe": _embedded(results.plot_kobe(**chosen)) if has_msy(points) else None,
+            "assumptions": results._histories[om].assumptions | {"Their values": _points(points)},
+        }
+
+
+def _years(rows: pd.DataFrame) -> str:
+    return f"{rows['first_year'].iloc[0]} to {rows['last_year'].iloc[0]}"
+
+
+def _points(points: dict[str, Any]) -> str:
+    shown = []
+    for name in ("blim", "bmsy", "fmsy"):
+        value, units = points[name].median().item(), "" if name == "fmsy" else points[name].units
+        shown.append(
+            f"{name.capitalize()} "
+            + ("does not exist" if np.isnan(value) else f"{number(value)} {units}".strip())
+        )
+    return "; ".join(shown)
+
+
+def _findings(rows: pd.DataFrame, blim: float, units: str) -> list[str]:
+    """What the table shows, in sentences. They describe, and leave the choice to the reader."""
+    value, error = (
+        rows.pivot(index="procedure", columns="statistic", values=v) for v in ("value", "mc_error")
+    )
+    order = list(rows["procedure"].unique())
+    value, error = value.loc[order], error.loc[order]
+    safe = value[value["risk3"] <= PRECAUTIONARY]
+    limit = f"{number(blim)} {units}".strip()
+    found = [
+        f"{len(safe)} of {len(value)} procedures keep the yearly risk of the spawning stock falling "
+        f"below its limit ({limit}) to {PRECAUTIONARY:.0%} or less."
+    ]
+    if len(safe) > 1:
+        most, steady = safe["catch"].idxmax(), safe["catch_variation"].idxmin()
+        found.append(
+            f"Of those, “{most}” has the highest mean catch: {cell('catch', safe.at[most, 'catch'])} {units}".strip()
+            + "."
+        )
+        change = cell("catch_variation", safe.at[steady, "catch_variation"])
+        found.append(
+            f"Of those, “{steady}” has the steadiest catch, changing by about {change} a year."
+        )
+    close = value.index[(value["risk3"] - PRECAUTIONARY).abs() < 2 * error["risk3"]]
+    if len(close):
+        names = ", ".join(f"“{name}”" for name in close)
+        found.append(
+            f"The risk under {names} is too close to {PRECAUTIONARY:.0%} to call without more simulations."
+        )
+    return found
+
+
+def _embedded(figure: Any) -> str:
+    import matplotlib.pyplot as plt
+
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
+    plt.close(figure)
+    return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()

@@ -1,0 +1,1 @@
+"""Stock, Index, Biol, Fleet and StockRecruit: labelled faces of the dynamics."""

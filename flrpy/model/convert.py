@@ -1,0 +1,120 @@
+"""Between a Stock and a Biol with its Fleets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import reduce
+from operator import add
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from flrpy._checks import check_kind, check_number
+from flrpy._errors import FlrpyError, listing, located
+from flrpy.dynamics import equations as eq
+from flrpy.model.biol import Biol
+from flrpy.model.fleet import NUMBERS, WEIGHTS, Catch, Fleet, covering
+from flrpy.model.future import fill_gaps
+from flrpy.model.record import Record, iterations, like
+from flrpy.model.stock_recruit import StockRecruit
+from flrpy.quant import units
+from flrpy.quant.axes import AGE, DIMS, ITER, UNIT, YEAR
+from flrpy.quant.quant import Quant, spread, wrap
+
+if TYPE_CHECKING:
+    from flrpy.model.stock import Stock
+
+R = TypeVar("R", bound=Record)
+# Each of a Biol's slots, and its name in a Stock.
+STOCK_NAMES = {"n": "stock_n", "wt": "stock_wt"} | {
+    name: name for name in ("m", "mat", "harvest_spwn", "m_spwn")
+}
+
+
+def assemble(kind: type[R], **fields: Any) -> R:
+    """An object from all its fields, which have been checked and aligned already."""
+    made = object.__new__(kind)
+    made._set(**fields)
+    return made
+
+
+def biol_of(stock: Stock, recruitment: StockRecruit | None) -> Biol:
+    if recruitment is not None:
+        check_kind("recruitment", recruitment, StockRecruit)
+    slots = {name: getattr(stock, theirs) for name, theirs in STOCK_NAMES.items()}
+    settings = stock._settings() | {"name": stock.name or "stock"}
+    return assemble(Biol, **settings, **slots, recruitment=recruitment)
+
+
+def fleet_of(stock: Stock, name: str, average: int) -> Fleet:
+    check_kind("name", name, str)
+    check_number("average", average, least=1, whole=True)
+    f, iters = stock.harvest.values, stock._axes.labels[ITER]
+    effort = f[stock._fbar_rows].mean((AGE, UNIT), keepdims=True)
+    if not effort.all():  # There may be fishing on ages outside the range of Fbar.
+        effort = np.where(effort == 0, f.max((AGE, UNIT), keepdims=True), effort)
+    selectivity = eq.ratio(f, effort, np.nan)
+    if not effort.all():
+        borrowed = np.nan_to_num(fill_gaps(selectivity, average))
+        selectivity = np.where(effort == 0, borrowed, selectivity)
+    catch = assemble(
+        Catch,
+        **{slot: getattr(stock, slot) for slot in NUMBERS + WEIGHTS},
+        selectivity=wrap(selectivity, stock.harvest._axes),
+        retention=like(stock.harvest, stock._landed_share(average), iters, ""),
+    )
+    fbar = wrap(effort, stock.harvest._axes.without(AGE, UNIT), "f")
+    return assemble(Fleet, name=name, effort=fbar, catches={stock.name or "stock": catch})
+
+
+def fitted_to(fleet: Fleet, biols: Mapping[str, Biol]) -> Fleet:
+    """The fleet's catches of these populations, with each one's ages, units, seasons and areas."""
+    catches, effort = {}, fleet.effort
+    for name, biol in biols.items():
+        if name not in fleet.catches:
+            continue
+        axes, own = biol._axes.without(ITER), fleet.catches[name]._axes
+        with located(f"{fleet._title()} against {biol._title()}"):
+            for dim, mine, theirs in zip(DIMS[:ITER], own.labels, axes.labels, strict=False):
+                if mine != theirs and (dim in own.given() or dim == "year"):
+                    raise FlrpyError(
+                        f"The {dim} labels differ: {listing(mine)} against {listing(theirs)}. "
+                        "Give both the same, with zero effort or selectivity where it does not fish."
+                    )
+        catches[name] = covering(fleet.catches[name], axes)
+        effort = spread(effort, axes.without(AGE, UNIT).put(ITER, effort.labels("iter")))
+    return fleet._with(effort=effort, catches=catches)
+
+
+def stock_slots(biol: Biol, fleets: Mapping[str, Fleet]) -> dict[str, Quant]:
+    own = [fitted_to(f, {biol.name: biol}) for f in fleets.values() if biol.name in f.catches]
+    if not own:
+        fished = {name for fleet in fleets.values() for name in fleet.catches}
+        raise FlrpyError(
+            f"No fleet catches {biol._title()}; they catch: {listing(sorted(fished))}. "
+            "A fleet's catches are keyed by the name of the Biol."
+        )
+    harvest = reduce(add, (fleet.harvest(biol.name) for fleet in own))
+    return combined(biol, [fleet.catches[biol.name] for fleet in own], harvest)
+
+
+def combined(biol: Biol, catches: list[Catch], harvest: Quant) -> dict[str, Quant]:
+    """A Stock's slots. With one fleet they are that fleet's own arrays."""
+    slots = {theirs: getattr(biol, name) for name, theirs in STOCK_NAMES.items()}
+    for numbers, weights in zip(NUMBERS, WEIGHTS, strict=True):
+        n, wt = ([getattr(catch, name) for catch in catches] for name in (numbers, weights))
+        slots[numbers], slots[weights] = reduce(add, n), wt[0]
+        if not all(one.equals(wt[0]) for one in wt[1:]):
+            # Years with no recorded catch, such as future ones, weight the fleets equally.
+            counts = [np.where(np.isnan(one.values), 0, one.values) for one in n]
+            mean = eq.mean_weight(counts, [one.values for one in wt])
+            shared = reduce(units.common, (one.units for one in wt))
+            slots[weights] = like(wt[0], mean, iterations(n + wt), shared)
+    return slots | {"harvest": harvest}
+
+
+def in_years(record: Any, years: range) -> Any:
+    """A cheap view of consecutive years, for objects whose every Quant has the same years."""
+    first = record.years[0]
+    span = slice(years[0] - first, years[-1] + 1 - first)
+    return record._map(lambda q: wrap(q.values[:, span], q._axes.put(YEAR, years), q.units))

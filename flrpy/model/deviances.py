@@ -1,0 +1,101 @@
+"""Future deviances: multipliers of the recruitment that a curve predicts.
+
+Any function `f(sr, years, noise) -> Quant` can stand in for the classes here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+import numpy as np
+
+from flrpy._checks import kind, number
+from flrpy._errors import FlrpyError, listing, located
+from flrpy.dynamics.equations import ratio
+from flrpy.model.record import check_range, iterations, like, require
+from flrpy.quant.axes import ITER, YEAR, Labels
+from flrpy.quant.noise import Noise
+from flrpy.quant.quant import Quant, as_quant, spread, varies_only_by
+
+if TYPE_CHECKING:
+    from flrpy.model.stock_recruit import StockRecruit
+
+Deviances = Quant | float | Callable[..., Quant]
+
+
+def _or_fit(**limits: float) -> Callable[[Any, Any, Any], None]:
+    check = number(**limits)  # type: ignore[arg-type]
+    return lambda owner, field, value: None if value == "fit" else check(owner, field, value)
+
+
+@attrs.frozen(kw_only=True)
+class Lognormal:
+    """Lognormal deviances, with median 1, or with mean 1 under `bias_correct`.
+
+    `sd` and the year-to-year correlation `rho` are numbers, or "fit" to take them from the
+    curve's residuals. With `rho="fit"` the series carries on from last year's residual.
+    `trim` truncates the logs at that many `sd`.
+    """
+
+    sd: float | Literal["fit"] = attrs.field(default="fit", validator=_or_fit(least=0))
+    rho: float | Literal["fit"] = attrs.field(default=0.0, validator=_or_fit(above=-1, below=1))
+    bias_correct: bool = attrs.field(default=False, validator=kind(bool))
+    trim: float | None = attrs.field(default=None, validator=number(above=0, optional=True))
+
+    def __call__(self, sr: StockRecruit, years: Labels, noise: Noise) -> Quant:
+        return noise.lognormal(
+            sr.sd() if self.sd == "fit" else self.sd,
+            rho=sr.autocorrelation() if self.rho == "fit" else self.rho,
+            start=_last_score(sr, years[0] - 1) if self.rho == "fit" else None,
+            bias_correct=self.bias_correct,
+            trim=self.trim,
+            year=years,
+        )
+
+
+def _last_score(sr: StockRecruit, year: int) -> Quant | None:
+    residuals = sr.residuals()
+    if year not in residuals.years or np.isnan((last := residuals.sel(year=year)).values).any():
+        return None
+    return like(last, ratio(last.values, sr.sd().values, 0.0), last.labels("iter"))
+
+
+@attrs.frozen(kw_only=True)
+class Resampled:
+    """The curve's own residuals, drawn with replacement in runs of `block` years."""
+
+    block: int = attrs.field(default=1, validator=number(least=1, whole=True))
+
+    def __call__(self, sr: StockRecruit, years: Labels, noise: Noise) -> Quant:
+        multipliers = as_quant(np.exp(sr.residuals()))
+        return noise.resample(multipliers, years=years, block=self.block)
+
+
+def draw_deviances(given: Deviances, sr: StockRecruit, years: Labels, noise: Noise) -> Quant:
+    with located("deviances"):
+        drawn = as_quant(given(sr, years, noise) if callable(given) else given)
+        if len(found := iterations([drawn])) > 1 and found != noise.iters:
+            raise FlrpyError(f"They have iterations {listing(found)}, not {listing(noise.iters)}.")
+    return check_deviances(drawn, years)
+
+
+def check_deviances(given: Quant | float, years: Labels) -> Quant:
+    """The deviances for just these years, all of which they must have."""
+    with located("deviances"):
+        quant = as_quant(given)
+        if not varies_only_by(quant, YEAR, ITER):
+            raise FlrpyError("They may vary by year and iteration only.")
+        if "year" not in quant._axes.given():
+            quant = spread(quant, quant._axes.put(YEAR, years))
+        if absent := [year for year in years if year not in quant.years]:
+            raise FlrpyError(
+                f"They cover {listing(quant.years)}, but {listing(absent)} must be projected too. "
+                "Add those years, or run fewer."
+            )
+        quant = quant.sel(year=years)
+        require(quant, years, "a deviance", "The projection", "Give 1 for no deviance.")
+    with located("deviances (which multiply recruitment, and are not logs)"):
+        check_range(quant)
+    return quant

@@ -1,0 +1,61 @@
+"""What is assumed of years that have no data: they are like the last few that do."""
+
+import numpy as np
+
+from flrpy._checks import check_number
+from flrpy.dynamics.equations import Array, ratio
+from flrpy.quant.axes import YEAR
+from flrpy.quant.quant import Quant, wrap
+
+
+def recent(values: Array, average: int) -> Array:
+    """The mean of the last years, as one year."""
+    return values[:, -average:].mean(YEAR, keepdims=True)
+
+
+def recent_known(values: Array, average: int) -> Array:
+    """The mean of the last years, leaving out those that are missing."""
+    return _known_mean(values[:, -average:], YEAR)
+
+
+def extended(quant: Quant, to: int, future: Array | float) -> Quant:
+    """The Quant carried on to the year `to`, with the same values in each added year."""
+    years = range(quant.years[0], to + 1)
+    known = quant.shape[YEAR]
+    values = np.empty((quant.shape[0], len(years), *quant.shape[2:]))
+    values[:, :known], values[:, known:] = quant.values, future
+    return wrap(values, quant._axes.put(YEAR, years), quant.units)
+
+
+def reaches(last: int, to: int, average: int) -> bool:
+    """Whether something that ends in `last` needs no extending. Checks the two settings."""
+    check_number("The year to extend to", to, whole=True, most=last + 10_000)
+    check_number("average", average, least=1, whole=True)
+    return to <= last
+
+
+def fill_gaps(values: Array, average: int) -> Array:
+    """Give each missing year the mean of the last `average` known years before it.
+
+    Years before the first known one take its value. Cells that are never known stay missing.
+    """
+    gaps = np.isnan(values)
+    if not (mendable := gaps.any(YEAR) & ~gaps.all(YEAR)).any():
+        return values
+    filled = np.moveaxis(values, YEAR, -1).copy()
+    rows = filled[mendable]
+    known = ~np.isnan(rows)
+    packed = np.take_along_axis(rows, np.argsort(~known, axis=1, kind="stable"), axis=1)
+    row, year = np.nonzero(~known)
+    last = np.maximum(known.cumsum(1)[row, year], 1) - 1
+    back = last[:, None] - np.arange(average)
+    window = np.where(back >= 0, packed[row[:, None], np.maximum(back, 0)], np.nan)
+    rows[row, year] = _known_mean(window, 1)[:, 0]
+    filled[mendable] = rows
+    return np.ascontiguousarray(np.moveaxis(filled, -1, YEAR))
+
+
+def _known_mean(values: Array, axis: int) -> Array:
+    known = ~np.isnan(values)
+    total = np.where(known, values, 0).sum(axis, keepdims=True)
+    return ratio(total, known.sum(axis, keepdims=True), np.nan)

@@ -1,0 +1,144 @@
+"""Index: a survey or catch-rate series, and the abundance that it measures."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from flrpy._checks import as_span, check_choice, check_number, kind
+from flrpy._errors import FlrpyError, listing, located
+from flrpy.dynamics import equations as eq
+from flrpy.model.biol import weigh
+from flrpy.model.record import Slotted, check_range, like, select
+from flrpy.quant.axes import AGE, BLANK, ITER, Axes
+from flrpy.quant.quant import Quant, as_quant, is_by_age, spread
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from flrpy.model.stock import Stock
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class Index(Slotted):
+    """Relative abundance by year. Values that are NaN, zero or negative count as missing.
+
+    `kind` is "numbers" (at age), "biomass" or "ssb"; by default the first if `index` has ages,
+    and otherwise the second. `timing` is the part of the year that the survey spans. A biomass
+    index counts `age_range` (by default all ages), each weighted by `sel_pattern` if given.
+    `index_var` is the variance of the log index, for methods that weight by it.
+    """
+
+    name: str = attrs.field(default="", validator=kind(str))
+    index: Quant = attrs.field(validator=kind(Quant))
+    kind: str = ""
+    timing: tuple[float, float] = (0.0, 1.0)
+    index_var: Quant | None = None
+    sel_pattern: Quant | None = None
+    age_range: tuple[int, int] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        with located(self._title()):
+            self._set(kind=self.kind or ("numbers" if is_by_age(self.index) else "biomass"))
+            check_choice("kind", self.kind, ("numbers", "biomass", "ssb"))
+            self._set(timing=_timing(self.timing))
+            self._check_labels()
+            if self.index_var is not None:
+                with located("index_var"):
+                    self._set(index_var=self._fitted_to(self.index_var, self.index._axes))
+            if self.kind != "biomass" and (self.sel_pattern is not None or self.age_range):
+                raise FlrpyError(
+                    "sel_pattern and age_range are for kind='biomass'. Leave them out."
+                )
+            if self.age_range is not None:
+                self._set(age_range=as_span("age_range", self.age_range))
+            if self.sel_pattern is not None:
+                with located("sel_pattern"):
+                    ages = as_quant(self.sel_pattern).ages
+                    axes = self.index._axes.put(AGE, ages)
+                    self._set(sel_pattern=self._fitted_to(self.sel_pattern, axes))
+
+    def _check_labels(self) -> None:
+        if not isinstance(self.index.years[0], int):
+            raise FlrpyError("The index has no years. Give Quant(values, year=...).")
+        if self.kind == "numbers" and not isinstance(self.index.ages[0], int):
+            raise FlrpyError("An index of numbers needs ages. Give them, or use kind='biomass'.")
+        if self.kind != "numbers":
+            if self.index.shape[AGE] > 1:
+                raise FlrpyError(f"An index of {self.kind} has no ages. Sum over them.")
+            self._set(index=self.index.relabel(age=BLANK[AGE]))
+        if np.isinf(self.index.values).any():
+            raise FlrpyError("The index has an infinite value. Give NaN where it is missing.")
+
+    @staticmethod
+    def _fitted_to(given: Quant, axes: Axes) -> Quant:
+        quant = as_quant(given)
+        check_range(quant)
+        if axes.join(quant._axes).shape[:ITER] != axes.shape[:ITER]:
+            raise FlrpyError("It varies along a dimension that the index lacks.")
+        return spread(quant, axes.put(ITER, quant.labels("iter")))
+
+    def abundance(self, stock: Stock) -> Quant:
+        """What this index would read with a catchability of one, in the years both have.
+
+        Numbers are averaged over `timing`, and summed over units and areas. SSB is at spawning.
+        """
+        if not (years := [year for year in self.years if year in stock.years]):
+            raise FlrpyError(
+                f"{self._title()} ({listing(self.years)}) and {stock._title()} "
+                f"({listing(stock.years)}) have no year in common."
+            )
+        return self._abundance(stock.sel(year=years))
+
+    def _abundance(self, stock: Stock) -> Quant:
+        if self.kind == "ssb":
+            return stock.annual("ssb")
+        with located(f"{self._title()} counts ages that {stock._title()} lacks"):
+            rows = {"age": self._counted_ages(stock)}
+            n, f, m, wt = (
+                q.sel(**rows) for q in (stock.stock_n, stock.harvest, stock.m, stock.stock_wt)
+            )
+        iters = stock._axes.labels[ITER]
+        z = f.values + m.values
+        if self.kind == "numbers":
+            return like(n, eq.numbers_during(n.values, z, *self.timing), iters).sum("unit", "area")
+        # Weights differ by season, so they go in before the seasons are averaged.
+        mass = eq.numbers_during(np.where(n.values == 0, 0, n.values * wt.values), z, *self.timing)
+        seen = like(n, mass, iters)
+        if self.sel_pattern is not None:
+            seen = seen * select(self.sel_pattern, {"year": stock.years, **rows}).with_units("")
+        return weigh(seen, np.ones(1), wt.units, seen.labels("iter")).sum("unit", "area")
+
+    def _counted_ages(self, stock: Stock) -> Any:
+        if self.kind == "numbers":
+            return self.ages
+        if self.age_range is not None:
+            return slice(*self.age_range)
+        by_age = self.sel_pattern is not None and is_by_age(self.sel_pattern)
+        return self.sel_pattern.ages if self.sel_pattern is not None and by_age else stock.ages
+
+    def plot(self) -> Figure:
+        """The index over the years, with a panel for each age."""
+        from flrpy.charts.quants import plot_quant
+
+        return plot_quant(self.index.where(self.index > 0), "lines", self.name, "Index")
+
+    def _facts(self) -> list[str]:
+        when = (
+            "at spawning"
+            if self.kind == "ssb"
+            else "from {:g} to {:g} of the year".format(*self.timing)
+        )
+        return [*super()._facts(), f"{self.kind}, {when}"]
+
+
+def _timing(given: Any) -> tuple[float, float]:
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise FlrpyError(
+            f"timing must be two fractions of the year, like (0.5, 0.75), not {given!r}."
+        )
+    check_number("The start of timing", given[0], least=0, most=1)
+    check_number("The end of timing", given[1], least=given[0], most=1)
+    return float(given[0]), float(given[1])

@@ -1,0 +1,49 @@
+"""Gathering a stock's oldest ages into one."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from flrpy._checks import check_number
+from flrpy._errors import warn
+from flrpy.dynamics import equations as eq
+from flrpy.model.record import like
+from flrpy.quant.axes import AGE, ITER
+from flrpy.quant.quant import is_by_age
+
+if TYPE_CHECKING:
+    from flrpy.model.stock import Stock
+
+
+def gather(stock: Stock, age: int) -> dict[str, Any]:
+    """The fields that change when `age` becomes the plus group."""
+    check_number("The plus group", age, least=stock.ages[0], most=stock.ages[-1], whole=True)
+    row = stock.ages.index(age)
+    assessed = ~np.isnan(stock.stock_n.values[row:]).any(AGE)
+    fish = stock.stock_n.values[row:]
+    if not assessed.all():
+        fish = np.where(assessed, fish, stock.catch_n.values[row:])
+    changes: dict[str, Any] = {"plus_group": True}
+    for name, slot in stock._quants().items():
+        if not is_by_age(slot):
+            continue
+        old = slot.values[row:]
+        if name.endswith("_n"):
+            group = old.sum(AGE)
+        elif (old == old[0]).all():
+            group = old[0]
+        else:
+            own = name.endswith("_wt") and name != "stock_wt"
+            numbers = getattr(stock, name.replace("_wt", "_n")).values[row:] if own else fish
+            group = eq.mean_weight(list(numbers), list(old))
+            group = np.minimum(
+                group, np.fmax.reduce(old)
+            )  # Rounding must not lift a share above 1.
+        values = np.concatenate([np.broadcast_to(slot.values[:row], (row, *group.shape)), [group]])
+        changes[name] = like(slot.sel(age=slice(None, age)), values, stock._axes.labels[ITER])
+    if stock.fbar_ages and stock.fbar_ages[1] > age:
+        changes["fbar_ages"] = (min(stock.fbar_ages[0], age), age)
+        warn(f"The plus group cuts fbar_ages from {stock.fbar_ages} to {changes['fbar_ages']}.")
+    return changes

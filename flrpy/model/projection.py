@@ -1,0 +1,144 @@
+"""Projecting populations and fleets under targets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from flrpy._checks import check_choice
+from flrpy._errors import FlrpyError, listing, located, warn
+from flrpy.model.biol import Biol
+from flrpy.model.deviances import check_deviances
+from flrpy.model.fleet import Fleet
+from flrpy.model.readiness import check_ready, joined_up
+from flrpy.model.record import Record, by_name, check_range, first_cell, iterations, quants_in
+from flrpy.model.simulation import Simulation
+from flrpy.model.target import Target, as_targets
+from flrpy.quant.quant import Quant
+
+if TYPE_CHECKING:
+    from flrpy.model.stock import Stock
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class Projection(Record):
+    """Projected populations and fleets by name, and by year and iteration any missed target."""
+
+    biols: dict[str, Biol]
+    fleets: dict[str, Fleet]
+    target_missed: Quant
+
+    def stock(self, name: str | None = None) -> Stock:
+        """One population with all its fleets, as a Stock."""
+        from flrpy.model.stock import Stock
+
+        biol = self.biols[the_one("stock", name, self.biols)]
+        return Stock.from_biol(biol, self.fleets)._with(target_missed=self.target_missed)
+
+    def _facts(self) -> list[str]:
+        return [f"populations: {listing(self.biols)}", f"fleets: {listing(self.fleets)}"]
+
+
+def project(
+    biols: Biol | Sequence[Biol] | Mapping[str, Biol],
+    fleets: Fleet | Sequence[Fleet] | Mapping[str, Fleet],
+    targets: Target | Sequence[Target],
+    *,
+    deviances: Quant | float | Mapping[str, Quant | float] = 1.0,
+    average: int = 3,
+    max_f: float = 5.0,
+) -> Projection:
+    """Fish several populations with several fleets, as `Stock.project` does one.
+
+    `deviances` may be a dict by population. A fleet that has no target in a year keeps its usual
+    effort: the mean of the last `average` years, or what it holds for that year.
+    """
+    named = by_name(biols, Biol, "biols"), by_name(fleets, Fleet, "fleets")
+    run = simulate(*named, targets, deviances, average, max_f)
+    return Projection(biols=run.biols, fleets=run.fleets, target_missed=run.target_missed())
+
+
+def simulate(
+    biols: dict[str, Biol],
+    fleets: dict[str, Fleet],
+    given: Target | Sequence[Target],
+    deviances: Any,
+    average: int,
+    max_f: float,
+    harvest: Quant | None = None,
+) -> Simulation:
+    targets = as_targets(given)
+    years = _years_of(targets)
+    fleets = joined_up(biols, fleets)
+    check_ready(biols, fleets, years, average, max_f)
+    noise = {
+        k: check_deviances(v, years)
+        for k, v in for_each("deviances", deviances, biols, 1.0).items()
+    }
+    with located("The stock, its recruitment, the deviances and the targets"):
+        iters = iterations(quants_in([biols, fleets, targets, noise]))
+    run = Simulation(
+        biols, fleets, years=years, iters=iters, deviances=noise, average=average, max_f=max_f
+    )
+    if harvest is not None:
+        run.keep_harvest(harvest)
+    for year in years:
+        run.fish(year, targets)
+        check_finite(run, year)
+    if missed := int(run.missed.sum()):
+        flags = run.target_missed()
+        warn(
+            f"A target could not be met {missed} time{'s' * (missed > 1)}, first at "
+            f"{first_cell(flags, flags.values > 0)}. The result's target_missed flags each one."
+        )
+    return run
+
+
+def check_finite(run: Simulation, year: int) -> None:
+    """A user's recruitment function is the one input that cannot be checked beforehand."""
+    for name, biol in run.biols.items():
+        recruits = biol.n.values[0, biol.years.index(year)]
+        if not ((recruits >= 0) & (recruits < np.inf)).all():
+            raise FlrpyError(
+                f"Recruitment of {name!r} in {year} is negative, infinite or missing. "
+                "The curve must give a finite number, at least 0, for every SSB from 0 up."
+            )
+
+
+def _years_of(targets: list[Target]) -> range:
+    for target in targets:
+        with located(target._title()):
+            if target.years is None:
+                raise FlrpyError("Say which years it is for, with years=...")
+            for level in target._quants().values():
+                check_range(level)
+                if np.isnan(level.values).any():
+                    cell = first_cell(level, np.isnan(level.values))
+                    raise FlrpyError(f"It is missing at {cell}. Give a number there.")
+    covered = {year for target in targets for year in target.years or ()}
+    years = range(min(covered), max(covered) + 1)
+    if gaps := [year for year in years if year not in covered]:
+        raise FlrpyError(f"There is no target for {listing(gaps)}. Give one for every year.")
+    return years
+
+
+def for_each(what: str, given: Any, names: Mapping[str, Any], default: Any) -> dict[str, Any]:
+    """A setting for each name, from one value for all or a dict that may leave some out."""
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(names, given)
+    for name in given:
+        check_choice(f"A name in {what}", name, names)
+    return {name: given.get(name, default) for name in names}
+
+
+def the_one(what: str, name: str | None, names: Mapping[str, Any]) -> str:
+    """A name that may be left out when there is only one."""
+    if name is not None:
+        check_choice(what, name, names)
+        return name
+    if len(names) != 1:
+        raise FlrpyError(f"Say which {what}: {listing(names)}.")
+    return next(iter(names))

@@ -1,0 +1,131 @@
+"""Checks that populations and fleets can be projected, made before any year is run."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from flrpy._checks import check_number
+from flrpy._errors import FlrpyError, listing, suggest, warn
+from flrpy.dynamics import equations as eq
+from flrpy.model.biol import BIOLOGY, Biol
+from flrpy.model.convert import STOCK_NAMES, fitted_to
+from flrpy.model.fleet import Fleet
+from flrpy.model.record import like, require
+from flrpy.quant import units
+from flrpy.quant.axes import AGE, AREA, DIMS, ITER, SEASON, YEAR
+
+
+def joined_up(biols: Mapping[str, Biol], fleets: Mapping[str, Fleet]) -> dict[str, Fleet]:
+    """The fleets, once they and the populations are known to describe one system."""
+    if not biols or not fleets:
+        raise FlrpyError("At least one Biol and one Fleet are needed.")
+    first, *others = biols.values()
+    for biol in others:
+        for axis in (YEAR, SEASON, AREA):
+            if (own := biol._axes.labels[axis]) != (theirs := first._axes.labels[axis]):
+                raise FlrpyError(
+                    f"{biol._title()} and {first._title()} need the same {DIMS[axis]}s, but have "
+                    f"{listing(own)} and {listing(theirs)}. Match them with .sel() or .extend()."
+                )
+    for fleet in fleets.values():
+        for name in fleet.catches.keys() - biols.keys():
+            raise FlrpyError(
+                f"{fleet._title()} catches {name!r}, which is no Biol. {suggest(name, biols)}"
+            )
+    for name, biol in biols.items():
+        if biol.recruitment is None:
+            raise FlrpyError(f"{biol._title()} has no recruitment. Give it a StockRecruit.")
+        catches = [fleet.catches[name] for fleet in fleets.values() if name in fleet.catches]
+        if not catches:
+            raise FlrpyError(f"No fleet catches {biol._title()}. Give one a Catch, even at F = 0.")
+        for catch in catches:
+            units.common(catch.catch_n.units, biol.n.units)
+            units.common(catch.landings_wt.units, catch.discards_wt.units)
+            units.common(catch.landings_wt.units, catches[0].landings_wt.units)
+    # Catch numbers come from the population's numbers, so they are in the same units.
+    return {name: _labelled(fitted_to(fleet, biols), biols) for name, fleet in fleets.items()}
+
+
+def _labelled(fleet: Fleet, biols: Mapping[str, Biol]) -> Fleet:
+    catches = {}
+    for name, catch in fleet.catches.items():
+        bare = [k for k, q in catch._quants().items() if k.endswith("_n") and not q.units]
+        catches[name] = catch._with(
+            **{k: getattr(catch, k).with_units(biols[name].n.units) for k in bare}
+        )
+    return fleet._with(catches=catches)
+
+
+def last_known_year(biols: Mapping[str, Biol]) -> int:
+    """The last year in which every population has numbers."""
+    lasts = []
+    for biol in biols.values():
+        known = ~np.isnan(biol.n.values).all((0, 2, 3, 4, 5))
+        if not known.any():
+            raise FlrpyError(
+                f"{biol._title()} has no numbers (stock_n) in any year, so there is nothing to "
+                "project. Fill in stock_n and harvest from an assessment."
+            )
+        lasts.append(biol.years[np.flatnonzero(known)[-1]])
+    return min(lasts)
+
+
+def check_ready(
+    biols: Mapping[str, Biol], fleets: Mapping[str, Fleet], years: range, average: int, max_f: float
+) -> None:
+    """Refuse a projection over `years` that would meet a missing value."""
+    check_number("average", average, least=1, whole=True)
+    check_number("max_f", max_f, above=0)
+    if years[0] > (known := last_known_year(biols)) + 1:
+        raise FlrpyError(
+            f"Numbers end in {known}, so targets must start by {known + 1}, not {years[0]}."
+        )
+    for name, biol in biols.items():
+        purpose, own = f"Projecting {name!r} from {years[0]}", biol.years
+        parents = range(years[0] - max(biol.ages[0], 1), years[0])
+        if parents[0] < own[0]:
+            raise FlrpyError(
+                f"{purpose} needs numbers from {parents[0]} on, but they start in {own[0]}."
+            )
+        basis = [y for y in years if y in own] + list(own[-average:] if years[-1] > own[-1] else [])
+        require(biol.n, parents, _slot("n"), purpose)
+        for slot in BIOLOGY:
+            require(getattr(biol, slot), [*parents, *basis], _slot(slot), purpose)
+        for fleet in fleets.values():
+            if name in fleet.catches:
+                harvest = "harvest (effort times selectivity)"
+                require(fleet.harvest(name), [*parents, *basis], harvest, purpose)
+                require(fleet.catches[name].retention, basis, "retention", purpose)
+                _check_weights(fleet, name, years, average, purpose)
+
+
+def _slot(name: str) -> str:
+    return name if STOCK_NAMES[name] == name else f"{STOCK_NAMES[name]} (Biol.{name})"
+
+
+def _check_weights(fleet: Fleet, name: str, years: range, average: int, purpose: str) -> None:
+    first = max(fleet.years[0], min(years[0], fleet.years[-1] + 1) - average)
+    recent = fleet.sel(year=slice(first, None))
+    catch = recent.extend(min(years[-1], fleet.years[-1] + 1), average=average).catches[name]
+    selectivity = catch.selectivity.values
+    mixed = eq.catch_weight(
+        catch.retention.values, catch.landings_wt.values, catch.discards_wt.values
+    )
+    needed = like(catch.catch_wt, np.where(selectivity > 0, mixed, 0), catch._axes.labels[ITER])
+    remedy = "Fill in catch_wt, or landings_wt and discards_wt, for the last years."
+    require(
+        needed,
+        (y for y in years if y in needed.years),
+        "the catch's weight at age",
+        purpose,
+        remedy,
+    )
+    stated, used = (
+        np.nansum(selectivity * (wt + 0 * (mixed + catch.catch_wt.values)), axis=AGE)
+        for wt in (catch.catch_wt.values, mixed)
+    )
+    if (np.abs(stated - used) > 0.05 * used).any():
+        warn(
+            f"{purpose} uses landings_wt and discards_wt, and their mix differs from catch_wt by "
+            "over 5%. If catch_wt was changed, change those two as well."
+        )

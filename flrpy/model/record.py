@@ -1,0 +1,242 @@
+"""What the model classes share: changed copies, equality, aligned slots, and printing."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import reduce
+from html import escape
+from typing import Any, Self, TypeVar
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from flrpy._checks import brief
+from flrpy._errors import FlrpyError, listing, located, suggest
+from flrpy.quant import display
+from flrpy.quant.axes import AGE, BLANK, ITER, YEAR, Axes, Labels
+from flrpy.quant.quant import Quant, as_quant, spread, wrap
+
+T = TypeVar("T")
+_SHARES = ("mat", "harvest_spwn", "m_spwn", "retention")
+
+
+def as_slot(value: Quant | float | None) -> Quant:
+    """Types a slot for checkers. `Slotted._align` converts it, where the slot's name is known."""
+    return value  # type: ignore[return-value]
+
+
+class Record:
+    """A frozen attrs class that holds Quants."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed, checked like a new one."""
+        fields = [field.alias for field in attrs.fields(type(self))]  # type: ignore[misc]
+        for name in changes:
+            if name not in fields:
+                raise FlrpyError(
+                    f"{type(self).__name__} has no slot {name!r}. {suggest(name, fields)}"
+                )
+        return attrs.evolve(self, **changes)  # type: ignore[misc]
+
+    def _with(self, **changes: Any) -> Self:
+        """A changed copy without the checks, for changes that cannot break them."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **changes)
+        return copy
+
+    def _set(self, **fields: Any) -> None:
+        vars(self).update(fields)
+
+    def _quants(self) -> dict[str, Quant]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, Quant)}
+
+    def _title(self) -> str:
+        name = getattr(self, "name", "")
+        return f"{type(self).__name__} {name!r}" if name else type(self).__name__
+
+    def _facts(self) -> list[str]:
+        return []
+
+    def _quants_shown(self) -> dict[str, Quant]:
+        return self._quants()
+
+    def _table(self) -> pd.DataFrame:
+        rows = {name: _describe(quant) for name, quant in self._quants_shown().items()}
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+    def __repr__(self) -> str:
+        table = self._table()
+        return "\n".join([self._title(), *self._facts(), *([table.to_string()] * bool(len(table)))])
+
+    def _repr_html_(self) -> str:
+        facts = "".join(f"<br>{escape(fact)}" for fact in self._facts())
+        table = self._table().to_html(border=0) if len(self._table()) else ""
+        return f"<div><p><strong>{escape(self._title())}</strong>{facts}</p>{table}</div>"
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and _same(vars(self), vars(other))
+
+
+class Slotted(Record):
+    """A Record whose Quants share their labels. Each keeps its own number of iterations."""
+
+    @property
+    def _axes(self) -> Axes:
+        quants = list(self._quants().values())
+        return quants[0]._axes.put(ITER, iterations(quants))
+
+    @property
+    def ages(self) -> Labels:
+        return self._axes.labels[AGE]
+
+    @property
+    def years(self) -> Labels:
+        return self._axes.labels[YEAR]
+
+    @property
+    def iters(self) -> int:
+        return self._axes.shape[ITER]
+
+    def sel(self, **labels: Any) -> Self:
+        """Select from every slot by label, as `Quant.sel` does."""
+        axes = self._axes
+        with located(self._title()):
+            found = {dim: axes.locate(dim, wanted)[1] for dim, wanted in labels.items()}
+        picked = self._map(lambda quant: select(quant, found))
+        if set(found) <= {"year", "iter"} and isinstance(found.get("year", range(1)), range):
+            return picked
+        return picked._after_selection(self)
+
+    def _after_selection(self, whole: Self) -> Self:
+        return self.replace()
+
+    def propagate(self, iters: int) -> Self:
+        """The same object with `iters` iterations. Repeated slots use no more memory."""
+        return self._map(lambda quant: quant.propagate(iters))
+
+    def _map(self, change: Callable[[Quant], Quant]) -> Self:
+        return self._with(**{name: change(quant) for name, quant in self._quants().items()})
+
+    def _facts(self) -> list[str]:
+        return [display.extent(self._axes)]
+
+    def _align(self, names: Iterable[str], *, by_age: bool = True) -> None:
+        """Turn the named fields into checked Quants with common labels. None is all missing."""
+        slots, axes = {}, Axes()
+        for name in names:
+            with located(f"{self._title()}, slot {name}"):
+                value = getattr(self, name)
+                slots[name] = quant = as_quant(np.nan if value is None else value)
+                axes = axes.join(quant._axes)
+                check_range(quant, most=1 if name in _SHARES else np.inf)
+        for axis in (AGE, YEAR) if by_age else (YEAR,):
+            if not isinstance(axes.labels[axis], range) or axes.first != "age":
+                raise FlrpyError(
+                    f"{self._title()} needs slots labelled with consecutive, rising "
+                    f"{('ages', 'years')[axis]}, but they have: {listing(axes.labels[axis])}. "
+                    "Label them with Quant(values, year=..., age=...), and give gaps as NaN."
+                )
+        self._set(**{k: spread(q, axes.put(ITER, q.labels("iter"))) for k, q in slots.items()})
+
+
+def select(quant: Quant, labels: Mapping[str, Any]) -> Quant:
+    """Select the labels that a slot has: one iteration, or no ages, stands for all of them."""
+    own = quant._axes.given()
+    return quant.sel(
+        **{d: v for d, v in labels.items() if d in own and (d != "iter" or quant.iters > 1)}
+    )
+
+
+def iterations(quants: Iterable[Quant]) -> Labels:
+    """The iterations that some Quants have in common."""
+    distinct = dict.fromkeys(quant._axes.labels[ITER] for quant in quants)
+    if len(distinct) <= 1:
+        return next(iter(distinct), BLANK[ITER])
+    return reduce(Axes.join, (Axes().put(ITER, labels) for labels in distinct)).labels[ITER]
+
+
+def quants_in(value: Any) -> Iterator[Quant]:
+    """Every Quant inside an object, at any depth."""
+    if isinstance(value, Quant):
+        yield value
+    elif attrs.has(type(value)):
+        yield from quants_in([getattr(value, field.name) for field in attrs.fields(type(value))])
+    elif isinstance(value, dict | list | tuple):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from quants_in(part)
+
+
+def by_name(given: Any, kind: type[T], what: str) -> dict[str, T]:
+    """One object, a list or a dict of them, as a dict. Objects take their keys as names."""
+    given = [] if given is None else [given] if isinstance(given, kind) else given
+    if not isinstance(given, Mapping | list | tuple | type({}.values())):
+        raise FlrpyError(f"{what} must be a list or dict of {kind.__name__}, not {brief(given)}.")
+    keys = list(given) if isinstance(given, Mapping) else [None] * len(given)
+    found: dict[str, Any] = {}
+    for key, one in zip(keys, given.values() if isinstance(given, Mapping) else given, strict=True):
+        if not isinstance(one, kind):
+            raise FlrpyError(f"{what} must each be a {kind.__name__}, not {brief(one)}.")
+        named: Any = one
+        name = (
+            str(key)
+            if key is not None
+            else named.name or f"{kind.__name__.lower()} {len(found) + 1}"
+        )
+        if name in found:
+            raise FlrpyError(f"Two of the {what} are called {name!r}. Give each its own name.")
+        found[name] = named if named.name == name else named._with(name=name)
+    return found
+
+
+def first_cell(quant: Quant, where: np.ndarray) -> str:
+    """The labels of the first cell at which `where` holds: 'age 3, year 2009'."""
+    spot, axes = np.argwhere(np.broadcast_to(where, quant.shape))[0], quant._axes
+    given = axes.given()
+    cell = [
+        f"{dim} {given[dim][i]}" for dim, i in zip(axes.dims, spot, strict=True) if dim in given
+    ]
+    return ", ".join(cell) or "every cell"
+
+
+def check_range(quant: Quant, *, most: float = np.inf) -> None:
+    values = quant.values
+    if (bad := (values < 0) | (values > most) | np.isinf(values)).any():
+        limits = "at least 0 and finite" if most == np.inf else f"between 0 and {most:g}"
+        raise FlrpyError(
+            f"{values[bad][0]:g} at {first_cell(quant, bad)} is impossible. "
+            f"Values must be {limits}, or NaN where they are missing."
+        )
+
+
+def require(quant: Quant, years: Iterable[int], what: str, purpose: str, remedy: str = "") -> None:
+    """Refuse a slot that has a missing value in any of the years."""
+    if wanted := sorted(set(years)):
+        part = quant.sel(year=wanted)
+        if (missing := np.isnan(part.values)).any():
+            raise FlrpyError(
+                f"{purpose} needs {what} in {listing(wanted)}, and it is missing at "
+                f"{first_cell(part, missing)}. "
+                + (remedy or "Fill it in, or select years that have it with .sel(year=...).")
+            )
+
+
+def like(quant: Quant, values: np.ndarray, iters: Labels, units: str | None = None) -> Quant:
+    """Computed values under a slot's labels. Axes that were summed away lose theirs."""
+    axes = quant._axes.put(ITER, iters if values.shape[ITER] == len(iters) else BLANK[ITER])
+    summed = [axis for axis in range(ITER) if values.shape[axis] != quant.shape[axis]]
+    return wrap(values, axes.without(*summed), quant.units if units is None else units)
+
+
+def _describe(quant: Quant) -> dict[str, Any]:
+    known = quant.values[~np.isnan(quant.values)]
+    low, high = map(display.number, (known.min(), known.max())) if known.size else ("", "")
+    share = 1 - known.size / quant.values.size
+    missing = "" if not share else "<1%" if share < 0.01 else f"{share:.0%}"
+    return {"units": quant.units, "min": low, "max": high, "missing": missing, "iters": quant.iters}
+
+
+def _same(left: Any, right: Any) -> bool:
+    if isinstance(left, Quant) or isinstance(right, Quant):
+        return isinstance(left, Quant) and left.equals(right)
+    if isinstance(left, dict) and isinstance(right, dict):
+        return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
+    return bool(left == right)

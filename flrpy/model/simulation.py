@@ -1,0 +1,199 @@
+"""Simulation: Biols and Fleets laid out in the engine's arrays, and read back from them."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from flrpy._checks import check_choice
+from flrpy._errors import FlrpyError, listing, located
+from flrpy.dynamics import equations as eq
+from flrpy.dynamics.equations import Array
+from flrpy.dynamics.step import Goal, Kind, step
+from flrpy.dynamics.system import Fishing, Population, System
+from flrpy.model.biol import Biol
+from flrpy.model.convert import combined, in_years
+from flrpy.model.fleet import NUMBERS, Catch, Fleet
+from flrpy.model.record import like
+from flrpy.model.target import Target
+from flrpy.quant.axes import ITER, SEASON, YEAR, Axes, Labels
+from flrpy.quant.quant import Quant, wrap
+
+
+class Simulation:
+    """Arrays allocated once, which `fish` fills in year by year.
+
+    `biols` and `fleets` are read-only views of those arrays. Inputs are trusted: `readiness`
+    checks them. A missing value in one iteration stays in that iteration.
+    """
+
+    def __init__(
+        self,
+        biols: Mapping[str, Biol],
+        fleets: Mapping[str, Fleet],
+        *,
+        years: range,
+        iters: Labels,
+        deviances: Mapping[str, Quant],
+        average: int,
+        max_f: float,
+    ) -> None:
+        self.years, self.iters = years, iters
+        self.biols = {k: one.extend(years[-1], average=average) for k, one in biols.items()}
+        self.fleets = {k: one.extend(years[-1], average=average) for k, one in fleets.items()}
+        self.all_years = next(iter(self.biols.values())).years
+        self._first = self.all_years.index(years[0])
+        self._end = self._first + len(years)
+        self.harvest: dict[str, Quant] = {}
+        self.missed = np.zeros((len(self.all_years), len(iters)))
+        populations = [self._population(name, deviances[name], average) for name in biols]
+        self.system = System(populations=tuple(populations), effort=self._effort(), max_f=max_f)
+
+    def _buffer(self, quant: Quant, later: Array | float = np.nan) -> tuple[Array, Quant]:
+        """An array for every iteration that starts with the Quant's past, and a view of it."""
+        axes = quant._axes.put(ITER, self.iters)
+        values = np.empty(axes.shape)
+        values[:, : self._first], values[:, self._end :] = quant.values[:, : self._first], later
+        return values, wrap(values, axes, quant.units)
+
+    def _effort(self) -> Array:
+        _, years, _, seasons, areas, _ = next(iter(self.fleets.values())).effort.shape
+        effort = np.empty((years, len(self.fleets), seasons, areas, len(self.iters)))
+        for number, (name, fleet) in enumerate(self.fleets.items()):
+            effort[:, number] = fleet.effort.values[0, :, 0]
+            axes = fleet.effort._axes.put(ITER, self.iters)
+            view = wrap(effort[None, :, number, None], axes, fleet.effort.units)
+            self.fleets[name] = fleet._with(effort=view)
+        return effort
+
+    def _population(self, name: str, deviances: Quant, average: int) -> Population:
+        biol = self.biols[name]
+        assert biol.recruitment is not None
+        fleets = {number: f for number, f in enumerate(self.fleets.values()) if name in f.catches}
+        first, *others = (fleet.harvest(name) for fleet in fleets.values())
+        usual = sum(others, first)
+        f, self.harvest[name] = self._buffer(usual, usual.values[:, self._end :])
+        n, view = self._buffer(biol.n)
+        self.biols[name] = biol._with(n=view)
+        multipliers = np.ones((len(self.all_years), deviances.iters))
+        multipliers[self._first : self._end] = deviances.values[0, :, 0, 0, 0]
+        return Population(
+            n=n,
+            f=f,
+            m=biol.m.values,
+            wt=biol.wt.values,
+            mat=biol.mat.values,
+            f_spwn=biol.harvest_spwn.values,
+            m_spwn=biol.m_spwn.values,
+            first_age=biol.ages[0],
+            plus_group=biol.plus_group,
+            spawn_season=biol._spawn_index,
+            fbar_ages=biol._fbar_rows,
+            curve=biol.recruitment._recruits(),
+            deviances=multipliers,
+            recruit_share=biol._recruit_share(biol.n.values[:, : self._first], average),
+            fishing=tuple(self._fishing(number, fleet, name) for number, fleet in fleets.items()),
+        )
+
+    def _fishing(self, number: int, fleet: Fleet, name: str) -> Fishing:
+        catch = fleet.catches[name]
+        landed, discarded = catch.landings_wt.values, catch.discards_wt.values
+        mixed = eq.catch_weight(catch.retention.values, landed, discarded)
+        past = (np.arange(len(self.all_years)) < self._first).reshape(-1, 1, 1, 1, 1)
+        catch_wt = like(catch.catch_wt, np.where(past, catch.catch_wt.values, mixed), self.iters)
+        buffers = {slot: self._buffer(getattr(catch, slot)) for slot in NUMBERS}
+        views = {slot: view for slot, (_, view) in buffers.items()}
+        catches = self.fleets[fleet.name].catches | {name: catch._with(catch_wt=catch_wt, **views)}
+        self.fleets[fleet.name] = fleet._with(catches=catches)
+        return Fishing(
+            fleet=number,
+            selectivity=catch.selectivity.values,
+            retention=catch.retention.values,
+            catch_wt=catch_wt.values,
+            landings_wt=landed,
+            discards_wt=discarded,
+            **{slot: values for slot, (values, _) in buffers.items()},
+        )
+
+    def keep_harvest(self, harvest: Quant) -> None:
+        """Restore the one population's past F exactly: effort times selectivity rounds it."""
+        self.system.populations[0].f[:, : self._first] = harvest.values[:, : self._first]
+
+    def fish(self, year: int, targets: Iterable[Target]) -> None:
+        """Fish one year. A target does not apply in iterations where its level is missing."""
+        index = self.all_years.index(year)
+        goals = []
+        for target in targets:
+            if target._covers(year):
+                with located(f"{target._title()} in {year}"):
+                    goals += self._goals(target, year)
+        with located(f"Targets in {year}"):
+            self._check_conflicts([goal for goal in goals if goal.kind == "value"])
+        self.missed[index] = step(self.system, index, goals)
+
+    def _goals(self, target: Target, year: int) -> list[Goal]:
+        levels = target._levels(year)
+        if target.relative:
+            base = self.recorded(target, year - 1)
+            if year == self.years[0] and np.isnan(base).all():
+                raise FlrpyError(f"It is relative to {year - 1}, when that quantity is missing.")
+            levels = {kind: level * base for kind, level in levels.items()}
+        return [self.goal(target, kind, level) for kind, level in levels.items()]
+
+    def recorded(self, target: Target, year: int) -> Array:
+        """The target's quantity in a year that is already fished, by iteration."""
+        goal = self.goal(target, "value", np.zeros(1))
+        return goal.recorded(self.system, self.all_years.index(year))
+
+    def goal(self, target: Target, kind: Kind, level: Array) -> Goal:
+        """A target's names as the engine's positions."""
+        stock, fleets = target.stock, list(self.fleets)
+        if target.fleet is not None:
+            check_choice("fleet", target.fleet, self.fleets)
+            fleets = [target.fleet]
+        caught = [k for k in self.biols if any(k in self.fleets[f].catches for f in fleets)]
+        if stock is not None:
+            check_choice("stock", stock, caught)
+            fleets = [name for name in fleets if stock in self.fleets[name].catches]
+        elif len(caught) > 1 and target.quantity != "effort":
+            raise FlrpyError(f"Say which stock it is for, with stock=...: {listing(caught)}.")
+        season = slice(None)
+        if target.season is not None:
+            seasons = self.biols[caught[0]].n._axes.labels[SEASON]
+            check_choice("season", target.season, seasons)
+            season = slice(seasons.index(target.season), seasons.index(target.season) + 1)
+        return Goal(
+            quantity=target.quantity,
+            kind=kind,
+            level=level,
+            population=list(self.biols).index(caught[0] if stock is None else stock),
+            fleets=[list(self.fleets).index(name) for name in fleets],
+            season=season,
+        )
+
+    def _check_conflicts(self, values: list[Goal]) -> None:
+        for number, one in enumerate(values):
+            for other in values[:number]:
+                shared = (one.cells(self.system) & other.cells(self.system)).any((1, 2, 3))
+                if shared.any() and np.isfinite(one.level + other.level).any():
+                    raise FlrpyError(
+                        f"Values for both {other.quantity} and {one.quantity} set the effort of "
+                        f"{list(self.fleets)[shared.argmax()]!r}. Make one of them a min or a max, "
+                        "or give them different fleets or seasons."
+                    )
+
+    def stock_slots(self, name: str, years: range | None = None) -> dict[str, Quant]:
+        """The slots of one population's Stock, in some years or all."""
+        biol, harvest = self.biols[name], self.harvest[name]
+        catches: list[Catch] = [f.catches[name] for f in self.fleets.values() if name in f.catches]
+        if years is not None:
+            biol, catches = in_years(biol, years), [in_years(one, years) for one in catches]
+            harvest = harvest.sel(year=years)
+        return combined(biol, catches, harvest)
+
+    def target_missed(self, before: Quant | None = None) -> Quant:
+        """1 where a target was missed. `before` holds the flags of an earlier projection."""
+        values = self.missed.copy()
+        if before is not None:
+            values[: self._first] = before.values[0, : self._first, 0, 0, 0]
+        axes = Axes().put(YEAR, self.all_years).put(ITER, self.iters)
+        return wrap(values.reshape(axes.shape), axes)

@@ -1,0 +1,236 @@
+"""Stock: a population and its total fishery, as an assessment sees them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Self
+
+import attrs
+import numpy as np
+
+from flrpy._checks import check_choice, check_kind
+from flrpy._errors import FlrpyError, located
+from flrpy.dynamics import equations as eq
+from flrpy.model import convert, future, plus_group, reference
+from flrpy.model.biol import Biol, weigh
+from flrpy.model.fleet import Catches, Fleet
+from flrpy.model.projection import simulate
+from flrpy.model.record import as_slot, by_name, iterations, like
+from flrpy.model.stock_recruit import StockRecruit
+from flrpy.model.structure import AgeStructured
+from flrpy.model.target import Target
+from flrpy.quant.axes import AGE, ITER
+from flrpy.quant.quant import Quant, wrap
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+SERIES = {
+    "rec": "Recruitment",
+    "ssb": "SSB",
+    "biomass": "Biomass",
+    "fbar": "Fbar",
+    "catch": "Catch",
+    "landings": "Landings",
+    "discards": "Discards",
+}
+_ASSUMED = ("stock_wt", "m", "mat", "harvest", "harvest_spwn", "m_spwn")
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class Stock(Catches, AgeStructured):
+    """Catches, biology, numbers and F at age, under FLR's names.
+
+    Each slot is a Quant or one number, and one that is left out is missing. Landings default to
+    the whole catch. `harvest` is always an instantaneous F. `harvest_spwn` and `m_spwn` are the
+    shares of F and M that come before spawning. `fbar_ages` is (first, last), by default all.
+    """
+
+    stock_n: Quant = attrs.field(default=None, converter=as_slot)
+    stock_wt: Quant = attrs.field(default=None, converter=as_slot)
+    m: Quant = attrs.field(default=None, converter=as_slot)
+    mat: Quant = attrs.field(default=None, converter=as_slot)
+    harvest: Quant = attrs.field(default=None, converter=as_slot)
+    harvest_spwn: Quant = attrs.field(default=0.0, converter=as_slot)
+    m_spwn: Quant = attrs.field(default=0.0, converter=as_slot)
+    # By year and iteration, 1 where the projection that made this stock missed a target.
+    target_missed: Quant | None = None
+
+    def __attrs_post_init__(self) -> None:
+        self._align_catches(["stock_n", *_ASSUMED])
+        self._check_structure()
+        if self.harvest.units not in ("", "f"):
+            raise FlrpyError(
+                f"{self._title()}, slot harvest: its units are {self.harvest.units!r}, but it must "
+                "be an instantaneous F. Convert a harvest rate with F = -log(1 - rate), and label "
+                "the result with .with_units('f')."
+            )
+        self._set(harvest=self.harvest.with_units("f"))
+        if self.target_missed is not None:
+            check_kind("Stock.target_missed", self.target_missed, Quant)
+            if self.target_missed.years != self.years:
+                self._set(target_missed=None)
+
+    def ssb(self) -> Quant:
+        """Spawning stock biomass, at spawning time."""
+        return self._at_spawning(self.stock_wt.values * self.mat.values)
+
+    def tsb(self) -> Quant:
+        """Total stock biomass, at spawning time."""
+        return self._at_spawning(self.stock_wt.values)
+
+    def _at_spawning(self, weight: eq.Array) -> Quant:
+        slots = (self.harvest, self.m, self.harvest_spwn, self.m_spwn)
+        alive = eq.spawning_survival(*(slot.values for slot in slots))
+        return weigh(self.stock_n, weight * alive, self.stock_wt.units, self._axes.labels[ITER])
+
+    def vb(self) -> Quant:
+        """Vulnerable biomass at the start of the year, with F over its largest as selectivity."""
+        f = self.harvest.values
+        selectivity = future.fill_gaps(eq.ratio(f, f.max(AGE, keepdims=True), np.nan), 3)
+        weight = self.stock_wt.values * np.where(np.isnan(f), np.nan, selectivity)
+        return weigh(self.stock_n, weight, self.stock_wt.units, self._axes.labels[ITER])
+
+    def fbar(self) -> Quant:
+        """The plain mean of F over `fbar_ages`."""
+        return self.harvest.sel(age=self.ages[self._fbar_rows]).mean("age")
+
+    def rec(self) -> Quant:
+        """Numbers at the first age, in the season when they arrive."""
+        season = self.stock_n.labels("season")[self._recruit_index]
+        return self.stock_n.sel(age=self.ages[0], season=season)
+
+    def z(self) -> Quant:
+        """Total mortality, F + M."""
+        return (self.harvest + self.m.with_units("")).with_units("z")
+
+    def expected_catch_n(self) -> Quant:
+        """The catch at age that the numbers, F and M imply, by Baranov's equation."""
+        caught = self.harvest.values * eq.mean_numbers(self.stock_n.values, self.z().values)
+        return like(self.stock_n, caught, self._axes.labels[ITER])
+
+    def annual(self, quantity: str) -> Quant:
+        """One number for each year and iteration, over all units, seasons and areas.
+
+        The quantity is "rec", "ssb", "biomass", "fbar", "catch", "landings" or "discards".
+        """
+        check_choice("quantity", quantity, SERIES)
+        if quantity == "fbar":
+            mean = eq.annual_fbar(self.harvest.values, self.stock_n.values, self._fbar_rows)
+            axes = self.harvest._axes.without(0, 2, 3, 4)
+            if mean.shape[-1] > self.harvest.iters:
+                axes = axes.put(ITER, iterations([self.stock_n]))
+            return wrap(mean.reshape(axes.shape), axes, "f")
+        found = getattr(self, "tsb" if quantity == "biomass" else quantity)()
+        if quantity in ("ssb", "biomass"):
+            found = found.sel(season=found.labels("season")[self._spawn_index])
+        return found.sum("age", "unit", "season", "area")
+
+    def summary(self) -> pd.DataFrame:
+        """The `annual` series as a table by year: their medians, if there are iterations."""
+        import pandas as pd
+
+        columns = {name: self.annual(name).median("iter").values.ravel() for name in SERIES}
+        return pd.DataFrame(columns, index=pd.Index(list(self.years), name="year"))
+
+    def with_plus_group(self, age: int) -> Self:
+        """Gather `age` and all older ones into one group.
+
+        Numbers add. Each weight is averaged by its own numbers, and the other slots by `stock_n`,
+        or by `catch_n` in a stock that has not been assessed.
+        """
+        with located(self._title()):
+            return self.replace(**plus_group.gather(self, age))
+
+    def extend(self, to: int, *, average: int = 3) -> Self:
+        """Add years up to `to`, with no numbers and otherwise the means of the last years.
+
+        Change those years with `replace`, and `project` will use them as they stand.
+        """
+        if future.reaches(self.years[-1], to, average):
+            return self
+        retention = future.recent(self._landed_share(average), average)
+        slots = self._future_catches(to, average, retention)
+        for name in _ASSUMED:
+            slot = getattr(self, name)
+            slots[name] = future.extended(slot, to, future.recent(slot.values, average))
+        if self.target_missed is not None:
+            slots["target_missed"] = future.extended(self.target_missed, to, 0.0)
+        return self._with(stock_n=future.extended(self.stock_n, to, np.nan), **slots)
+
+    def project(
+        self,
+        targets: Target | Sequence[Target],
+        *,
+        sr: StockRecruit,
+        deviances: Quant | float = 1.0,
+        average: int = 3,
+        max_f: float = 5.0,
+    ) -> Self:
+        """Fish the stock through the years of the targets, adding years as needed.
+
+        Added years take the means of the last `average`. Recruits are the curve `sr` times
+        `deviances`. Fbar stops at `max_f`. A target that cannot be met gives a warning, and is
+        flagged in the result's `target_missed`.
+        """
+        check_kind("sr", sr, StockRecruit)
+        biol = self.to_biol(sr)
+        fleets = {"fleet": self.to_fleet(average=average)}
+        run = simulate(
+            {biol.name: biol}, fleets, targets, deviances, average, max_f, harvest=self.harvest
+        )
+        missed = run.target_missed(self.target_missed)
+        return self._with(**run.stock_slots(biol.name), target_missed=missed)
+
+    def reference_points(
+        self, sr: StockRecruit, *, spr: Iterable[float] = (30,), average: int = 3
+    ) -> xr.Dataset:
+        """Equilibrium fbar, yield (landings), rec, ssb, biomass, ypr and spr at each `point`.
+
+        The points are "virgin", "msy", "crash", "f0.1", "fmax", and "spr.30" and so on for each
+        percentage in `spr`. One that does not exist for this stock and curve is NaN.
+        """
+        return reference.points(self, sr, spr, average)
+
+    def equilibrium(
+        self, sr: StockRecruit, *, fbar: Iterable[float] | None = None, average: int = 3
+    ) -> xr.Dataset:
+        """The same quantities as `reference_points`, as curves against constant `fbar`."""
+        return reference.curves(self, sr, fbar, average)
+
+    def _unfished_spr(self) -> Quant:
+        return reference.unfished_spr(self)
+
+    def to_biol(self, recruitment: StockRecruit | None = None) -> Biol:
+        """The population alone. A stock without a name gives a Biol called "stock"."""
+        return convert.biol_of(self, recruitment)
+
+    def to_fleet(self, name: str = "fleet", *, average: int = 3) -> Fleet:
+        """The fishery alone, as one fleet whose effort is Fbar.
+
+        Years without fishing take their selectivity from the last `average` years with some.
+        """
+        return convert.fleet_of(self, name, average)
+
+    @classmethod
+    def from_biol(cls, biol: Biol, fleets: Fleet | Sequence[Fleet] | Mapping[str, Fleet]) -> Self:
+        """A population with the summed F and catches of those fleets that fish it."""
+        check_kind("biol", biol, Biol)
+        return cls._of(biol, by_name(fleets, Fleet, "fleets"))
+
+    @classmethod
+    def _of(cls, biol: Biol, fleets: Mapping[str, Fleet]) -> Self:
+        return cls._from_slots(biol, convert.stock_slots(biol, fleets))
+
+    @classmethod
+    def _from_slots(cls, biol: Biol, slots: Mapping[str, Quant]) -> Self:
+        return convert.assemble(cls, **slots, **biol._settings(), target_missed=None)
+
+    def plot(self, *, samples: int = 0) -> Figure:
+        """Recruitment, SSB, catch and Fbar, with ribbons and `samples` single iterations."""
+        from flrpy.charts.series import plot_series
+
+        panels = {SERIES[name]: {"": self.annual(name)} for name in ("rec", "ssb", "catch", "fbar")}
+        return plot_series(panels, title=self.name, samples=samples)

@@ -1,0 +1,120 @@
+"""Target: what to fish for in some years, or a bound on it."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from flrpy._checks import brief, check_number, choice, kind
+from flrpy._errors import FlrpyError, listing, located
+from flrpy.dynamics.equations import Array
+from flrpy.dynamics.step import Kind
+from flrpy.dynamics.year import BIOMASSES, CATCHES
+from flrpy.model.record import Record
+from flrpy.quant import display
+from flrpy.quant.axes import ITER, YEAR, Labels, as_labels
+from flrpy.quant.quant import Quant, as_quant, varies_only_by
+
+KINDS: tuple[Kind, ...] = ("value", "min", "max")
+
+
+def _as_given(value: Any) -> Any:
+    """Types a field for checkers. Target converts it, once its years are known."""
+    return value
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Target(Record):
+    """A `value` for a quantity, bounds `min` and `max` on it, or both.
+
+    Each is a number, a list with one number a year, or a Quant by year and iteration. With
+    `relative`, they multiply the same quantity a year earlier. `stock`, `fleet` and `season` say
+    whose effort moves, and whose F or catch counts; left out, they mean all. In a procedure,
+    `years` may be left out for the years being advised on.
+    """
+
+    quantity: str = attrs.field(validator=choice("fbar", "effort", *CATCHES, *BIOMASSES))
+    years: Labels | None = attrs.field(default=None, kw_only=True, converter=_as_given)
+    value: Quant | None = attrs.field(default=None, kw_only=True, converter=_as_given)
+    min: Quant | None = attrs.field(default=None, kw_only=True, converter=_as_given)
+    max: Quant | None = attrs.field(default=None, kw_only=True, converter=_as_given)
+    relative: bool = attrs.field(default=False, kw_only=True, validator=kind(bool))
+    stock: str | None = attrs.field(default=None, kw_only=True, validator=kind(str, optional=True))
+    fleet: str | None = attrs.field(default=None, kw_only=True, validator=kind(str, optional=True))
+    season: int | str | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        with located(self._title()):
+            if self.years is not None:
+                self._set(years=as_labels("year", self.years))
+                check_number("A year", self.years[0], whole=True)
+            given = {name: getattr(self, name) for name in KINDS if getattr(self, name) is not None}
+            if not given:
+                raise FlrpyError("Give it a value, a min or a max.")
+            self._set(**{name: self._as_level(name, level) for name, level in given.items()})
+            low, high = self.min, self.max
+            if low is not None and high is not None and ((low > high).values == 1).any():
+                raise FlrpyError("min is above max. Swap them.")
+
+    def _as_level(self, name: str, level: Any) -> Quant:
+        if isinstance(level, list | tuple | np.ndarray) and np.ndim(level) > 0:
+            if np.shape(level) != (len(self.years or ()),):
+                raise FlrpyError(
+                    f"{name} has shape {np.shape(level)}, for {len(self.years or ())} years. Give one "
+                    "number a year, or a Quant to vary it by iteration: Quant(values, iter=...)."
+                )
+            for one in level:
+                check_number(name, one, least=0)
+            return Quant(level, year=self.years)
+        if not hasattr(level, "dims"):
+            check_number(name, level, least=0)
+        quant = as_quant(level)
+        if not varies_only_by(quant, YEAR, ITER):
+            raise FlrpyError(
+                f"{name} may vary by year and iteration only, but it has: "
+                f"{display.extent(quant._axes)}. Sum or average over the others."
+            )
+        if quant.shape[YEAR] == 1:
+            return quant
+        if self.years is None:
+            self._set(years=quant.years)
+        with located(name):
+            return quant.sel(year=self.years)
+
+    def _levels(self, year: int) -> dict[Kind, Array]:
+        """The value and bounds that it sets for one of its years, by iteration."""
+        quants = {name: getattr(self, name) for name in KINDS if getattr(self, name) is not None}
+        return {
+            name: q.values[0, q.years.index(year) if q.shape[YEAR] > 1 else 0, 0, 0, 0]
+            for name, q in quants.items()
+        }
+
+    def _covers(self, year: int) -> bool:
+        return self.years is not None and year in self.years
+
+    def _subject(self) -> tuple[Any, ...]:
+        return self.quantity, self.stock, self.fleet, self.season
+
+    def _title(self) -> str:
+        return f"Target {self.quantity!r}"
+
+    def __repr__(self) -> str:
+        def shown(value: Any) -> str:
+            if not isinstance(value, Quant):
+                return listing(value) if isinstance(value, range | tuple) else repr(value)
+            one = value.values.size == 1
+            return f"{value.item():g}" if one else f"<{display.extent(value._axes)}>"
+
+        given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
+        fields = [f"{k}={shown(v)}" for k, v in given.items() if k != "quantity"]
+        return f"Target({', '.join([repr(self.quantity), *fields])})"
+
+    _repr_html_ = None  # type: ignore[assignment]
+
+
+def as_targets(given: Any, what: str = "targets") -> list[Target]:
+    """One Target or several, as a list."""
+    found = list(given) if isinstance(given, list | tuple) else [given]
+    if not found or not all(isinstance(one, Target) for one in found):
+        raise FlrpyError(f"{what} must be a Target or a list of them, not {brief(given)}.")
+    return found

@@ -1,0 +1,1 @@
+"""The closed loop: operating models, procedures, results and performance."""

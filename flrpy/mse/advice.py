@@ -1,0 +1,124 @@
+"""Steps from a rule's Target to the advice, and from the advice to what is fished."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from flrpy._checks import choice, kind, number
+from flrpy._errors import FlrpyError
+from flrpy.dynamics.equations import ratio
+from flrpy.dynamics.year import BIOMASSES
+from flrpy.model.target import Target
+from flrpy.mse.view import View
+from flrpy.quant.axes import YEAR
+from flrpy.quant.display import number as shown
+from flrpy.quant.quant import Quant, as_quant, wrap
+
+
+@attrs.frozen(kw_only=True)
+class TAC:
+    """Turn a target into a quota, by a short forecast from the perceived stock.
+
+    Fbar stays at its last value until the advice applies. Recruitment is the geometric mean of all
+    years but the last `skip_recruits`, and biology the mean of the last `average`. Advice for
+    several years has a quota for each, or under `constant` the first year's throughout.
+    """
+
+    needs_estimator: ClassVar[bool] = True
+
+    quantity: str = attrs.field(default="catch", validator=choice("catch", "landings"))
+    skip_recruits: int = attrs.field(default=2, validator=number(least=0, whole=True))
+    average: int = attrs.field(default=3, validator=number(least=1, whole=True))
+    constant: bool = attrs.field(default=False, validator=kind(bool))
+
+    def __call__(self, target: Target, view: View) -> Target:
+        forecast = view.forecast(target, recruits=self._recruits(view), average=self.average)
+        quota = forecast.annual(self.quantity)
+        if self.constant:
+            quota = quota.sel(year=view.advice_years[0])
+        return Target(self.quantity, years=view.advice_years, value=quota, stock=target.stock)
+
+    def _recruits(self, view: View) -> Quant:
+        last = view.data_year - self.skip_recruits
+        if last < view.stock.years[0]:
+            raise FlrpyError(f"TAC needs recruitment up to {last}. Lower skip_recruits.")
+        rec = view.stock.annual("rec").sel(year=slice(None, last))
+        with np.errstate(divide="ignore"):
+            total = np.nansum(np.log(rec.values), YEAR, keepdims=True)
+        mean = ratio(total, (rec.values >= 0).sum(YEAR, keepdims=True), np.nan)
+        return wrap(np.exp(mean), rec._axes.without(YEAR))
+
+    def __str__(self) -> str:
+        return f"A short forecast turns that into a quota on {self.quantity}"
+
+
+@attrs.frozen(kw_only=True)
+class ChangeLimit:
+    """Keep each year's advice within shares `down` and `up` of the year before's.
+
+    The limit lapses where the perceived SSB is under `above`, and where there is nothing to change
+    from: after a closure, the fishery could otherwise never reopen.
+    """
+
+    down: float = attrs.field(default=1.0, validator=number(least=0, most=1))
+    up: float | None = attrs.field(default=None, validator=number(least=0, optional=True))
+    above: float | None = attrs.field(default=None, validator=number(least=0, optional=True))
+
+    @property
+    def needs_estimator(self) -> bool:
+        return self.above is not None
+
+    def __call__(self, target: Target, view: View) -> Target:
+        if target.value is None:
+            return target
+        applies = as_quant(1.0)
+        if self.above is not None:
+            applies = view.stock.sel(year=view.data_year).annual("ssb") >= self.above
+        years = target.years or view.advice_years
+        before = as_quant(1.0) if target.relative else view.previous(target)
+        limited = Quant(np.nan, year=years)
+        for year in years:
+            wanted = target.value.sel(year=year) if target.value.shape[YEAR] > 1 else target.value
+            value = self._limit(wanted.with_units(""), before).where(applies, wanted.with_units(""))
+            limited = limited.put(value, year=year)
+            before = before if target.relative else value
+        return target.replace(value=limited, years=years)
+
+    def _limit(self, wanted: Quant, before: Quant) -> Quant:
+        ceiling = None if self.up is None else before * (1 + self.up)
+        known = as_quant(np.fmax(before, 0)) > 0
+        return wanted.clip(before * (1 - self.down), ceiling).where(known, wanted)
+
+    def __str__(self) -> str:
+        limits = [f"fall by at most {self.down:.0%}"] * (self.down < 1)
+        limits += [] if self.up is None else [f"rise by at most {self.up:.0%}"]
+        unless = "" if self.above is None else f", unless SSB is below {shown(self.above)}"
+        return f"Advice may {' and '.join(limits) or 'change freely'} from year to year{unless}"
+
+
+@attrs.frozen(kw_only=True)
+class Implementation:
+    """What is fished is the advice times `bias` and a lognormal error, with median 1."""
+
+    sd: float = attrs.field(default=0.0, validator=number(least=0))
+    rho: float = attrs.field(default=0.0, validator=number(above=-1, below=1))
+    bias: float = attrs.field(default=1.0, validator=number(least=0))
+
+    def __call__(self, target: Target, view: View) -> Target:
+        if target.quantity in BIOMASSES:
+            raise FlrpyError(
+                f"Implementation error scales fishing, and cannot scale {target.quantity}. "
+                "Add TAC() to the procedure's advice."
+            )
+        years = target.years or view.advice_years
+        drawn = range(view.first_year, years[-1] + 1) if self.rho else years
+        error = self.bias * view.noise.lognormal(self.sd, rho=self.rho, year=drawn).sel(year=years)
+        levels = {name: level * error for name, level in target._quants().items()}
+        return target.replace(years=years, **levels)
+
+    def __str__(self) -> str:
+        parts = [f"log-scale error of {self.sd:g}"] + [f"autocorrelation {self.rho:g}"] * bool(
+            self.rho
+        )
+        return ", ".join(parts + [f"bias {self.bias - 1:+.0%}"] * (self.bias != 1))

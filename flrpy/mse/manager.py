@@ -1,0 +1,219 @@
+"""Manager: one procedure at work. It estimates, decides and advises, and keeps the record."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from flrpy._checks import brief
+from flrpy._errors import FlrpyError, listing
+from flrpy.assess.fit import Fit
+from flrpy.dynamics.equations import Array
+from flrpy.dynamics.year import BIOMASSES
+from flrpy.model.future import fill_gaps
+from flrpy.model.index import Index
+from flrpy.model.record import by_name
+from flrpy.model.simulation import Simulation
+from flrpy.model.stock import SERIES, Stock
+from flrpy.model.target import Target, as_targets
+from flrpy.mse.observation import Observer
+from flrpy.mse.operating_model import OperatingModel
+from flrpy.mse.pieces import adjust, asked_for, name_of, noted
+from flrpy.mse.plan import Key, Plan
+from flrpy.mse.procedure import Procedure
+from flrpy.mse.view import View
+from flrpy.quant.axes import ITER
+from flrpy.quant.noise import Noise
+
+# A status is a position in this tuple: the first step that failed in that year and iteration.
+STATUSES = ("ok", "estimator", "rule", "advice", "implementation")
+PERCEIVED = ("ssb", "fbar", "rec")
+
+
+class Manager:
+    def __init__(
+        self,
+        om: OperatingModel,
+        procedure: Procedure,
+        observer: Observer,
+        noise: Noise,
+        interim: Plan,
+    ) -> None:
+        self.om, self.procedure, self.observer, self.noise = om, procedure, observer, noise
+        self.run: Simulation = observer.run
+        self.advice, self.fit, self.first_advice = interim, None, True
+        self.decisions: dict[tuple[str, Key], Array] = {}
+        self.status = np.zeros((len(self.run.years), len(noise.iters)))
+        self.perceived_years = range(self.run.years[0] - procedure.data_lag, self.run.years[-1] + 1)
+        shape = (len(self.perceived_years), len(noise.iters))
+        self.perceived = {name: np.full(shape, np.nan) for name in PERCEIVED}
+        if procedure.management_lag:
+            self._record("interim", interim)
+
+    def advise(self, first: int) -> list[Target]:
+        """What is to be fished in the advice period that starts in `first`."""
+        years = range(first, first + self.procedure.interval)
+        status = np.zeros(len(self.noise.iters))
+        view = self._look(years, status)
+        plan = self._decide(view, status)
+        repeat = self.advice.repeated(years)
+        if status.any():
+            plan = plan.unless(status > 0, self._fallback(view, repeat))
+        self.advice, self.first_advice = plan, False
+        self._record("advice", plan)
+        if self.om.implementation is not None:
+            with noted(f"Step: implementation, in {view.year}"):
+                plan = self._implement(plan, view, status)
+            self._record("implemented", plan)
+        self.status[first - self.run.years[0] :][: len(years)] = status
+        return plan.targets()
+
+    def _look(self, years: range, status: Array) -> View:
+        year = years[0] - self.procedure.management_lag
+        data_year = year - self.procedure.data_lag
+        truth = self.observer.truth(range(self.run.all_years[0], data_year + 1))
+        stock, indices = self.observer.data(truth)
+        if self.om.observation is not None:
+            with noted(f"Step: observation, in {year}"):
+                stock, indices = self._distort(stock, indices, truth)
+        if self.procedure.estimator is not None:
+            with noted(f"Step: estimator, in {year}"):
+                stock = self._estimate(stock, indices, truth, status)
+        return View(
+            year=year,
+            data_year=data_year,
+            advice_years=years,
+            first_year=self.run.years[0],
+            first_advice=self.first_advice,
+            stock=stock,
+            indices=indices,
+            fit=self.fit,
+            noise=self.noise.named("procedure"),
+            previous=self._previous,
+        )
+
+    def _distort(self, stock: Stock, indices: Any, truth: Stock) -> tuple[Stock, dict[str, Index]]:
+        alter: Any = self.om.observation
+        extras = asked_for(alter, truth=truth, noise=self.noise.named("observation"))
+        found = alter(stock, indices, **extras)
+        if not isinstance(found, tuple) or len(found) != 2 or not isinstance(found[0], Stock):
+            raise FlrpyError(f"observation must return (stock, indices), not {brief(found)}.")
+        return found[0], by_name(found[1], Index, "indices")
+
+    def _estimate(self, stock: Stock, indices: Any, truth: Stock, status: Array) -> Stock:
+        estimate, year = self.procedure._estimate, truth.years[-1]
+        noise = self.noise.named("estimator")
+        found = estimate(
+            stock, indices, **asked_for(estimate, truth=truth, noise=noise, previous=self.fit)
+        )
+        fit: Any = Fit(stock=found) if isinstance(found, Stock) else found
+        if not isinstance(fit, Fit):
+            raise FlrpyError(f"The estimator must return a Fit or a Stock, not {brief(found)}.")
+        for own in (fit.stock._axes.labels[ITER], fit.converged.labels("iter")):
+            if len(own) > 1 and own != noise.iters:
+                raise FlrpyError(
+                    f"The estimate has iterations {listing(own)}, not {listing(noise.iters)}."
+                )
+        last = fit.stock.sel(year=year)
+        missing = np.isnan(last.stock_n.values).any(tuple(range(ITER)))
+        _flag(status, missing | (fit.converged.values.ravel() != 1), "estimator")
+        for name, table in self.perceived.items():
+            value = last.annual(name).values.ravel()
+            table[year - self.perceived_years[0]] = np.where(status > 0, np.nan, value)
+        self.fit = fit  # type: ignore[assignment]
+        return fit.stock
+
+    def _decide(self, view: View, status: Array) -> Plan:
+        with noted(f"Step: rule, in {view.year}"):
+            targets = self._own(self.procedure.rule(view), view, "The rule's result")
+            plan = self._plan(targets, view)
+        self._record("rule", plan)
+        _flag(status, plan.failed, "rule")
+        names = [name_of(step) for step in self.procedure.advice]
+        for number, (name, step) in enumerate(zip(names, self.procedure.advice, strict=True), 1):
+            unique = names.count(name) == 1 and name not in (
+                "interim",
+                "rule",
+                "advice",
+                "implemented",
+            )
+            with noted(f"Step: {name}, in {view.year}"):
+                changed = [one if one.value is None else adjust(step, one, view) for one in targets]
+                targets = [
+                    one for some in changed for one in self._own(some, view, f"{name}'s result")
+                ]
+                plan = self._plan(targets, view)
+            self._record(name if unique else f"{name} {number}", plan)
+            _flag(status, plan.failed, "advice")
+        return plan
+
+    def _fallback(self, view: View, repeat: Plan) -> Plan:
+        if self.procedure.fallback is None:
+            return repeat
+        with noted(f"Step: fallback, in {view.year}"):
+            targets = self._own(self.procedure.fallback(view), view, "The fallback's result")
+            plan = self._plan(targets, view)
+        return plan.unless(plan.failed, repeat)
+
+    def _implement(self, advice: Plan, view: View, status: Array) -> Plan:
+        step: Any = self.om.implementation
+        view = attrs.evolve(view, noise=self.noise.named("implementation"))
+        levels = dict(advice.levels)
+        for key, table in advice.levels.items():
+            if key.kind == "value":
+                found = self._own(
+                    adjust(step, advice.target(key), view), view, "implementation's result"
+                )
+                changed = self._plan(found, view).levels
+                unusable = np.isfinite(table) & np.isnan(np.array(list(changed.values()))).all(0)
+                _flag(status, unusable.any(0), "implementation")
+                levels[key] = np.where(np.isfinite(table), np.nan, levels[key])
+                for new, values in changed.items():
+                    levels[new] = np.where(np.isfinite(table), values, levels.get(new, np.nan))
+                levels[key] = np.where(unusable, table, levels[key])
+        return Plan(advice.years, advice.iters, levels, advice.failed)
+
+    def _own(self, found: Any, view: View, what: str) -> list[Target]:
+        """A piece's targets, for the advice years and this procedure's stock unless they say."""
+        stock = self.procedure.stock
+        return [
+            one._with(years=one.years or view.advice_years, stock=one.stock or stock)
+            for one in as_targets(found, what)
+        ]
+
+    def _plan(self, targets: list[Target], view: View) -> Plan:
+        return Plan.of(targets, view.advice_years, self.noise.iters)
+
+    def _previous(self, subject: Target, stock: Stock) -> Array:
+        subject = subject._with(stock=subject.stock or self.procedure.stock)
+        wanted = self.run.goal(subject, "value", np.zeros(1)).subject()
+        advised = np.full(len(self.noise.iters), np.nan)
+        for key, table in self.advice.levels.items():
+            own = self.run.goal(self.advice.target(key), "value", np.zeros(1)).subject()
+            if key.kind == "value" and not key.relative and own == wanted:
+                advised = np.where(np.isnan(advised), table[-1], advised)
+        if not np.isnan(advised).any():
+            return advised
+        return np.where(np.isnan(advised), self._latest(subject, stock), advised)
+
+    def _latest(self, subject: Target, stock: Stock) -> Array:
+        """The latest value in the data. A fleet's own effort and catch are taken to be on record."""
+        whole = subject.fleet is None and subject.season is None
+        if whole and subject.quantity in SERIES and subject.stock in (None, self.observer.name):
+            series = stock.annual(subject.quantity).values
+            return fill_gaps(series, 1)[:, -1].ravel()
+        if subject.quantity == "fbar" or subject.quantity in BIOMASSES:
+            return np.full(1, np.nan)
+        return self.run.recorded(subject, min(stock.years[-1], self.observer.next_year - 1))
+
+    def _record(self, step: str, plan: Plan) -> None:
+        start = plan.years[0] - self.run.years[0]
+        for key, table in plan.levels.items():
+            if (step, key) not in self.decisions:
+                self.decisions[step, key] = np.full(self.status.shape, np.nan)
+            rows = self.decisions[step, key][start:][: len(table)]
+            rows[:] = table[: len(rows)]
+
+
+def _flag(status: Array, failed: Array, step: str) -> None:
+    status[(status == 0) & failed] = STATUSES.index(step)

@@ -1,0 +1,216 @@
+"""OperatingModel: the simulated truth, and how imperfectly it is seen and controlled."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from flrpy._checks import brief, check_kind, check_number, number
+from flrpy._errors import FlrpyError, listing, located, warn
+from flrpy.model.biol import Biol
+from flrpy.model.deviances import Deviances, Lognormal
+from flrpy.model.fleet import Fleet
+from flrpy.model.index import Index
+from flrpy.model.projection import for_each, the_one
+from flrpy.model.readiness import check_ready, joined_up, last_known_year
+from flrpy.model.record import Record, by_name, check_range
+from flrpy.model.stock import Stock
+from flrpy.model.stock_recruit import StockRecruit
+from flrpy.mse.pieces import Piece, check_piece, describe
+from flrpy.mse.survey import Survey
+from flrpy.quant.axes import AGE, ITER
+from flrpy.quant.quant import Quant, as_quant, varies_only_by
+
+Setting = Quant | float | Mapping[str, Quant | float]
+
+
+def _biols(given: Biol | Sequence[Biol] | Mapping[str, Biol]) -> dict[str, Biol]:
+    return by_name(given, Biol, "biols")
+
+
+def _fleets(given: Fleet | Sequence[Fleet] | Mapping[str, Fleet]) -> dict[str, Fleet]:
+    return by_name(given, Fleet, "fleets")
+
+
+def _surveys(given: Survey | Sequence[Survey] | Mapping[str, Survey]) -> dict[str, Survey]:
+    if isinstance(given, Mapping):
+        surveys = dict(given)
+    else:
+        surveys = dict(enumerate(given if isinstance(given, list | tuple) else [given]))  # type: ignore[arg-type]
+    for survey in surveys.values():
+        check_kind("Each of the surveys", survey, Survey)
+    indices = {key: survey.index for key, survey in surveys.items()}
+    named = by_name(
+        indices if isinstance(given, Mapping) else [*indices.values()], Index, "surveys"
+    )
+    return {k: s._with(index=i) for (k, i), s in zip(named.items(), surveys.values(), strict=True)}
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class OperatingModel(Record):
+    """Populations and the fleets that fish them. The future starts after their last known numbers.
+
+    - `deviances`: of recruitment; a Quant, `Lognormal`, `Resampled` or a function. By default
+      lognormal, with the SD and autocorrelation of the fitted curve's residuals.
+    - `catch_sd`: lognormal error on future catches at age, as observed.
+    - `observation`: a function `(stock, indices) -> (stock, indices)` that alters the data further.
+    - `implementation`: a step from the advice to what is fished, such as `Implementation`.
+    - `blim`, `bmsy`, `fmsy`: what performance is judged against. By default the lowest past SSB,
+      and the MSY of this model's own biology.
+
+    With several populations, all but the two functions may be dicts by population.
+    """
+
+    biols: dict[str, Biol] = attrs.field(converter=_biols)
+    fleets: dict[str, Fleet] = attrs.field(converter=_fleets)
+    surveys: dict[str, Survey] = attrs.field(default=(), converter=_surveys)
+    deviances: Deviances | Mapping[str, Deviances] | None = None
+    catch_sd: Setting = 0.0
+    observation: Piece | None = None
+    implementation: Piece | None = None
+    blim: Setting | None = None
+    bmsy: Setting | None = None
+    fmsy: Setting | None = None
+    average: int = attrs.field(default=3, validator=number(least=1, whole=True))
+    max_f: float = attrs.field(default=5.0, validator=number(above=0))
+
+    def __attrs_post_init__(self) -> None:
+        self._set(fleets=joined_up(self.biols, self.fleets))
+        first = self.first_year
+        check_ready(self.biols, self.fleets, range(first, first + 1), self.average, self.max_f)
+        for name, survey in self.surveys.items():
+            with located(f"Survey {name!r}"):
+                past = self._past(the_one("stock", survey.stock, self.biols), first - 1)
+                survey.index._with(sel_pattern=None)._abundance(past)
+        self._check_settings()
+        if self.observation is not None:
+            form = "f(stock, indices)"
+            check_piece("observation", self.observation, form, 2, truth=None, noise=None)
+        if self.implementation is not None:
+            check_piece("implementation", self.implementation, "f(target, view)", 1, 2)
+
+    def _check_settings(self) -> None:
+        for field in ("catch_sd", "blim", "bmsy", "fmsy"):
+            for name, value in for_each(field, getattr(self, field), self.biols, None).items():
+                if isinstance(value, Quant):
+                    with located(field):
+                        check_range(value)
+                        self.biols[name]._axes.join(value._axes)
+                        allowed = (AGE, ITER) if field == "catch_sd" else (ITER,)
+                        if np.isnan(value.values).any() or not varies_only_by(value, *allowed):
+                            by = "age and iteration" if field == "catch_sd" else "iteration"
+                            raise FlrpyError(f"It must be known, and may vary by {by} only.")
+                elif value is not None:
+                    check_number(field, value, **{"least" if field == "catch_sd" else "above": 0})  # type: ignore[arg-type]
+        for name, given in for_each("deviances", self.deviances, self.biols, None).items():
+            if callable(given):
+                check_piece("deviances", given, "f(sr, years, noise)", 3)
+            elif given is not None:
+                with located("deviances"):
+                    as_quant(given)
+            elif self._deviances()[name] == 1:
+                warn(
+                    f"Recruitment of {name!r} will have no noise, as its curve was not fitted. "
+                    "Give deviances=Lognormal(sd=...), or deviances=1 if that is what you want."
+                )
+
+    @classmethod
+    def from_stock(
+        cls,
+        stock: Stock,
+        recruitment: StockRecruit | str,
+        *,
+        indices: Index | Sequence[Index] | Mapping[str, Index] | None = None,
+        index_sd: float | Mapping[str, float] | None = None,
+        deviances: Deviances | None = None,
+        catch_sd: Quant | float = 0.0,
+        observation: Piece | None = None,
+        implementation: Piece | None = None,
+        blim: Quant | float | None = None,
+        bmsy: Quant | float | None = None,
+        fmsy: Quant | float | None = None,
+        average: int = 3,
+        max_f: float = 5.0,
+    ) -> Self:
+        """Take an assessed stock as the truth. `recruitment` is a curve, or a model to fit.
+
+        Each index becomes a `Survey.from_history`, with `index_sd` as its error if that is given.
+        """
+        check_kind("stock", stock, Stock)
+        biol, fleet = stock.to_biol(), stock.to_fleet(average=average)
+        past = stock.sel(year=slice(None, last_known_year({biol.name: biol})))
+        if isinstance(recruitment, str):
+            recruitment = StockRecruit.fit(past, recruitment)
+        if not isinstance(recruitment, StockRecruit):
+            raise FlrpyError(
+                f"recruitment must be a StockRecruit or a name, not {brief(recruitment)}."
+            )
+        named = by_name(indices, Index, "indices")
+        errors = for_each("index_sd", index_sd, named, None)
+        for error in errors.values():
+            check_number("index_sd", 0 if error is None else error, least=0)
+        return cls(
+            biols=stock.to_biol(recruitment),
+            fleets=fleet,
+            surveys=[Survey.from_history(index, past, sd=errors[k]) for k, index in named.items()],
+            deviances=deviances,
+            catch_sd=catch_sd,
+            observation=observation,
+            implementation=implementation,
+            blim=blim,
+            bmsy=bmsy,
+            fmsy=fmsy,
+            average=average,
+            max_f=max_f,
+        )
+
+    @property
+    def first_year(self) -> int:
+        """The first year to be simulated."""
+        return last_known_year(self.biols) + 1
+
+    def stock(self, name: str | None = None) -> Stock:
+        """One population with all its fleets, as a Stock."""
+        return Stock._of(self.biols[the_one("stock", name, self.biols)], self.fleets)
+
+    def _past(self, name: str, first: int | None = None) -> Stock:
+        return self.stock(name).sel(year=slice(first, self.first_year - 1))
+
+    def _deviances(self) -> dict[str, Deviances]:
+        found = for_each("deviances", self.deviances, self.biols, None)
+        for name, biol in self.biols.items():
+            if found[name] is None:
+                fitted = biol.recruitment is not None and biol.recruitment.rec is not None
+                found[name] = Lognormal(sd="fit", rho="fit") if fitted else 1.0
+        return found
+
+    def _surveys_of(self, stock: str) -> dict[str, Survey]:
+        return {name: one for name, one in self.surveys.items() if one.stock in (stock, None)}
+
+    def _assumptions(self) -> dict[str, str]:
+        """What the model takes as true, in words, for the results to keep."""
+        notes, errors = {}, for_each("catch_sd", self.catch_sd, self.biols, 0.0)
+        for name, noise in self._deviances().items():
+            sr: Any = self.biols[name].recruitment
+            of = f" of {name}" * (len(self.biols) > 1)
+            notes[f"Recruitment{of}"] = "; ".join([sr._title().partition(" ")[2], *sr._facts()])
+            given = "as given" if isinstance(noise, Quant) else f"none (a factor of {noise})"
+            notes[f"Recruitment noise{of}"] = describe(noise) if callable(noise) else given
+            sd = as_quant(errors[name]).mean().item()
+            notes[f"Reported catches{of}"] = f"log-scale error of {sd:g} at age" if sd else "exact"
+        notes |= {f"Survey {name}": str(survey) for name, survey in self.surveys.items()}
+        if self.observation is not None:
+            notes["Further observation error"] = describe(self.observation)
+        exact = self.implementation is None
+        notes["Implementation"] = (
+            "advice is followed exactly" if exact else describe(self.implementation)
+        )
+        return notes
+
+    def _facts(self) -> list[str]:
+        head = f"{listing(self.biols)}, fished by {listing(self.fleets)}, from {self.first_year}"
+        return [head, *(f"{name}: {note}" for name, note in self._assumptions().items())]
+
+    def _quants_shown(self) -> dict[str, Quant]:
+        return {}

@@ -1,0 +1,221 @@
+"""Performance statistics: one number for each iteration, summarised over iterations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from flrpy._checks import as_span, brief
+from flrpy._errors import FlrpyError, listing, located
+from flrpy.dynamics.equations import ratio
+from flrpy.mse.pieces import check_piece, noted
+from flrpy.quant.axes import ITER, YEAR
+from flrpy.quant.quant import Quant, as_quant, varies_only_by, wrap
+
+if TYPE_CHECKING:
+    from flrpy.mse.results import Results
+
+PRECAUTIONARY = 0.05  # The highest risk of type 3 that ICES accepts.
+_SAME = 1e-9  # Fishing at Fmsy itself must not count as overfishing through rounding.
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Outcome:
+    """One procedure's true results in one period, by year and iteration, for a statistic to read.
+
+    `previous_catch` is the catch a year earlier. `failed` and `missed` are 1 where a step failed or
+    the target could not be met. The reference points are by iteration.
+    """
+
+    rec: Quant
+    ssb: Quant
+    biomass: Quant
+    fbar: Quant
+    catch: Quant
+    landings: Quant
+    discards: Quant
+    previous_catch: Quant
+    failed: Quant
+    missed: Quant
+    blim: Quant
+    bmsy: Quant
+    fmsy: Quant
+    msy: Quant
+    ssb0: Quant
+
+
+def _catch_variation(o: Outcome) -> Quant:
+    """Summed changes over summed catches, which stays finite through a closure."""
+    known = o.previous_catch.where(as_quant(np.isfinite(o.previous_catch)), o.catch)
+    change, total = abs(o.catch - known).sum("year"), o.catch.sum("year")
+    return wrap(ratio(change.values, total.values, 0.0), change._axes)
+
+
+def _worst_year(o: Outcome) -> Quant:
+    below = o.ssb < o.blim
+    return below.sel(year=below.years[int(below.mean("iter").values.argmax())])
+
+
+def _kobe(*, healthy: bool, overfishing: bool) -> Callable[[Outcome], Quant]:
+    def share(o: Outcome) -> Quant:
+        stock, fishing = o.ssb >= o.bmsy * (1 - _SAME), o.fbar > o.fmsy * (1 + _SAME)
+        return (stock == healthy) & (fishing == overfishing)
+
+    return share
+
+
+class Statistic(NamedTuple):
+    compute: Callable[[Outcome], Quant]
+    label: str
+    meaning: str = ""
+    share: bool = False  # Whether it reads best as a percentage.
+
+
+STATISTICS = {
+    "catch": Statistic(lambda o: o.catch, "Mean catch", "The average yearly catch, with discards."),
+    "landings": Statistic(lambda o: o.landings, "Mean landings", "The average yearly landings."),
+    "catch_variation": Statistic(
+        _catch_variation,
+        "Catch variation",
+        "The typical change in catch from one year to the next.",
+        True,
+    ),
+    "ssb": Statistic(lambda o: o.ssb, "Mean SSB", "The average weight of spawning fish."),
+    "fbar": Statistic(lambda o: o.fbar, "Mean F", "The average fishing mortality."),
+    "ssb_bmsy": Statistic(
+        lambda o: o.ssb / o.bmsy,
+        "SSB / Bmsy",
+        "Spawning stock against the size that gives the maximum sustainable yield. Above 1 is larger.",
+    ),
+    "f_fmsy": Statistic(
+        lambda o: o.fbar / o.fmsy,
+        "F / Fmsy",
+        "Fishing against the rate that gives the maximum sustainable yield. Above 1 is overfishing.",
+    ),
+    "risk1": Statistic(
+        lambda o: o.ssb < o.blim,
+        "Average risk",
+        "The chance that SSB is below Blim, averaged over the years.",
+        True,
+    ),
+    "risk2": Statistic(
+        lambda o: (o.ssb < o.blim).max("year"),
+        "Risk in any year",
+        "The chance that SSB is below Blim at least once.",
+        True,
+    ),
+    "risk3": Statistic(
+        _worst_year,
+        "Risk in worst year",
+        "The chance that the spawning stock (SSB) is below its limit, Blim, in the year when that "
+        "chance is highest. ICES calls a procedure precautionary if it is at most 5%.",
+        True,
+    ),
+    "kobe_green": Statistic(
+        _kobe(healthy=True, overfishing=False),
+        "Kobe green",
+        "The share of years with SSB at or above Bmsy, and no overfishing.",
+        True,
+    ),
+    "kobe_yellow": Statistic(_kobe(healthy=False, overfishing=False), "Kobe yellow", share=True),
+    "kobe_orange": Statistic(_kobe(healthy=True, overfishing=True), "Kobe orange", share=True),
+    "kobe_red": Statistic(_kobe(healthy=False, overfishing=True), "Kobe red", share=True),
+    "closures": Statistic(
+        lambda o: o.catch == 0, "Closed", "The share of years with no catch.", True
+    ),
+    "failures": Statistic(
+        lambda o: o.failed,
+        "Failed",
+        "The share of years in which a step failed and the fallback was used.",
+        True,
+    ),
+    "missed": Statistic(
+        lambda o: o.missed,
+        "Missed",
+        "The share of years in which the target could not be met, as when a quota exceeds what can be caught.",
+        True,
+    ),
+}
+HEADLINE = (
+    "catch", "catch_variation", "risk3", "ssb_bmsy", "f_fmsy", "kobe_green",
+    "closures", "failures", "missed",
+)  # fmt: skip
+
+
+def table(
+    results: Results, periods: Any, own: Mapping[str, Callable[[Outcome], Quant]]
+) -> pd.DataFrame:
+    check_statistics(own)
+    functions = {name: one.compute for name, one in STATISTICS.items()} | dict(own)
+    rows = []
+    for labels, outcome in _outcomes(results, periods):
+        for name, function in functions.items():
+            with noted(f"Statistic {name!r}"), located(f"Statistic {name!r}"):
+                rows.append(
+                    labels | {"statistic": name} | _summarise(function(outcome), results.iters)
+                )
+    return pd.DataFrame(rows)
+
+
+def check_statistics(own: Any) -> None:
+    if not isinstance(own, Mapping):
+        raise FlrpyError(f"statistics must be a dict of functions by name, not {brief(own)}.")
+    for name, function in own.items():
+        if name in STATISTICS:
+            raise FlrpyError(f"{name!r} is a built-in statistic. Give yours another name.")
+        check_piece(f"The statistic {name!r}", function, "f(outcome)", 1)
+
+
+def _outcomes(results: Results, periods: Any) -> Iterator[tuple[dict[str, Any], Outcome]]:
+    for om, procedure, run in results._each():
+        first = min(one.first_advice for one in results._runs[om].values())
+        spans = spans_of(periods, run.status.years, first)
+        for stock in run.biols:
+            series, points = (
+                results._annual(om, procedure, stock),
+                results.reference_points(om=om, stock=stock),
+            )
+            catch = series["catch"]
+            series["previous_catch"] = catch.relabel(year=[year + 1 for year in catch.years])
+            series |= {"failed": run.status > 0, "missed": run.target_missed}
+            for period, (start, end) in spans.items():
+                within = {name: one.sel(year=slice(start, end)) for name, one in series.items()}
+                labels = {"om": om, "procedure": procedure, "stock": stock, "period": period}
+                yield labels | {"first_year": start, "last_year": end}, Outcome(**within, **points)
+
+
+def spans_of(periods: Any, years: Sequence[int], first_advice: int) -> dict[str, tuple[int, int]]:
+    """Each period's first and last year."""
+    if periods is None:
+        managed = range(first_advice, years[-1] + 1)
+        parts = {"short": managed[:5], "medium": managed[5:10], "long": managed[10:]}
+        parts = (parts if len(managed) > 5 else {}) | {"all": managed}
+        return {name: (part[0], part[-1]) for name, part in parts.items() if part}
+    if not isinstance(periods, Mapping) or not periods:
+        raise FlrpyError(f"periods must be a dict of (first, last) years, not {brief(periods)}.")
+    spans = {}
+    for name, given in periods.items():
+        whole = isinstance(given, range) and given.step == 1 and len(given) > 0
+        spans[name] = as_span(f"the period {name!r}", (given[0], given[-1]) if whole else given)
+        if not set(spans[name]) <= set(years):
+            raise FlrpyError(
+                f"The period {name!r}, {spans[name]}, must lie within the simulated years {listing(years)}."
+            )
+    return spans
+
+
+def _summarise(found: Quant, iters: int) -> dict[str, float]:
+    quant = as_quant(found)
+    if not varies_only_by(quant, YEAR, ITER):
+        raise FlrpyError("It must give a Quant by year and iteration only.")
+    values = quant.mean("year").values.ravel()
+    # A statistic that was reduced over iterations has a value, but no error or spread.
+    spread = len(values) == iters > 1
+    with np.errstate(invalid="ignore"):
+        error = values.std(ddof=1) / np.sqrt(iters) if spread else np.nan
+        low, middle, high = np.quantile(values, [0.05, 0.5, 0.95]) if spread else [np.nan] * 3
+    return {"value": values.mean(), "mc_error": error, "p05": low, "median": middle, "p95": high}

@@ -1,0 +1,80 @@
+"""Calling and naming the pieces of a loop, whether they are ours or plain functions."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from flrpy._checks import brief
+from flrpy._errors import FlrpyError
+
+Piece = Callable[..., Any]
+
+
+def parameters(piece: Piece) -> dict[str, inspect.Parameter]:
+    try:
+        return dict(inspect.signature(piece).parameters)
+    except (TypeError, ValueError):
+        return {}
+
+
+def takes(piece: Piece, count: int, **extras: Any) -> bool:
+    """Whether the piece can be called with this many arguments, and the extras that it names."""
+    try:
+        inspect.signature(piece).bind(*[None] * count, **asked_for(piece, **extras))
+    except TypeError:
+        return False
+    except ValueError:  # Some compiled functions have no signature to check.
+        pass
+    return True
+
+
+def asked_for(piece: Piece, **extras: Any) -> dict[str, Any]:
+    """Those of the extra arguments that the piece names among its own."""
+    own = parameters(piece)
+    return {name: value for name, value in extras.items() if name in own}
+
+
+def check_piece(what: str, piece: Any, form: str, *counts: int, **extras: Any) -> None:
+    if isinstance(piece, type):
+        raise FlrpyError(f"{what} is the class {piece.__name__}. Make one: {piece.__name__}(...).")
+    if not callable(piece) or not any(takes(piece, count, **extras) for count in counts):
+        shown = name_of(piece) if callable(piece) else brief(piece)
+        raise FlrpyError(f"{what} must be callable as {form}, and {shown} is not.")
+
+
+def adjust(step: Piece, target: Any, view: Any) -> Any:
+    """Call an advice step, with the view unless it takes the target alone."""
+    listed = list(parameters(step).values())[1:2]
+    optional = any(one.default is not one.empty and one.name != "view" for one in listed)
+    return (
+        step(target, view)
+        if takes(step, 2) and not optional
+        else step(target, **asked_for(step, view=view))
+    )
+
+
+def name_of(piece: Any) -> str:
+    if isinstance(piece, functools.partial):
+        return name_of(piece.func)
+    return getattr(piece, "__name__", type(piece).__name__).strip("<>")
+
+
+def describe(piece: Any) -> str:
+    """A piece in words if it has any, or else by its name and settings."""
+    if isinstance(piece, functools.partial):
+        settings = ", ".join(f"{name}={value!r}" for name, value in piece.keywords.items())
+        return f"{name_of(piece)}({settings})"
+    plain = type(piece).__str__ is object.__str__ and type(piece).__repr__ is object.__repr__
+    return name_of(piece) if plain or inspect.isroutine(piece) else str(piece)
+
+
+@contextmanager
+def noted(where: str) -> Iterator[None]:
+    """Add where it happened to any exception, and keep its type and traceback."""
+    try:
+        yield
+    except Exception as error:
+        error.add_note(where)
+        raise

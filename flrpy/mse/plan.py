@@ -1,0 +1,98 @@
+"""Plan: some Targets as plain arrays, so that they can be checked and mixed by iteration."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from flrpy._errors import FlrpyError, listing
+from flrpy.dynamics.equations import Array
+from flrpy.model.convert import assemble
+from flrpy.model.target import KINDS, Target
+from flrpy.quant.axes import ITER, YEAR, Axes, Labels
+from flrpy.quant.quant import Quant, wrap
+
+
+class Key(NamedTuple):
+    quantity: str
+    stock: str | None
+    fleet: str | None
+    season: int | str | None
+    relative: bool
+    kind: str
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """Levels by (year, iter), missing where they do not apply. `failed` marks unusable ones."""
+
+    years: range
+    iters: Labels
+    levels: dict[Key, Array]
+    failed: Array
+
+    @classmethod
+    def of(cls, targets: Iterable[Target], years: range, iters: Labels) -> "Plan":
+        levels: dict[Key, Array] = {}
+        failed, covered = np.zeros(len(iters), bool), set[int]()
+        for target in targets:
+            own = target.years or years
+            if not set(own) <= set(years):
+                raise FlrpyError(
+                    f"{target._title()} is for {listing(own)}, but advice is wanted for "
+                    f"{listing(years)}. Use years=view.advice_years."
+                )
+            covered |= set(own)
+            for kind, quant in target._quants().items():
+                if quant.iters > 1 and quant.labels("iter") != iters:
+                    raise FlrpyError(
+                        f"{target._title()} has iterations {listing(quant.labels('iter'))}, "
+                        f"but the run has {listing(iters)}."
+                    )
+                values = quant.values[0, :, 0, 0, 0]
+                usable = (values >= 0) & (values < np.inf)
+                failed = failed | ~usable.all(0)
+                table = np.full((len(years), len(iters)), np.nan)
+                table[[year - years[0] for year in own]] = np.where(usable, values, np.nan)
+                key = Key(*target._subject(), target.relative, kind)
+                levels[key] = _merge(key, levels[key], table) if key in levels else table
+        if gaps := [year for year in years if year not in covered]:
+            raise FlrpyError(f"There is no target for {listing(gaps)}. Give one for every year.")
+        return cls(years, iters, levels, failed)
+
+    def unless(self, replaced: Array, other: "Plan") -> "Plan":
+        """This plan, but the other in the iterations marked."""
+        levels = {
+            key: np.where(replaced, other.levels.get(key, np.nan), self.levels.get(key, np.nan))
+            for key in self.levels | other.levels
+        }
+        live = {key: table for key, table in levels.items() if not np.isnan(table).all()}
+        return Plan(self.years, self.iters, live, np.where(replaced, other.failed, self.failed))
+
+    def repeated(self, years: range) -> "Plan":
+        """The last year's levels, for other years."""
+        levels = {key: np.tile(table[-1], (len(years), 1)) for key, table in self.levels.items()}
+        return Plan(years, self.iters, levels, self.failed)
+
+    def targets(self) -> list[Target]:
+        return [self.target(key) for key in self.levels]
+
+    def target(self, key: Key) -> Target:
+        fields = key._asdict()
+        levels = dict.fromkeys(KINDS) | {
+            fields.pop("kind"): by_year(self.levels[key], self.years, self.iters)
+        }
+        return assemble(Target, **fields, years=self.years, **levels)
+
+
+def _merge(key: Key, old: Array, new: Array) -> Array:
+    if key.kind == "value" and np.isfinite(old + new).any():
+        raise FlrpyError(f"There are two values for {key.quantity} in one year. Give one.")
+    return np.fmin(old, new) if key.kind == "max" else np.fmax(old, new)
+
+
+def by_year(table: Array, years: range, iters: Labels, units: str = "") -> Quant:
+    """A (year, iter) array as a Quant."""
+    axes = Axes().put(YEAR, years).put(ITER, iters)
+    return wrap(table.reshape(axes.shape), axes, units)

@@ -1,0 +1,86 @@
+"""Procedure: the whole recipe by which data become advice."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from flrpy._checks import kind, number
+from flrpy._errors import FlrpyError
+from flrpy.model.record import Record
+from flrpy.mse.pieces import Piece, check_piece, describe, name_of
+from flrpy.quant.quant import Quant
+
+
+def _steps(given: Piece | Sequence[Piece] | None) -> tuple[Piece, ...]:
+    if given is None:
+        return ()
+    return tuple(given) if isinstance(given, list | tuple) else (given,)  # type: ignore[return-value]
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class Procedure(Record):
+    """An optional estimator, a rule, and the steps that turn the rule's Target into advice.
+
+    - `estimator`: an object with `fit(stock, indices)`, or such a function, giving a Fit or Stock.
+    - `rule`: a function of the View, giving a Target or a list of them.
+    - `advice`: functions of a Target (and the View), each giving a Target.
+    - In year y it sees data to y - `data_lag`, and advises for `interval` years from
+      y + `management_lag`.
+    - `fallback`: a rule for the iterations in which a step fails. By default, the last advice.
+    - `stock`: the population that it manages, where there are several.
+    """
+
+    rule: Piece
+    estimator: Any = None
+    advice: tuple[Piece, ...] = attrs.field(default=(), converter=_steps)
+    data_lag: int = attrs.field(default=1, validator=number(least=0, whole=True))
+    management_lag: int = attrs.field(default=1, validator=number(least=0, whole=True))
+    interval: int = attrs.field(default=1, validator=number(least=1, most=1000, whole=True))
+    fallback: Piece | None = None
+    stock: str | None = attrs.field(default=None, validator=kind(str, optional=True))
+
+    def __attrs_post_init__(self) -> None:
+        check_piece("rule", self.rule, "f(view)", 1)
+        if self.fallback is not None:
+            check_piece("fallback", self.fallback, "f(view), like a rule", 1)
+        for step in self.advice:
+            check_piece("Each step of advice", step, "f(target, view) or f(target)", 1, 2)
+        if self.estimator is not None:
+            extras = dict.fromkeys(("truth", "noise", "previous"))
+            check_piece("estimator", self._estimate, "fit(stock, indices)", 2, **extras)
+        for piece in self._pieces():
+            if self.estimator is None and getattr(piece, "needs_estimator", False):
+                raise FlrpyError(
+                    f"{name_of(piece)} needs an estimate of the stock. "
+                    "Give the procedure an estimator, such as Perfect() or Shortcut(sd=0.2)."
+                )
+        if self.data_lag + self.management_lag == 0:
+            raise FlrpyError(
+                "data_lag and management_lag cannot both be 0: "
+                "a year's advice cannot use that year's catches. Set one of them to 1."
+            )
+
+    @property
+    def _estimate(self) -> Piece:
+        given = self.estimator
+        return given if isinstance(given, type) else getattr(given, "fit", given)
+
+    def _pieces(self) -> list[Piece]:
+        return [self.rule, *self.advice, *([] if self.fallback is None else [self.fallback])]
+
+    def _facts(self) -> list[str]:
+        pieces = [self.estimator] * (self.estimator is not None) + [self.rule, *self.advice]
+        facts = [describe(piece) for piece in pieces]
+        if (self.data_lag, self.management_lag) != (1, 1):
+            facts.append(
+                f"Data lag {self.data_lag} and management lag {self.management_lag}, in years"
+            )
+        if self.interval > 1:
+            facts.append(f"Advice is given every {self.interval} years")
+        if self.fallback is not None:
+            facts.append(f"If a step fails: {describe(self.fallback)}")
+        return facts
+
+    def _quants_shown(self) -> dict[str, Quant]:
+        return {}

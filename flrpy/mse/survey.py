@@ -1,0 +1,99 @@
+"""Survey: how an Index goes on into the future."""
+
+from typing import Self
+
+import attrs
+import numpy as np
+
+from flrpy._checks import kind
+from flrpy._errors import FlrpyError, listing, located
+from flrpy.dynamics.equations import ratio
+from flrpy.model.index import Index
+from flrpy.model.record import Record, as_slot, check_range, like
+from flrpy.model.stock import Stock
+from flrpy.quant.axes import AGE, ITER, YEAR
+from flrpy.quant.quant import Quant, as_quant, varies_only_by
+
+_SILENT_YEARS = 3  # A series with no value in this many last years has ended.
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class Survey(Record):
+    """An index's history, and the `catchability` and lognormal `sd` of its future values.
+
+    Both are numbers, or Quants by age and iteration. An `ended` survey gets no future values.
+    `stock` names the population surveyed, where there are several.
+    """
+
+    index: Index = attrs.field(validator=kind(Index))
+    catchability: Quant = attrs.field(converter=as_slot)
+    sd: Quant = attrs.field(converter=as_slot)
+    ended: bool = attrs.field(default=False, validator=kind(bool))
+    stock: str | None = attrs.field(default=None, validator=kind(str, optional=True))
+
+    def __attrs_post_init__(self) -> None:
+        _check_simple(self.index)
+        for name in ("catchability", "sd"):
+            with located(f"{self._title()}, {name}"):
+                self._set(**{name: (quant := as_quant(getattr(self, name)))})
+                check_range(quant)
+                ages = self.index.index._axes.join(quant._axes).shape[AGE]
+                if not varies_only_by(quant, AGE, ITER) or ages != len(self.index.ages):
+                    raise FlrpyError("It may vary by the index's ages and by iteration only.")
+
+    @property
+    def name(self) -> str:
+        return self.index.name
+
+    @classmethod
+    def from_history(cls, index: Index, stock: Stock, *, sd: Quant | float | None = None) -> Self:
+        """Catchability and error at each age, from the mean and SD of log(index / abundance).
+
+        The survey has ended if its years stop before the stock's, or the last three are empty.
+        """
+        _check_simple(index)
+        abundance = index.abundance(stock)
+        seen = index.index.sel(year=abundance.years).with_units("")
+        share = seen.where(seen > 0) / abundance.where(abundance > 0)
+        logs = np.log(share.values)
+        counts = np.isfinite(logs).sum(YEAR, keepdims=True)
+        mean = ratio(np.nansum(logs, YEAR, keepdims=True), counts, np.nan)
+        squares, spare = (
+            np.nansum((logs - mean) ** 2, YEAR, keepdims=True),
+            np.maximum(counts - 1, 0),
+        )
+        if not counts.any(AGE).all() or (sd is None and not spare.any(AGE).all()):
+            raise FlrpyError(
+                f"{index._title()} has too few positive values in {listing(abundance.years)} to "
+                "estimate its catchability and error. Leave it out, or make its Survey yourself."
+            )
+        # An age that was seen only once takes the error of all ages together.
+        pooled = ratio(squares.sum(AGE, keepdims=True), spare.sum(AGE, keepdims=True), np.nan)
+        error = np.sqrt(ratio(squares, spare, pooled))
+        axes, iters = share.mean("year"), share.labels("iter")
+        last = stock.years[-1]
+        lately = [year for year in index.years if year > last - _SILENT_YEARS]
+        return cls(
+            index=index,
+            catchability=like(axes, np.exp(mean), iters, ""),
+            sd=like(axes, error, iters, "") if sd is None else sd,
+            ended=max(index.years) < last or not (index.index.sel(year=lately).values > 0).any(),
+            stock=stock.name or None,
+        )
+
+    def __str__(self) -> str:
+        if self.ended:
+            return "ended, so not simulated"
+        low, high = (f"{pick(self.sd.values):.2f}" for pick in (np.nanmin, np.nanmax))
+        return f"simulated, with a log-scale error of {low if low == high else f'{low} to {high}'}"
+
+    def _facts(self) -> list[str]:
+        return [*self.index._facts(), str(self)]
+
+
+def _check_simple(index: Index) -> None:
+    if not varies_only_by(index.index, AGE, YEAR, ITER):
+        raise FlrpyError(
+            f"{index._title()} has several units, seasons or areas. A survey is one series: "
+            "sum over them, and give its time of year as timing."
+        )

@@ -1,0 +1,130 @@
+"""View: all that a procedure can know when it decides."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from flrpy._checks import check_choice
+from flrpy._errors import FlrpyError
+from flrpy.assess.fit import Fit
+from flrpy.dynamics.equations import Array
+from flrpy.model.biol import Biol
+from flrpy.model.convert import in_years
+from flrpy.model.fleet import Fleet
+from flrpy.model.index import Index
+from flrpy.model.record import quants_in
+from flrpy.model.simulation import Simulation
+from flrpy.model.stock import Stock
+from flrpy.model.stock_recruit import StockRecruit
+from flrpy.model.target import Target, as_targets
+from flrpy.quant.axes import ITER, YEAR
+from flrpy.quant.noise import Noise
+from flrpy.quant.quant import Quant, as_quant, by_iteration, spread
+
+_ONE_RECRUIT = StockRecruit("geomean", a=1.0)
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class View:
+    """In `year`, with data up to `data_year`, advice is wanted for `advice_years`.
+
+    `stock` is the estimator's, or without one the observed catches and biology. `indices` are the
+    observed surveys. `first_advice` is true until advice has been given once. `noise` gives
+    random draws that every procedure shares, and `first_year` is the first year simulated.
+    """
+
+    year: int
+    data_year: int
+    advice_years: range
+    first_year: int
+    first_advice: bool
+    stock: Stock
+    indices: Mapping[str, Index]
+    fit: Fit | None
+    noise: Noise
+    _previous: Callable[[Target, Stock], Array]
+
+    def previous(self, quantity: str | Target = "catch") -> Quant:
+        """The last advice on a quantity, by iteration, before any implementation error.
+
+        Where the last advice was on something else, or there was none, it is the latest value in
+        the data. A Target stands for its own quantity, fleet and season.
+        """
+        subject = quantity if isinstance(quantity, Target) else Target(quantity, value=0)
+        return by_iteration(self._previous(subject, self.stock), self.noise.iters)
+
+    def index(self, name: str) -> Quant:
+        """An index as one series, NaN where it is missing. Ages are summed by stock weight."""
+        check_choice("index", name, self.indices)
+        return index_series(self.indices[name], self.stock)
+
+    def forecast(
+        self, targets: Target | Sequence[Target], *, recruits: Quant | float, average: int = 3
+    ) -> Stock:
+        """The perceived stock in the advice years under `targets`, with constant `recruits`.
+
+        Fbar stays at its last value until then. An iteration that lacks an estimate gives NaN.
+        """
+        stock = self.stock
+        if stock.years[-1] > self.data_year:
+            stock = in_years(stock, range(stock.years[0], self.data_year + 1))
+        last = in_years(stock, range(self.data_year, self.data_year + 1)).annual("fbar")
+        goals = [self._for_forecast(target) for target in as_targets(targets)]
+        if interim := range(self.data_year + 1, self.advice_years[0]):
+            goals.append(Target("fbar", years=interim, value=last))
+        biol, fleet = _recent(stock, average)
+        years = range(self.data_year + 1, self.advice_years[-1] + 1)
+        level = as_quant(recruits)
+        run = Simulation(
+            {biol.name: biol},
+            {fleet.name: fleet},
+            years=years,
+            iters=self.noise.iters,
+            deviances={biol.name: spread(level, level._axes.put(YEAR, years))},
+            average=average,
+            max_f=5.0,
+        )
+        for year in years:
+            run.fish(year, goals)
+        unknown = np.zeros(1, bool)
+        for level in quants_in(goals):
+            unknown = unknown | np.isnan(level.values).any(tuple(range(ITER)))
+        ahead = Stock._from_slots(biol, run.stock_slots(biol.name, self.advice_years))
+        if not unknown.any():
+            return ahead
+        known = by_iteration(1.0 - unknown, self.noise.iters)
+        results = ("stock_n", "harvest", "catch_n", "landings_n", "discards_n")
+        return ahead._with(**{slot: getattr(ahead, slot).where(known) for slot in results})
+
+    def _for_forecast(self, target: Target) -> Target:
+        if target.fleet is not None or target.quantity == "effort":
+            raise FlrpyError("A forecast knows the stock's total F only, and not fleets or effort.")
+        return target._with(stock=None, years=target.years or self.advice_years)
+
+    def __repr__(self) -> str:
+        years = self.advice_years
+        advice = years[0] if len(years) == 1 else f"{years[0]}-{years[-1]}"
+        return f"View in {self.year}: data to {self.data_year}, advice for {advice}"
+
+
+def _recent(stock: Stock, average: int) -> tuple[Biol, Fleet]:
+    """The years that a forecast starts from. After a closure, the fleet has to look further back."""
+    years = range(stock.years[-max(average, stock.ages[0]) :][0], stock.years[-1] + 1)
+    recent = in_years(stock, years)
+    caught = recent.landings_n.values + recent.discards_n.values
+    fished = (caught > 0).all() and (recent.harvest.values > 0).all()
+    fleet = (recent if fished else stock).to_fleet(average=average)
+    return recent.to_biol(_ONE_RECRUIT), in_years(fleet, years)
+
+
+def index_series(index: Index, stock: Stock) -> Quant:
+    seen = index.index.where(index.index > 0)
+    if index.kind != "numbers":
+        return seen
+    years = [year for year in index.years if year in stock.years]
+    weight = stock.stock_wt.sel(age=index.ages, year=years).mean("unit", "season", "area")
+    # One age at zero is a low count, and only a year that is all zeros is missing.
+    counts = index.index.sel(year=years)
+    total = (counts.where(counts >= 0) * weight).sum("age")
+    return total.where(total > 0)

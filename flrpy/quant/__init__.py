@@ -1,0 +1,1 @@
+"""Quant, its labels and units, and seeded noise."""

@@ -1,0 +1,132 @@
+"""The labels of a Quant's six dimensions: making, selecting and matching them."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flrpy._errors import FlrpyError, listing, suggest
+
+# Consecutive integers are always held as a range, so comparing labels costs nothing.
+Labels = range | tuple[Any, ...]
+
+AGE, YEAR, UNIT, SEASON, AREA, ITER = range(6)
+DIMS = ("age", "year", "unit", "season", "area", "iter")
+AXIS = {name: axis for axis, name in enumerate(DIMS)} | {"length": AGE}
+# What a dimension is labelled when it was not given, or has been reduced away.
+BLANK: tuple[Labels, ...] = (("all",), ("all",), ("unique",), ("all",), ("unique",), range(1, 2))
+
+
+class Axes(NamedTuple):
+    labels: tuple[Labels, ...] = BLANK
+    first: str = "age"
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Axes":
+        if "age" in given and "length" in given:
+            raise FlrpyError("A Quant is by age or by length, not both. Give one of them.")
+        axes = cls(first="length" if "length" in given else "age")
+        for dim, labels in given.items():
+            axes = axes.put(axes.axis(dim), as_labels(dim, labels))
+        return axes
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return (self.first, *DIMS[1:])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.labels))
+
+    def given(self) -> dict[str, Labels]:
+        """The dimensions that carry labels of their own."""
+        return {d: self.labels[i] for i, d in enumerate(self.dims) if self.labels[i] != BLANK[i]}
+
+    def axis(self, dim: str) -> int:
+        axis = AXIS.get(dim) if isinstance(dim, str) else None
+        if axis is None or (axis == AGE and dim != self.first):
+            raise FlrpyError(f"There is no dimension {dim!r}. {suggest(dim, self.dims)}")
+        return axis
+
+    def put(self, axis: int, labels: Labels) -> "Axes":
+        return Axes((*self.labels[:axis], labels, *self.labels[axis + 1 :]), self.first)
+
+    def without(self, *axes: int) -> "Axes":
+        kept = (BLANK[i] if i in axes else own for i, own in enumerate(self.labels))
+        return Axes(tuple(kept), self.first)
+
+    def locate(self, dim: str, wanted: Any) -> tuple[slice | list[int], Labels]:
+        """The positions of the wanted labels, and those labels. Slices include both ends."""
+        own = self.labels[self.axis(dim)]
+        if isinstance(wanted, slice):
+            start = 0 if wanted.start is None else _position(dim, own, wanted.start)
+            stop = len(own) if wanted.stop is None else _position(dim, own, wanted.stop) + 1
+            where = slice(start, stop, wanted.step)
+            return where, as_labels(dim, own[where])
+        labels = as_labels(dim, wanted)
+        if isinstance(own, range) and isinstance(labels, range):
+            return slice(
+                _position(dim, own, labels[0]), _position(dim, own, labels[-1]) + 1
+            ), labels
+        return [_position(dim, own, label) for label in labels], labels
+
+    def join(self, other: "Axes") -> "Axes":
+        """The axes of a result. Length one broadcasts, and any other mismatch is an error."""
+        if self == other:
+            return self
+        if self.first != other.first and BLANK[AGE] not in (self.labels[AGE], other.labels[AGE]):
+            raise FlrpyError("One Quant is by age and the other by length. Reduce one first.")
+        joined = []
+        for dim, blank, own, theirs in zip(
+            self.dims, BLANK, self.labels, other.labels, strict=True
+        ):
+            if own == theirs or (len(theirs) == 1 and own != blank):
+                joined.append(own)
+            elif len(own) == 1:
+                joined.append(theirs)
+            else:
+                raise FlrpyError(
+                    f"The {dim} labels differ: {listing(own)} against {listing(theirs)}. "
+                    f"Select the same ones from both with .sel({dim}=...)."
+                )
+        return Axes(tuple(joined), other.first if self.labels[AGE] == BLANK[AGE] else self.first)
+
+
+def as_labels(dim: str, given: Any) -> Labels:
+    """One label or several, in their one canonical form."""
+    if isinstance(given, range) and given.step == 1 and given:
+        return given
+    if type(given) is int:
+        return range(given, given + 1)
+    if hasattr(given, "ndim"):
+        given = np.asarray(given).tolist()
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    labels = tuple(_label(dim, one) for one in (given if several else [given]))
+    if not labels:
+        raise FlrpyError(f"No {dim} is given or selected. Give at least one, in rising order.")
+    if len(set(labels)) < len(labels):
+        twice = next(label for label in labels if labels.count(label) > 1)
+        raise FlrpyError(f"The {dim} label {twice!r} appears twice. Give each label once.")
+    if len({isinstance(label, str) for label in labels}) > 1:
+        raise FlrpyError(f"The {dim} labels mix numbers and text: {listing(labels, 20)}. Use one.")
+    if all(isinstance(label, int) for label in labels):
+        run = range(labels[0], labels[0] + len(labels))
+        return run if labels == tuple(run) else labels
+    return labels
+
+
+def _label(dim: str, label: Any) -> int | float | str:
+    if isinstance(label, str):
+        numbered = dim not in ("unit", "area") and label.removeprefix("-").isdecimal()
+        return int(label) if numbered else str(label)
+    if isinstance(label, Real) and np.isfinite(number := float(label)):
+        return int(number) if number.is_integer() else number
+    raise FlrpyError(f"A {dim} label must be a number or text, not {label!r}.")
+
+
+def _position(dim: str, own: Labels, label: Any) -> int:
+    try:
+        return own.index(_label(dim, label))
+    except ValueError:
+        raise FlrpyError(f"There is no {dim} {label!r}; there are: {listing(own)}.") from None

@@ -1,0 +1,372 @@
+"""Quant: an immutable array with six labelled dimensions and units."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import ArrayLike
+
+from flrpy._checks import brief, check_kind, check_number
+from flrpy._errors import FlrpyError, listing
+from flrpy.quant import display, operators, tables
+from flrpy.quant import units as measure
+from flrpy.quant.axes import AGE, BLANK, ITER, YEAR, Axes, Labels, as_labels
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray
+    from matplotlib.figure import Figure
+
+_ALL = (slice(None),) * 6
+
+
+class Quant(NDArrayOperatorsMixin):
+    """Numbers by age (or length), year, unit, season, area and iter.
+
+    The axes of `values` follow the order of the keywords, and one number fills every cell:
+
+        Quant(table, year=range(1991, 2021), age=range(1, 9), units="t")
+
+    In arithmetic a dimension of length one broadcasts, and any other mismatch is an error.
+    """
+
+    __slots__ = ("_axes", "_units", "_values", "_xr")
+    _values: np.ndarray
+    _axes: Axes
+    _units: str
+    _xr: xarray.DataArray | None
+
+    def __init__(self, values: ArrayLike, *, units: str = "", **labels: Any) -> None:
+        check_kind("units", units, str)
+        axes = Axes.of(labels)
+        self._fill(tables.arrange(values, axes, list(labels)), axes, measure.tidy(units))
+
+    def _fill(self, values: np.ndarray, axes: Axes, units: str) -> None:
+        self._values = values.view()
+        self._values.flags.writeable = False
+        self._axes, self._units, self._xr = axes, units, None
+
+    @classmethod
+    def from_xarray(cls, array: xarray.DataArray, *, units: str | None = None) -> Quant:
+        """From a DataArray whose dimensions are among the six, each with its coordinate."""
+        values, labels = tables.from_xarray(array)
+        return cls(values, units=array.attrs.get("units", "") if units is None else units, **labels)
+
+    @classmethod
+    def from_pandas(cls, table: pd.DataFrame | pd.Series, *, units: str | None = None) -> Quant:
+        """From a long table (dimensions and one column of values), or a wide one or a Series
+        whose index and columns are named after dimensions. Absent cells are missing."""
+        values, labels = tables.from_pandas(table)
+        return cls(values, units=table.attrs.get("units", "") if units is None else units, **labels)
+
+    @property
+    def values(self) -> np.ndarray:
+        """The read-only six-dimensional array."""
+        return self._values
+
+    @property
+    def xr(self) -> xarray.DataArray:
+        """The DataArray over the same memory. It is built on first use, as most never need it."""
+        if self._xr is None:
+            self._xr = tables.to_xarray(self._values, self._axes, self._units)
+        return self._xr
+
+    @property
+    def units(self) -> str:
+        return self._units
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return self._axes.dims
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._values.shape
+
+    @property
+    def ages(self) -> Labels:
+        return self.labels("age")
+
+    @property
+    def years(self) -> Labels:
+        return self._axes.labels[YEAR]
+
+    @property
+    def iters(self) -> int:
+        """The number of iterations."""
+        return self._values.shape[ITER]
+
+    def labels(self, dim: str) -> Labels:
+        return self._axes.labels[self._axes.axis(dim)]
+
+    def item(self) -> float:
+        """The value of a Quant that has just one."""
+        if self._values.size != 1:
+            raise FlrpyError(
+                f"This Quant has {self._values.size} values ({display.extent(self._axes)}), not "
+                "one. Select or reduce it first, or choose cell by cell with .where()."
+            )
+        return self._values.item()
+
+    def to_pandas(self, *, wide: bool = False) -> pd.DataFrame:
+        """A long table with a `value` column, or a wide one with a column for each year."""
+        return tables.to_pandas(self._values, self._axes, self._units, wide=wide)
+
+    def with_units(self, units: str) -> Quant:
+        """The same numbers under other units. Nothing is rescaled."""
+        check_kind("units", units, str)
+        return wrap(self._values, self._axes, measure.tidy(units))
+
+    def sel(self, **labels: Any) -> Quant:
+        """Select by label, list of labels, or slice (both ends included). Keeps all dimensions."""
+        values, axes = self._values, self._axes
+        for dim, wanted in labels.items():
+            axis = axes.axis(dim)
+            where, found = axes.locate(dim, wanted)
+            values, axes = values[(*_ALL[:axis], where)], axes.put(axis, found)
+        return wrap(values, axes, self._units)
+
+    def put(self, value: Quant | float, **labels: Any) -> Quant:
+        """A copy with the selected cells set to `value`: `m.put(0.9, year=1963)`."""
+        given = as_quant(value)
+        whole = self.propagate(given.iters) if self.iters == 1 and "iter" not in labels else self
+        part = whole.sel(**labels)
+        if part._axes.join(given._axes).shape != part.shape:
+            raise FlrpyError(
+                f"Values by {display.extent(given._axes)} do not fit into the cells selected "
+                f"({display.extent(part._axes)}). Select the same labels in both."
+            )
+        spots = [np.arange(size) for size in whole.shape]
+        for dim, wanted in labels.items():
+            axis = whole._axes.axis(dim)
+            spots[axis] = spots[axis][whole._axes.locate(dim, wanted)[0]]
+        values = whole._values.copy()
+        values[np.ix_(*spots)] = given._values
+        measure.common(self._units, given._units)
+        return wrap(values, whole._axes, self._units)
+
+    def relabel(self, **labels: Any) -> Quant:
+        """The same numbers under new labels, as many as there were."""
+        axes = self._axes
+        for dim, new in labels.items():
+            axes = axes.put(axes.axis(dim), as_labels(dim, new))
+        if axes.shape != self.shape:
+            raise FlrpyError(f"Give as many labels as there are: {display.extent(self._axes)}.")
+        return wrap(self._values, axes, self._units)
+
+    def propagate(self, iters: int) -> Quant:
+        """Repeat one iteration `iters` times, without using more memory."""
+        check_number("iters", iters, least=1, whole=True)
+        if self.iters == iters:
+            return self
+        if self.iters > 1:
+            raise FlrpyError(
+                f"Only one iteration can be propagated, and this Quant has {self.iters}. "
+                "Choose one with .sel(iter=...)."
+            )
+        return spread(self, self._axes.put(ITER, range(1, iters + 1)))
+
+    def _reduce(self, function: Callable[..., Any], dims: Sequence[str], **options: Any) -> Quant:
+        axes = tuple(self._axes.axis(dim) for dim in dims) or tuple(range(6))
+        values = function(self._values, axis=axes, keepdims=True, **options)
+        return wrap(values, self._axes.without(*axes), self._units)
+
+    def sum(self, *dims: str, skipna: bool = False) -> Quant:
+        """Sum over the dimensions named, or all. Missing values spread unless `skipna`."""
+        return self._reduce(np.nansum if skipna else np.sum, dims)
+
+    def mean(self, *dims: str, skipna: bool = False) -> Quant:
+        return self._reduce(np.nanmean if skipna else np.mean, dims)
+
+    def median(self, *dims: str, skipna: bool = False) -> Quant:
+        return self._reduce(np.nanmedian if skipna else np.median, dims)
+
+    def min(self, *dims: str, skipna: bool = False) -> Quant:
+        return self._reduce(np.nanmin if skipna else np.min, dims)
+
+    def max(self, *dims: str, skipna: bool = False) -> Quant:
+        return self._reduce(np.nanmax if skipna else np.max, dims)
+
+    def std(self, *dims: str, skipna: bool = False) -> Quant:
+        """The sample standard deviation, with n - 1 as in R."""
+        return self._reduce(np.nanstd if skipna else np.std, dims, ddof=1)
+
+    def var(self, *dims: str, skipna: bool = False) -> Quant:
+        return self.std(*dims, skipna=skipna) ** 2
+
+    def quantile(self, probs: float | Sequence[float], *, skipna: bool = False) -> Quant:
+        """Quantiles over iterations, which take the labels '5%', '50%' and so on."""
+        wanted = np.atleast_1d(probs).tolist()
+        for prob in wanted:
+            check_number("A quantile", prob, least=0, most=1)
+        found = (np.nanquantile if skipna else np.quantile)(self._values, wanted, axis=ITER)
+        labels = as_labels("iter", [f"{100 * prob:g}%" for prob in wanted])
+        return wrap(np.moveaxis(found, 0, ITER), self._axes.put(ITER, labels), self._units)
+
+    def clip(self, min: Quant | float | None = None, max: Quant | float | None = None) -> Quant:
+        low = self if min is None else _apply(np.maximum, self, min)
+        return low if max is None else _apply(np.minimum, low, max)
+
+    def where(self, condition: Quant, other: Quant | float = np.nan) -> Quant:
+        """This Quant where `condition` holds, and `other` elsewhere."""
+        test, other = as_quant(condition), as_quant(other)
+        axes = self._axes.join(test._axes).join(other._axes)
+        chosen = np.where(test._values != 0, self._values, other._values)
+        values = np.where(np.isnan(test._values), np.nan, chosen)
+        return wrap(values, axes, measure.common(self._units, other._units))
+
+    def cohorts(self) -> xarray.DataArray:
+        """The values by age and `cohort`, the year of birth, in place of year."""
+        values, axes = self._by_cohort()
+        return tables.to_xarray(values, axes, self._units).rename(year="cohort")
+
+    def cohort(self, born: int) -> Quant:
+        """One year class by age, missing at the ages that the years do not cover."""
+        one = wrap(*self._by_cohort(), self._units).sel(year=born)
+        return wrap(one._values, one._axes.without(YEAR), self._units)
+
+    def _by_cohort(self) -> tuple[np.ndarray, Axes]:
+        ages, years = self.ages, self.years
+        if not isinstance(ages, range) or not isinstance(years, range):
+            raise FlrpyError(
+                f"Cohorts need consecutive ages and years, not ages {listing(ages)} "
+                f"and years {listing(years)}."
+            )
+        axes = self._axes.put(YEAR, range(years[0] - ages[-1], years[-1] - ages[0] + 1))
+        values = np.full(axes.shape, np.nan)
+        for row, age in enumerate(ages):
+            values[row, ages[-1] - age :][: len(years)] = self._values[row]
+        return values, axes
+
+    def lognormal(
+        self,
+        sd: Quant | float,
+        *,
+        seed: int,
+        iters: int | None = None,
+        rho: Quant | float = 0.0,
+        bias_correct: bool = False,
+        trim: float | None = None,
+        source: str = "",
+    ) -> Quant:
+        """These values times lognormal noise, AR(1) over years when `rho` is not zero.
+
+        See `Noise.lognormal`. Draws with the same `seed` and `source` are the same draws.
+        """
+        from flrpy.quant.noise import Noise
+
+        base = self if iters is None else self.propagate(iters)
+        labels = base._axes.without(ITER).given()
+        noise = Noise(seed=seed, source=source, iters=base.labels("iter"))
+        return base * noise.lognormal(sd, rho=rho, bias_correct=bias_correct, trim=trim, **labels)
+
+    def plot(self, *, kind: str = "lines") -> Figure:
+        """Lines over years (median and ribbons over iterations), or `kind="bubbles"` by age."""
+        from flrpy.charts.quants import plot_quant
+
+        return plot_quant(self, kind)
+
+    def equals(self, other: object) -> bool:
+        """Whether labels, units and values are all the same. `==` compares cell by cell."""
+        return (
+            isinstance(other, Quant)
+            and (self._axes, self._units) == (other._axes, other._units)
+            and np.array_equal(self._values, other._values, equal_nan=True)
+        )
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self._values, dtype=dtype, copy=copy)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        # `q += 1` arrives with out=q. It must bind a new Quant, and leave the old one alone.
+        rebinds = set(options) == {"out"} and options["out"][0] is self
+        if method != "__call__" or ufunc.nout != 1 or (options and not rebinds):
+            return NotImplemented
+        if ufunc in (np.equal, np.not_equal) and any(isinstance(x, str | None) for x in inputs):
+            return ufunc is np.not_equal
+        return _apply(ufunc, *inputs)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function is np.where and len(args) == 3:
+            return as_quant(args[1]).where(args[0], args[2])
+        if function is np.clip and len(args) == 3:
+            return as_quant(args[0]).clip(args[1], args[2])
+        return function(*_bare(args), **{name: _bare(value) for name, value in options.items()})
+
+    def __float__(self) -> float:
+        return self.item()
+
+    def __bool__(self) -> bool:
+        if np.isnan(self.item()):
+            raise FlrpyError("This value is missing, so it is neither true nor false.")
+        return bool(self.item())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return wrap, (self._values, self._axes, self._units)
+
+    def __repr__(self) -> str:
+        return display.text(self._values, self._axes, self._units)
+
+    def _repr_html_(self) -> str:
+        return display.html(self._values, self._axes, self._units)
+
+
+def wrap(values: np.ndarray, axes: Axes, units: str = "") -> Quant:
+    """A read-only Quant over an array that already has the shape of `axes`. Nothing is copied."""
+    quant = object.__new__(Quant)
+    quant._fill(values, axes, units)
+    return quant
+
+
+def spread(quant: Quant, axes: Axes) -> Quant:
+    """Broadcast dimensions of length one out to `axes`, without copying."""
+    if quant._axes == axes:
+        return quant
+    return wrap(np.broadcast_to(quant.values, axes.shape), axes, quant.units)
+
+
+def as_quant(value: Any) -> Quant:
+    """A Quant from a Quant, a DataArray or one number. Unlabelled arrays are refused."""
+    if isinstance(value, Quant):
+        return value
+    if isinstance(value, Real | np.generic | np.ndarray) and np.size(value) == 1:
+        return wrap(np.array(value, dtype=float).reshape(1, 1, 1, 1, 1, 1), Axes())
+    if hasattr(value, "coords"):
+        return Quant.from_xarray(value)
+    raise FlrpyError(
+        f"A Quant or one number is needed, not {brief(value)}. "
+        "Give the values their labels with Quant(values, year=..., age=...)."
+    )
+
+
+def by_iteration(values: np.ndarray, iters: Labels) -> Quant:
+    """One value for each iteration, or one for all, as a Quant."""
+    axes = Axes().put(ITER, iters) if len(values) == len(iters) else Axes()
+    return wrap(values.reshape(axes.shape), axes)
+
+
+def varies_only_by(quant: Quant, *axes: int) -> bool:
+    return all(size == 1 for axis, size in enumerate(quant.shape) if axis not in axes)
+
+
+def is_by_age(quant: Quant) -> bool:
+    return quant._axes.labels[AGE] != BLANK[AGE]
+
+
+def _apply(ufunc: np.ufunc, *inputs: Any) -> Quant:
+    quants = [as_quant(value) for value in inputs]
+    axes = reduce(Axes.join, (quant._axes for quant in quants))
+    operands = [quant._values for quant in quants]
+    units = operators.units_of(ufunc, [quant._units for quant in quants], operands)
+    return wrap(operators.values_of(ufunc, operands), axes, units)
+
+
+def _bare(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return type(value)(map(_bare, value))
+    return value.values if isinstance(value, Quant) else value

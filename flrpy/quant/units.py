@@ -1,0 +1,100 @@
+"""Units of measure, and how they follow arithmetic: 1000 * kg = t.
+
+Values are never rescaled. A unit is a power of ten times named parts with exponents, and the
+empty string is both "none" and "not stated".
+"""
+
+import math
+import re
+from collections import Counter
+from functools import lru_cache
+
+from flrpy._errors import FlrpyError
+
+_RATES = frozenset("fmz")
+_MASSES = {"g": -3, "kg": 0, "t": 3}
+_SPELLINGS = {
+    "na": "", "nc": "", "kg": "kg", "t": "t", "f": "f", "hr": "hr",
+    "tonnes": "t", "tonne": "t", "kilograms": "kg", "grams": "g",
+    "thousands": "1000", "thousand": "1000", "millions": "1e6", "million": "1e6",
+}  # fmt: skip
+_POWER_OF_TEN = re.compile(r"(?:10\^|1e\+?)(-?\d{1,2})|1(0*)")
+_PART = re.compile(r"(.+?)(?:\^(-?\d+(?:\.\d+)?))?")
+
+
+@lru_cache(maxsize=1024)
+def tidy(units: str) -> str:
+    """The one spelling of a unit: 'Tonnes' is 't', and '10^3' is '1000'."""
+    units = units.strip()
+    units = _SPELLINGS.get(units.lower(), units)
+    return _write(*_read(units)) if _POWER_OF_TEN.fullmatch(units) and units != "1" else units
+
+
+@lru_cache(maxsize=1024)
+def product(left: str, right: str, sign: int = 1) -> str:
+    """The units of left * right, or of left / right when `sign` is -1."""
+    if not right:
+        return left
+    if not left and sign == 1:
+        return right
+    scale, parts = _read(left)
+    other_scale, others = _read(right)
+    for name, exponent in others.items():
+        parts[name] = parts.get(name, 0) + sign * exponent
+    return _write(scale + sign * other_scale, parts)
+
+
+def power(units: str, exponent: float) -> str:
+    if exponent == 1:
+        return units
+    scale, parts = _read(units)
+    return _write(scale * exponent, {name: own * exponent for name, own in parts.items()})
+
+
+@lru_cache(maxsize=1024)
+def common(left: str, right: str) -> str:
+    """The units of a sum, difference or comparison, whose sides must agree."""
+    if not left or not right or left == right:
+        return left or right
+    if left in _RATES and right in _RATES:
+        return "z"
+    if _read(left) == _read(right) and not {left, right} & _RATES:
+        return left
+    raise FlrpyError(
+        f"The units differ: {left!r} against {right!r}. "
+        "Rescale one side, and relabel it with .with_units()."
+    )
+
+
+def _read(units: str) -> tuple[float, dict[str, float]]:
+    scale: float = 0
+    parts: dict[str, float] = Counter()
+    for side, text in enumerate(units.split("/")):
+        sign = -1 if side else 1
+        for word in text.replace("*", " ").split():
+            word = _SPELLINGS.get(word.lower(), word)
+            if ten := _POWER_OF_TEN.fullmatch(word):
+                scale += sign * (int(ten[1]) if ten[1] else len(ten[2]))
+            elif word not in _RATES and (part := _PART.fullmatch(word)):
+                exponent = sign * float(part[2] or 1)
+                scale += _MASSES.get(part[1], 0) * exponent
+                parts["kg" if part[1] in _MASSES else part[1]] += exponent
+    return scale, {name: exponent for name, exponent in parts.items() if exponent}
+
+
+def _write(scale: float, parts: dict[str, float]) -> str:
+    parts = {name: exponent for name, exponent in parts.items() if exponent}
+    if exponent := parts.pop("kg", 0):
+        mass = min(_MASSES, key=lambda name: abs(scale - _MASSES[name] * exponent))
+        scale -= _MASSES[mass] * exponent
+        parts = {mass: exponent} | parts
+    if not math.isclose(scale, round(scale)):
+        return ""
+
+    def words(sign: int) -> list[str]:
+        kept = {name: own * sign for name, own in parts.items() if own * sign > 0}
+        return [name if own == 1 else f"{name}^{own:g}" for name, own in kept.items()]
+
+    ten = round(scale)
+    top = " ".join(([] if not ten else [str(10**ten) if 0 < ten <= 3 else f"1e{ten}"]) + words(1))
+    return f"{top or 1}/{' '.join(words(-1))}" if words(-1) else top

@@ -1,0 +1,11 @@
+"""The bundled study files."""
+
+from pathlib import Path
+
+_FOLDER = Path(__file__).parent
+STARTER = _FOLDER / "starter.toml"
+
+
+def bundled() -> dict[str, Path]:
+    """The studies that `flrpy run` knows by name."""
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.toml")) if path != STARTER}
