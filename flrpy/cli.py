@@ -1,6 +1,7 @@
 """The `flrpy` command."""
 
 import os
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -47,7 +48,7 @@ def run(study: str, out: Path, iters: int | None, seed: int | None) -> None:
         plan = fl.read_study(path).replace(**changes)
         with _staged(out) as folder:
             try:
-                results = plan.run(progress=click.get_text_stream("stderr").isatty())
+                results = plan.run(progress=sys.stderr.isatty())
             except fl.FlrpyError as error:
                 error.args = (f"{path}: {error}",)
                 raise

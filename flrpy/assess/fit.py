@@ -15,7 +15,7 @@ class Fit(Record):
     """The estimated `stock`, and by iteration whether the estimate `converged` (1 or 0)."""
 
     stock: Stock = attrs.field(validator=kind(Stock))
-    converged: Quant = attrs.field(default=1.0, converter=as_slot)
+    converged: Quant = attrs.field(default=Quant(1), converter=as_slot)
 
     def __attrs_post_init__(self) -> None:
         self._set(converged=as_quant(self.converged))

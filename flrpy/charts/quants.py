@@ -30,7 +30,7 @@ def plot_quant(quant: Quant, kind: str, title: str = "", name: str = "Value") ->
         raise FlrpyError(
             f"That would be {len(cells)} panels. Select fewer with .sel(), or sum some."
         )
-    columns = math.ceil(math.sqrt(len(cells)))
+    columns = min(math.ceil(math.sqrt(len(cells))), 4)
     rows = math.ceil(len(cells) / columns)
     size = (7.5, 4.2) if len(cells) == 1 else (0.8 + 3 * columns, 0.9 + 2 * rows)
     with style.panels(rows, columns, size) as (figure, axes):

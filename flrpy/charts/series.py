@@ -23,10 +23,11 @@ def ribbons(
 ) -> Line2D:
     """Draw a table by (x, iter), and return its median line."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        middle = np.nanmedian(values, axis=1)
+        quantile: Any = np.nanquantile if np.isnan(values).any() else np.quantile
+        middle = quantile(values, 0.5, axis=1)
         if values.shape[1] > 1:
             for probs, opacity in _RIBBONS.items():
-                low, high = np.nanquantile(values, probs, axis=1)
+                low, high = quantile(values, probs, axis=1)
                 ax.fill_between(x, low, high, color=colour, alpha=opacity, linewidth=0)
             for sample in values.T[:samples]:
                 ax.plot(x, sample, color=style.INK, linewidth=0.6, alpha=0.55)
@@ -75,31 +76,37 @@ def plot_comparison(
     """A row for each procedure and a column for each quantity, which shares its scale."""
     check_number("samples", samples, least=0, whole=True)
     names = list(next(iter(panels.values())))
-    size = (3 * len(panels), 0.9 + 1.65 * len(names))
-    with style.panels(len(names), len(panels), size, sharex=True, sharey="col") as (figure, axes):
+    width, height = 3 * len(panels), 1.2 + 1.55 * len(names)
+    # Fixed margins: solving a layout for this many panels takes longer than the simulation.
+    margins = {"left": 1.35 / width, "right": 1 - 0.2 / width, "wspace": 0.42, "hspace": 0.14}
+    margins |= {"bottom": 0.5 / height, "top": 1 - 0.75 / height}
+    options = {"sharex": True, "sharey": "col", "layout": "none", "gridspec_kw": margins}
+    with style.panels(len(names), len(panels), (width, height), **options) as (figure, axes):
         for column, (quantity, series) in zip(axes.T, panels.items(), strict=True):
             levels = {k: v for k, v in lines.get(quantity, {}).items() if np.isfinite(v)}
             for number, (ax, quant) in enumerate(zip(column, series.values(), strict=True)):
                 _draw(ax, quant, style.colour(number), samples)
-                style.whole_numbers(ax.xaxis, 5)
                 ax.axvline(start - 0.5, color="#999999", linewidth=0.8)
-                for (name, level), dashes in zip(levels.items(), _dashes(levels), strict=True):
-                    ax.axhline(level, color=style.INK, linewidth=0.9, linestyle=dashes, label=name)
-            column[0].set_title(style.titled(quantity, quant.units))
+                for name, level in levels.items():
+                    ax.axhline(level, **_reference_line(name))
+            style.whole_numbers(ax.xaxis, 5)
+            column[0].set_title(style.titled(quantity, quant.units), y=1.02)
             column[0].set_ylim(0, _ceiling(series, levels))
             column[-1].set_xlabel("Year")
         for ax, name in zip(axes[:, 0], names, strict=True):
-            ax.set_ylabel(style.wrapped(name, 18), fontweight="bold")
+            ax.set_ylabel(style.wrapped(name, 16), fontweight="bold")
+            ax.yaxis.set_label_coords(-0.41, 0.5)
         handles, labels = ribbon_key(samples)
-        for label, dashes in (("Blim", ":"), ("Bmsy, Fmsy", "--")):
-            handles.append(Line2D([], [], color=style.INK, linewidth=0.9, linestyle=dashes))
-            labels.append(label)
-        figure.legend(handles, labels, loc="outside lower center", ncols=len(labels))
+        handles += [Line2D([], [], **_reference_line(name)) for name in ("Blim", "MSY")]
+        labels += ["Blim", "Bmsy, Fmsy"]
+        figure.legend(handles, labels, loc="upper center", ncols=len(labels))
     return figure
 
 
-def _dashes(levels: Mapping[str, float]) -> list[str]:
-    return [":" if name == "Blim" else "--" for name in levels]
+def _reference_line(name: str) -> dict[str, Any]:
+    if name == "Blim":
+        return {"color": "#b00020", "linewidth": 1.2, "linestyle": ":"}
+    return {"color": style.INK, "linewidth": 0.9, "linestyle": "--"}
 
 
 def _ceiling(series: Mapping[str, Quant], levels: Mapping[str, float]) -> float:

@@ -39,13 +39,12 @@ def marker(number: int) -> str:
 
 @contextmanager
 def panels(
-    rows: int, columns: int, size: tuple[float, float], **shared: Any
+    rows: int, columns: int, size: tuple[float, float], **options: Any
 ) -> Iterator[tuple[Figure, Any]]:
     """A figure and its table of axes. Draw inside the `with`, where the style applies."""
     with plt.rc_context(_SETTINGS):
-        yield plt.subplots(
-            rows, columns, figsize=size, layout="constrained", squeeze=False, **shared
-        )
+        options.setdefault("layout", "constrained")
+        yield plt.subplots(rows, columns, figsize=size, squeeze=False, **options)
 
 
 def titled(name: str, units: str) -> str:

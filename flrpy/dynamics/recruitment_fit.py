@@ -79,7 +79,7 @@ def _starts(problem: Problem, model: str) -> Iterator[Params]:
 
 
 def _segreg_starts(problem: Problem) -> Iterator[Params]:
-    """Between two observed SSBs the best break has a closed form, so this list holds the optimum."""
+    """Between two observed SSBs the best break has a closed form, so one of these is best."""
     ordered = np.sort(problem.ssb, axis=0)
     yield problem.scaled(b=ordered[0])
     for low, high in zip(ordered, ordered[1:], strict=False):  # noqa: RUF007

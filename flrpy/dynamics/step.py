@@ -90,7 +90,8 @@ class _Solver:
         overruled: dict[Goal, Array] = {}
         moving = np.ones(self.effort.shape[-1], bool)
         for _ in range(1 if alone else _MOST_SWEEPS):
-            before, now = self.effort, {}
+            before = self.effort
+            now: dict[Goal, Array] = {}
             for group in groups:
                 now |= self._sweep(group, cells)
             if alone:

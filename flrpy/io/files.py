@@ -18,9 +18,8 @@ def existing(path: PathLike) -> Path:
         raise FlrpyError(f"{found} is a folder. Name a file in it.")
     if not found.is_file():
         beside = [one.name for one in found.parent.glob(f"*{found.suffix}")]
-        raise FlrpyError(
-            f"{found}: there is no such file. {suggest(found.name, beside) if beside else 'Check the path.'}"
-        )
+        remedy = suggest(found.name, beside) if beside else "Check the path."
+        raise FlrpyError(f"{found}: there is no such file. {remedy}")
     return found
 
 

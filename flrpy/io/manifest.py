@@ -53,7 +53,8 @@ class Encoder:
                 ]
             }
         if SAVED.get(type(value).__name__) is type(value):
-            fields = {f.alias: getattr(value, f.name) for f in attrs.fields(type(value))}
+            own = attrs.fields(SAVED[type(value).__name__])
+            fields = {field.alias: getattr(value, field.name) for field in own}
             encoded = {name: self.encode(one, f"{path}.{name}") for name, one in fields.items()}
             return {"class": type(value).__name__, "fields": encoded}
         return self._other(value, path)

@@ -43,7 +43,7 @@ class Node:
     def numbers(self) -> np.ndarray:
         if self.type not in ("REAL", "INT", "LGL"):
             raise FlrpyError(f"It holds R type {self.type} where numbers belong.")
-        values = np.ma.asarray(self._parsed.value).astype(float).filled(np.nan)
+        values = np.ma.filled(np.ma.asarray(self._parsed.value).astype(float), np.nan)
         # R's NA is a signalling NaN, which would set off a warning in every sum it entered.
         return np.where(np.isnan(values), np.nan, values)
 

@@ -83,7 +83,9 @@ def _quant(node: Node, note: Note | None = None) -> Quant:
         raise FlrpyError("Its dimnames do not match its values, so it is not a valid FLQuant.")
     first = "".join(dimnames.strings("names")[:1])
     dims = ["length" if first in ("len", "length") else "age", *DIMS[1:]]
-    given = {dim: own for dim, own in zip(dims, labels, strict=False) if own != ["none"]}
+    given: dict[str, Any] = {
+        dim: own for dim, own in zip(dims, labels, strict=False) if own != ["none"]
+    }
     given[dims[0]] = [_size(label) for label in labels[0]]
     units = "".join(node.strings("units")[:1])
     return Quant(values.reshape(shape, order="F"), units=units, **given)
@@ -128,13 +130,15 @@ def _stock(node: Node, note: Note) -> Stock:
     for name, quant in slots.items():
         if quant is not None and (negative := quant.values < 0).any():
             note(
-                f"{name} is negative at {first_cell(quant, negative)}. Negative values are read as missing."
+                f"{name} is negative at {first_cell(quant, negative)}. "
+                "Negative values are read as missing."
             )
             slots[name] = quant.where(quant >= 0)
     slots["harvest"] = _harvest(slots["harvest"], note)
     if (fbar_ages := _range(node, "minfbar", "maxfbar")) is None:
         note(
-            "It has no minfbar and maxfbar, so Fbar is over all ages. Set fbar_ages with .replace()."
+            "It has no minfbar and maxfbar, so Fbar is over all ages. "
+            "Set fbar_ages with .replace()."
         )
     stock = Stock(
         name="".join(node.strings("name")[:1]),

@@ -41,7 +41,6 @@ def write_report(
         title=title or "Management strategy evaluation",
         description=description,
         results=results,
-        troubles=results._troubles(),
         sections=list(_sections(results, table)),
         glossary=[STATISTICS[name] for name in HEADLINE],
     )
@@ -64,6 +63,7 @@ def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, Any]]
             "table": headline(results, overall),
             "risky": set(values.index[values["risk3"] > PRECAUTIONARY]),
             "risk_column": STATISTICS["risk3"].label,
+            "troubles": results._troubles(om),
             "periods": {
                 f"{name}: {_years(part)}": headline(results, part)
                 for name, part in rows.groupby("period", sort=False)
@@ -101,24 +101,21 @@ def _findings(rows: pd.DataFrame, blim: float, units: str) -> list[str]:
     safe = value[value["risk3"] <= PRECAUTIONARY]
     limit = f"{number(blim)} {units}".strip()
     found = [
-        f"{len(safe)} of {len(value)} procedures keep the yearly risk of the spawning stock falling "
-        f"below its limit ({limit}) to {PRECAUTIONARY:.0%} or less."
+        f"{len(safe)} of {len(value)} procedures keep the yearly risk of the spawning stock "
+        f"falling below its limit ({limit}) to {PRECAUTIONARY:.0%} or less."
     ]
     if len(safe) > 1:
         most, steady = safe["catch"].idxmax(), safe["catch_variation"].idxmin()
-        found.append(
-            f"Of those, “{most}” has the highest mean catch: {cell('catch', safe.at[most, 'catch'])} {units}".strip()
-            + "."
-        )
+        catch = f"{cell('catch', safe.at[most, 'catch'])} {units}".strip()
         change = cell("catch_variation", safe.at[steady, "catch_variation"])
-        found.append(
-            f"Of those, “{steady}” has the steadiest catch, changing by about {change} a year."
-        )
+        found.append(f"Of those, “{most}” has the highest mean catch, at {catch}.")
+        found.append(f"Of those, “{steady}” has the steadiest, changing by {change} a year.")
     close = value.index[(value["risk3"] - PRECAUTIONARY).abs() < 2 * error["risk3"]]
     if len(close):
         names = ", ".join(f"“{name}”" for name in close)
         found.append(
-            f"The risk under {names} is too close to {PRECAUTIONARY:.0%} to call without more simulations."
+            f"The risk under {names} is too close to {PRECAUTIONARY:.0%} to call "
+            "without more simulations."
         )
     return found
 
@@ -127,6 +124,6 @@ def _embedded(figure: Any) -> str:
     import matplotlib.pyplot as plt
 
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
+    figure.savefig(picture, format="png", dpi=120, metadata={"Software": None})
     plt.close(figure)
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()

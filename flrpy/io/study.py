@@ -92,7 +92,9 @@ class _Builder:
                 "It needs one [operating_model], or else several [operating_models.NAME]."
             )
         # The quick checks come first, so that a slip is reported before any data are read.
-        given = table | {"procedures": self._named(table, "procedures", self.procedure)}
+        given: dict[str, Any] = table | {
+            "procedures": self._named(table, "procedures", self.procedure)
+        }
         if "statistics" in table:
             given["statistics"] = self._named(
                 table, "statistics", lambda v, at: self.piece(v, at, {})
@@ -198,7 +200,8 @@ class _Builder:
         if len(groups) > 1:
             names = listing(sorted(path[-1] for path in groups if path))
             raise FlrpyError(
-                f'{at}: {where} holds several ({names}). Choose one: {{ file = "{where}", name = "..." }}.'
+                f"{at}: {where} holds several ({names}). "
+                f'Choose one: {{ file = "{where}", name = "..." }}.'
             )
         if wanted is Stock:
             return next(iter(matches.values()))
@@ -219,8 +222,8 @@ def _search(
         for name, one in found.items():
             yield from _search(one, wanted, (*path, str(name)))
     elif isinstance(found, list | tuple):
-        for number, one in enumerate(found, 1):
-            yield from _search(one, wanted, (*path, getattr(one, "name", "") or str(number)))
+        for place, one in enumerate(found, 1):
+            yield from _search(one, wanted, (*path, getattr(one, "name", "") or str(place)))
 
 
 def _member(found: dict[str, Any], name: Any) -> Any:

@@ -10,11 +10,11 @@ import numpy as np
 from flrpy._checks import kind
 from flrpy.dynamics import equations as eq
 from flrpy.model import future
-from flrpy.model.record import as_slot, like
+from flrpy.model.record import ZERO, as_slot, like
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.structure import AgeStructured
 from flrpy.quant import units
-from flrpy.quant.axes import ITER
+from flrpy.quant.axes import ITER, Labels
 from flrpy.quant.quant import Quant
 
 if TYPE_CHECKING:
@@ -35,8 +35,8 @@ class Biol(AgeStructured):
     m: Quant = attrs.field(converter=as_slot)
     wt: Quant = attrs.field(converter=as_slot)
     mat: Quant = attrs.field(converter=as_slot)
-    harvest_spwn: Quant = attrs.field(default=0.0, converter=as_slot)
-    m_spwn: Quant = attrs.field(default=0.0, converter=as_slot)
+    harvest_spwn: Quant = attrs.field(default=ZERO, converter=as_slot)
+    m_spwn: Quant = attrs.field(default=ZERO, converter=as_slot)
     recruitment: StockRecruit | None = attrs.field(
         default=None, validator=kind(StockRecruit, optional=True)
     )
@@ -50,7 +50,7 @@ class Biol(AgeStructured):
         return weigh(self.n, self.wt.values, self.wt.units, self._axes.labels[ITER])
 
     def extend(self, to: int, *, average: int = 3) -> Self:
-        """Add years up to `to`, with no numbers and the mean biology of the last `average` years."""
+        """Add years up to `to`, with no numbers and the mean biology of the last years."""
         if future.reaches(self.years[-1], to, average):
             return self
         slots = {name: getattr(self, name) for name in BIOLOGY}
@@ -74,7 +74,7 @@ class Biol(AgeStructured):
         return super()._facts() + curve
 
 
-def weigh(n: Quant, weight: eq.Array, weight_units: str, iters: range | tuple) -> Quant:
+def weigh(n: Quant, weight: eq.Array, weight_units: str, iters: Labels) -> Quant:
     """Numbers times weight over all ages. The total has units only if both factors do."""
     total = eq.total_weight(n.values, weight)[None]
     known = units.product(n.units, weight_units) if n.units and weight_units else ""

@@ -79,7 +79,7 @@ def fitted_to(fleet: Fleet, biols: Mapping[str, Biol]) -> Fleet:
                 if mine != theirs and (dim in own.given() or dim == "year"):
                     raise FlrpyError(
                         f"The {dim} labels differ: {listing(mine)} against {listing(theirs)}. "
-                        "Give both the same, with zero effort or selectivity where it does not fish."
+                        "Give both the same, with zero effort or selectivity where none is fished."
                     )
         catches[name] = covering(fleet.catches[name], axes)
         effort = spread(effort, axes.without(AGE, UNIT).put(ITER, effort.labels("iter")))

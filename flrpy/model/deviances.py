@@ -54,6 +54,15 @@ class Lognormal:
             year=years,
         )
 
+    def __str__(self) -> str:
+        sd, rho = (
+            f"the fit's {word}" if x == "fit" else f"{word} {x:g}"
+            for word, x in (("sd", self.sd), ("autocorrelation", self.rho))
+        )
+        extras = ["corrected to a mean of 1"] * self.bias_correct
+        extras += [] if self.trim is None else [f"trimmed at {self.trim:g} sd"]
+        return ", ".join([f"lognormal, with {sd} and {rho}", *extras])
+
 
 def _last_score(sr: StockRecruit, year: int) -> Quant | None:
     residuals = sr.residuals()
@@ -71,6 +80,11 @@ class Resampled:
     def __call__(self, sr: StockRecruit, years: Labels, noise: Noise) -> Quant:
         multipliers = as_quant(np.exp(sr.residuals()))
         return noise.resample(multipliers, years=years, block=self.block)
+
+    def __str__(self) -> str:
+        return "the fit's residuals, resampled" + f" in runs of {self.block} years" * (
+            self.block > 1
+        )
 
 
 def draw_deviances(given: Deviances, sr: StockRecruit, years: Labels, noise: Noise) -> Quant:

@@ -18,13 +18,18 @@ def recent_known(values: Array, average: int) -> Array:
     return _known_mean(values[:, -average:], YEAR)
 
 
+def carried_on(values: Array, years: int, future: Array | float) -> Array:
+    """The array with more years at its end, each holding `future`."""
+    known = values.shape[YEAR]
+    longer = np.empty((values.shape[0], known + years, *values.shape[2:]))
+    longer[:, :known], longer[:, known:] = values, future
+    return longer
+
+
 def extended(quant: Quant, to: int, future: Array | float) -> Quant:
-    """The Quant carried on to the year `to`, with the same values in each added year."""
-    years = range(quant.years[0], to + 1)
-    known = quant.shape[YEAR]
-    values = np.empty((quant.shape[0], len(years), *quant.shape[2:]))
-    values[:, :known], values[:, known:] = quant.values, future
-    return wrap(values, quant._axes.put(YEAR, years), quant.units)
+    """The Quant carried on to the year `to`."""
+    values = carried_on(quant.values, to - quant.years[-1], future)
+    return wrap(values, quant._axes.put(YEAR, range(quant.years[0], to + 1)), quant.units)
 
 
 def reaches(last: int, to: int, average: int) -> bool:

@@ -16,6 +16,7 @@ from flrpy.quant.axes import AGE, BLANK, ITER, YEAR, Axes, Labels
 from flrpy.quant.quant import Quant, as_quant, spread, wrap
 
 T = TypeVar("T")
+ZERO = Quant(0)
 _SHARES = ("mat", "harvest_spwn", "m_spwn", "retention")
 
 
@@ -29,7 +30,7 @@ class Record:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, checked like a new one."""
-        fields = [field.alias for field in attrs.fields(type(self))]  # type: ignore[misc]
+        fields = [field.alias for field in attrs.fields(type(self))]  # type: ignore[arg-type]
         for name in changes:
             if name not in fields:
                 raise FlrpyError(
@@ -42,6 +43,9 @@ class Record:
         copy = object.__new__(type(self))
         vars(copy).update(vars(self), **changes)
         return copy
+
+    def _renamed(self, name: str) -> Self:
+        return self._with(name=name)
 
     def _set(self, **fields: Any) -> None:
         vars(self).update(fields)
@@ -183,7 +187,7 @@ def by_name(given: Any, kind: type[T], what: str) -> dict[str, T]:
         )
         if name in found:
             raise FlrpyError(f"Two of the {what} are called {name!r}. Give each its own name.")
-        found[name] = named if named.name == name else named._with(name=name)
+        found[name] = named if named.name == name else named._renamed(name)
     return found
 
 

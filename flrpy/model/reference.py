@@ -43,9 +43,9 @@ def equilibrium_of(stock: Stock, sr: StockRecruit, average: int) -> Equilibrium:
     share = stock._landed_share(average)
     landed = recent(selectivity * share, average)[:, 0]
     ahead = stock.sel(year=last)._future_catches(last[-1] + 1, average, recent(share, average))
-    if np.isnan(landings_wt := ahead["landings_wt"].values[:, -1]).any():
-        if (np.isnan(landings_wt) & (landed > 0)).any():
-            require(stock.landings_wt, last, "landings_wt", purpose)
+    landings_wt = ahead["landings_wt"].values[:, -1]
+    if (np.isnan(landings_wt) & (landed > 0)).any():
+        require(stock.landings_wt, last, "landings_wt", purpose)
     return Equilibrium(
         selectivity=recent(selectivity, average)[:, 0],
         landed=landed,

@@ -137,7 +137,17 @@ class Simulation:
             if year == self.years[0] and np.isnan(base).all():
                 raise FlrpyError(f"It is relative to {year - 1}, when that quantity is missing.")
             levels = {kind: level * base for kind, level in levels.items()}
-        return [self.goal(target, kind, level) for kind, level in levels.items()]
+        goals = [self.goal(target, kind, level) for kind, level in levels.items()]
+        if target.quantity in ("ssb", "biomass"):
+            own = self.system.populations[goals[0].population]
+            earlier = own.spawn_season > (goals[0].season.start or 0)
+            during = own.f_spwn[:, self.all_years.index(year), :, own.spawn_season].any()
+            if not earlier and not (during and (goals[0].season.start or 0) <= own.spawn_season):
+                raise FlrpyError(
+                    f"It is measured at spawning, and none of its fishing comes before that. "
+                    f"Use '{target.quantity}_end' for what is left at the end of the year."
+                )
+        return goals
 
     def recorded(self, target: Target, year: int) -> Array:
         """The target's quantity in a year that is already fished, by iteration."""

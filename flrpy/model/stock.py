@@ -15,7 +15,7 @@ from flrpy.model import convert, future, plus_group, reference
 from flrpy.model.biol import Biol, weigh
 from flrpy.model.fleet import Catches, Fleet
 from flrpy.model.projection import simulate
-from flrpy.model.record import as_slot, by_name, iterations, like
+from flrpy.model.record import ZERO, as_slot, by_name, iterations, like
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.structure import AgeStructured
 from flrpy.model.target import Target
@@ -53,8 +53,8 @@ class Stock(Catches, AgeStructured):
     m: Quant = attrs.field(default=None, converter=as_slot)
     mat: Quant = attrs.field(default=None, converter=as_slot)
     harvest: Quant = attrs.field(default=None, converter=as_slot)
-    harvest_spwn: Quant = attrs.field(default=0.0, converter=as_slot)
-    m_spwn: Quant = attrs.field(default=0.0, converter=as_slot)
+    harvest_spwn: Quant = attrs.field(default=ZERO, converter=as_slot)
+    m_spwn: Quant = attrs.field(default=ZERO, converter=as_slot)
     # By year and iteration, 1 where the projection that made this stock missed a target.
     target_missed: Quant | None = None
 

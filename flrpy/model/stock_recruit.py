@@ -135,7 +135,7 @@ class StockRecruit(Record):
     def residuals(self) -> Quant:
         """Log of observed over predicted recruits, by year of recruitment."""
         ssb, rec = self._data()
-        return np.log(rec / self.predict(ssb))  # type: ignore[return-value]
+        return as_quant(np.log(rec / self.predict(ssb)))
 
     def sd(self) -> Quant:
         """The root mean square of the residuals: their maximum-likelihood standard deviation."""
@@ -153,7 +153,7 @@ class StockRecruit(Record):
 
     def aic(self) -> Quant:
         """AIC of the normal likelihood of the residuals. Their SD counts as a parameter."""
-        pairs = np.isfinite(self.residuals()).sum("year")  # type: ignore[call-overload]
+        pairs = as_quant(np.isfinite(self.residuals())).sum("year")
         free = len(self.params) - len(self.fixed) + 1
         return pairs * (np.log(2 * np.pi * self.sd() ** 2) + 1) + 2 * free
 
@@ -176,7 +176,7 @@ class StockRecruit(Record):
     def deviances(
         self, kind: Deviances | None = None, *, years: Iterable[int], iters: int, seed: int
     ) -> Quant:
-        """Future multipliers of recruitment: `Lognormal` (the default), `Resampled`, or your own."""
+        """Future multipliers of recruits: `Lognormal` (the default), `Resampled` or your own."""
         noise = Noise(seed=seed, iters=iters, source="recruitment")
         kind = Lognormal() if kind is None else kind
         return draw_deviances(kind, self, as_labels("year", years), noise)
@@ -220,7 +220,12 @@ class StockRecruit(Record):
             lines.append(
                 f"fitted to {listing(self.rec.years)}: sd {sd:.3f}, autocorrelation {rho:.2f}"
             )
-        return lines
+        flat = {"bevholt": ("b", 0), "bevholt_steepness": ("steepness", 1)}.get(str(self.model))
+        if self.model != "geomean" and not (
+            flat and self.params[flat[0]].median().item() == flat[1]
+        ):
+            return lines
+        return [*lines, "recruitment stays high however small the spawning stock becomes"]
 
     def _quants_shown(self) -> dict[str, Quant]:
         return {}

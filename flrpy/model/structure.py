@@ -1,4 +1,4 @@
-"""The settings that Stock and Biol share: the Fbar range, the plus group and the spawning season."""
+"""What Stock and Biol share: the Fbar range, the plus group and the spawning season."""
 
 from typing import Any
 

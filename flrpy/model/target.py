@@ -60,8 +60,8 @@ class Target(Record):
         if isinstance(level, list | tuple | np.ndarray) and np.ndim(level) > 0:
             if np.shape(level) != (len(self.years or ()),):
                 raise FlrpyError(
-                    f"{name} has shape {np.shape(level)}, for {len(self.years or ())} years. Give one "
-                    "number a year, or a Quant to vary it by iteration: Quant(values, iter=...)."
+                    f"{name} has shape {np.shape(level)}, for {len(self.years or ())} years. "
+                    "Give one number a year, or vary it by iteration with Quant(values, iter=...)."
                 )
             for one in level:
                 check_number(name, one, least=0)
@@ -91,9 +91,6 @@ class Target(Record):
 
     def _covers(self, year: int) -> bool:
         return self.years is not None and year in self.years
-
-    def _subject(self) -> tuple[Any, ...]:
-        return self.quantity, self.stock, self.fleet, self.season
 
     def _title(self) -> str:
         return f"Target {self.quantity!r}"

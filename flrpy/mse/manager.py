@@ -197,7 +197,7 @@ class Manager:
         return np.where(np.isnan(advised), self._latest(subject, stock), advised)
 
     def _latest(self, subject: Target, stock: Stock) -> Array:
-        """The latest value in the data. A fleet's own effort and catch are taken to be on record."""
+        """The latest value in the data. A fleet's effort and catch are taken to be on record."""
         whole = subject.fleet is None and subject.season is None
         if whole and subject.quantity in SERIES and subject.stock in (None, self.observer.name):
             series = stock.annual(subject.quantity).values

@@ -1,6 +1,7 @@
 """Turning the truth into data: catches and surveys, with their errors."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -31,9 +32,9 @@ class Errors:
         catches, surveys = {}, {}
         for name, sd in for_each("catch_sd", om.catch_sd, om.biols, 0.0).items():
             if as_quant(sd).values.any():
-                labels = om.biols[name].n._axes.without(YEAR, ITER).given()
+                labels: dict[str, Any] = om.biols[name].n._axes.without(YEAR, ITER).given()
                 stream = noise.named(source("catch", name, om))
-                catches[name] = stream.lognormal(sd, year=years, **labels)  # type: ignore[arg-type]
+                catches[name] = stream.lognormal(sd, year=years, **labels)
         for name, survey in om.surveys.items():
             if not survey.ended:
                 stream = noise.named(f"survey {name}")
@@ -59,8 +60,11 @@ class Observer:
         for name, survey in om._surveys_of(stock).items():
             self._lay_out(name, survey, om.average)
         if stock in errors.catches:
-            whole = run.stock_slots(stock)
-            self.catch_values = {slot: whole[slot].values.copy() for slot in NUMBERS}
+            past = run.stock_slots(stock, range(run.all_years[0], run.years[0]))
+            for slot in NUMBERS:
+                self.catch_values[slot] = future.carried_on(
+                    past[slot].values, len(run.years), np.nan
+                )
 
     def _lay_out(self, name: str, survey: Survey, average: int) -> None:
         if survey.ended:

@@ -34,17 +34,7 @@ def _fleets(given: Fleet | Sequence[Fleet] | Mapping[str, Fleet]) -> dict[str, F
 
 
 def _surveys(given: Survey | Sequence[Survey] | Mapping[str, Survey]) -> dict[str, Survey]:
-    if isinstance(given, Mapping):
-        surveys = dict(given)
-    else:
-        surveys = dict(enumerate(given if isinstance(given, list | tuple) else [given]))  # type: ignore[arg-type]
-    for survey in surveys.values():
-        check_kind("Each of the surveys", survey, Survey)
-    indices = {key: survey.index for key, survey in surveys.items()}
-    named = by_name(
-        indices if isinstance(given, Mapping) else [*indices.values()], Index, "surveys"
-    )
-    return {k: s._with(index=i) for (k, i), s in zip(named.items(), surveys.values(), strict=True)}
+    return by_name(given, Survey, "surveys")
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -57,7 +47,7 @@ class OperatingModel(Record):
     - `observation`: a function `(stock, indices) -> (stock, indices)` that alters the data further.
     - `implementation`: a step from the advice to what is fished, such as `Implementation`.
     - `blim`, `bmsy`, `fmsy`: what performance is judged against. By default the lowest past SSB,
-      and the MSY of this model's own biology.
+      the equilibrium SSB at `fmsy`, and the F with this model's highest equilibrium yield.
 
     With several populations, all but the two functions may be dicts by population.
     """

@@ -89,12 +89,13 @@ STATISTICS = {
     "ssb_bmsy": Statistic(
         lambda o: o.ssb / o.bmsy,
         "SSB / Bmsy",
-        "Spawning stock against the size that gives the maximum sustainable yield. Above 1 is larger.",
+        "The spawning stock, as a multiple of the size that gives the maximum sustainable yield.",
     ),
     "f_fmsy": Statistic(
         lambda o: o.fbar / o.fmsy,
         "F / Fmsy",
-        "Fishing against the rate that gives the maximum sustainable yield. Above 1 is overfishing.",
+        "Fishing mortality, as a multiple of the rate that gives the maximum sustainable yield. "
+        "Above 1 is overfishing.",
     ),
     "risk1": Statistic(
         lambda o: o.ssb < o.blim,
@@ -136,7 +137,8 @@ STATISTICS = {
     "missed": Statistic(
         lambda o: o.missed,
         "Missed",
-        "The share of years in which the target could not be met, as when a quota exceeds what can be caught.",
+        "The share of years in which the target could not be met, "
+        "as when a quota exceeds what can be caught.",
         True,
     ),
 }
@@ -203,7 +205,8 @@ def spans_of(periods: Any, years: Sequence[int], first_advice: int) -> dict[str,
         spans[name] = as_span(f"the period {name!r}", (given[0], given[-1]) if whole else given)
         if not set(spans[name]) <= set(years):
             raise FlrpyError(
-                f"The period {name!r}, {spans[name]}, must lie within the simulated years {listing(years)}."
+                f"The period {name!r}, {spans[name]}, must lie within "
+                f"the simulated years {listing(years)}."
             )
     return spans
 

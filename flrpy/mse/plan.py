@@ -55,7 +55,14 @@ class Plan:
                 failed = failed | ~usable.all(0)
                 table = np.full((len(years), len(iters)), np.nan)
                 table[[year - years[0] for year in own]] = np.where(usable, values, np.nan)
-                key = Key(*target._subject(), target.relative, kind)
+                key = Key(
+                    target.quantity,
+                    target.stock,
+                    target.fleet,
+                    target.season,
+                    target.relative,
+                    kind,
+                )
                 levels[key] = _merge(key, levels[key], table) if key in levels else table
         if gaps := [year for year in years if year not in covered]:
             raise FlrpyError(f"There is no target for {listing(gaps)}. Give one for every year.")

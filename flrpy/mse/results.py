@@ -81,7 +81,7 @@ class Results(Record):
     def reference_points(
         self, *, om: str | None = None, stock: str | None = None
     ) -> dict[str, Quant]:
-        """The blim, bmsy and fmsy that performance is judged against, and the model's msy and ssb0."""
+        """What performance is judged against: blim, bmsy, fmsy, msy and the unfished ssb0."""
         points = self._histories[the_one("om", om, self._runs)].reference
         return dict(points[the_one("stock", stock, points)])
 
@@ -108,7 +108,7 @@ class Results(Record):
         )
         last = max(run.status.years[-1] for _, _, run in self._each())
         iters = next(self._each())[2].status.labels("iter")
-        coords = {"om": self._runs, "procedure": self.procedures, "stock": stocks}
+        coords: dict[str, Any] = {"om": self._runs, "procedure": self.procedures, "stock": stocks}
         coords = {
             k: list(v)
             for k, v in (coords | {"year": range(first, last + 1), "iter": iters}).items()
@@ -162,17 +162,22 @@ class Results(Record):
                 )
         return pd.concat(tables, ignore_index=True)[["om", "procedure", "year", "iter", "cause"]]
 
-    def _troubles(self) -> list[str]:
+    def _troubles(self, only: str | None = None) -> list[str]:
+        """Failed steps and missed targets, counted in a sentence each."""
+        kinds = {
+            "status": "A step failed, and the fallback was used,",
+            "target_missed": "The target could not be met",
+        }
         found = []
-        for om, procedure, run in self._each():
-            where = f"Under {procedure!r}" + f" on {om!r}" * (len(self._runs) > 1)
-            cases = f"of {run.status.values.size:,} simulated years"
-            if failed := np.count_nonzero(run.status.values):
-                found.append(
-                    f"{where}, a step failed and the fallback was used in {failed:,} {cases}."
-                )
-            if missed := np.count_nonzero(run.target_missed.values):
-                found.append(f"{where}, the target could not be met in {missed:,} {cases}.")
+        for flags, what in kinds.items():
+            counts = [
+                f"{count:,} under {procedure!r}" + f" on {om!r}" * (len(self._runs) > 1)
+                for om, procedure, run in self._each()
+                if only in (None, om) and (count := np.count_nonzero(getattr(run, flags).values))
+            ]
+            if counts:
+                total = next(self._each())[2].status.values.size
+                found.append(f"{what} in some of the {total:,} simulated years: {listing(counts)}.")
         return found
 
     def performance(

@@ -82,7 +82,7 @@ def _names(given: str | list[str] | tuple[str, ...]) -> tuple[str, ...]:
 
 @attrs.frozen(kw_only=True)
 class _IndexRule:
-    """A catch from the last `years` of an index. Over several indices, the mean of their catches."""
+    """A catch from the last `years` of an index, or the mean of those from several indices."""
 
     fewest: ClassVar[int] = 1
 

@@ -11,12 +11,13 @@ from flrpy.model import reference
 from flrpy.model.biol import Biol
 from flrpy.model.convert import in_years
 from flrpy.model.fleet import Fleet
+from flrpy.model.future import extended
 from flrpy.model.index import Index
 from flrpy.model.projection import for_each
 from flrpy.model.record import Record, iterations, quants_in
 from flrpy.mse.plan import by_year
-from flrpy.quant.axes import ITER, YEAR
-from flrpy.quant.quant import Quant, as_quant, by_iteration, wrap
+from flrpy.quant.axes import ITER
+from flrpy.quant.quant import Quant, as_quant, by_iteration, spread, wrap
 
 if TYPE_CHECKING:
     from flrpy.mse.manager import Manager
@@ -37,8 +38,10 @@ class History(Record):
         past = range(next(iter(om.biols.values())).years[0], future[0])
         sources = {
             "Blim": "the lowest past SSB" if om.blim is None else "as given",
-            "Bmsy": "the model's own" if om.bmsy is None else "as given",
-            "Fmsy": "the model's own" if om.fmsy is None else "as given",
+            "Bmsy": "the SSB at which Fmsy would hold the stock" if om.bmsy is None else "as given",
+            "Fmsy": "the F with the highest lasting yield in this model"
+            if om.fmsy is None
+            else "as given",
         }
         notes = {"Reference points": "; ".join(f"{k} is {v}" for k, v in sources.items())}
         return cls(
@@ -55,26 +58,27 @@ def _reference(om: OperatingModel, name: str, last: int) -> dict[str, Quant]:
     assert sr is not None
     stock = stock.sel(year=slice(None, min(last, stock.years[-1])))
     ssb = om._past(name).annual("ssb")
-    points = {"blim": ssb.min("year", skipna=True)}
-    unknown = np.full(1, np.nan)
-    found = {"fmsy": unknown, "bmsy": unknown, "msy": unknown, "ssb0": unknown}
+    given = {k: for_each(k, getattr(om, k), om.biols, None)[name] for k in ("blim", "bmsy", "fmsy")}
+    set_points = {k: as_quant(value) for k, value in given.items() if value is not None}
+    found = dict.fromkeys(("fmsy", "bmsy", "msy", "ssb0"), np.full(1, np.nan))
     if (stock.fbar().values > 0).any(tuple(range(ITER))).all():
         model = reference.equilibrium_of(stock, sr, om.average)
-        best, virgin = model.at(model.f_msy()), model.at(np.zeros(1))
+        fmsy = set_points["fmsy"].values.ravel() if "fmsy" in set_points else model.f_msy()
+        best, ssb0 = model.at(fmsy), model.at(np.zeros(1))["ssb"]
+        alive = np.where(best["ssb"] > 0, 1, np.nan)
         found = {
-            "fmsy": best["fbar"],
-            "bmsy": best["ssb"],
-            "msy": best["yield"],
-            "ssb0": virgin["ssb"],
+            "fmsy": fmsy,
+            "bmsy": best["ssb"] * alive,
+            "msy": best["yield"] * alive,
+            "ssb0": ssb0,
         }
-    iters = iterations(quants_in([stock, sr.params]))
-    points |= {point: by_iteration(values, iters) for point, values in found.items()}
-    for point in ("blim", "bmsy", "fmsy"):
-        if (given := for_each(point, getattr(om, point), om.biols, None)[name]) is not None:
-            points[point] = as_quant(given)
+    iters = iterations(quants_in([stock, sr.params, set_points]))
+    points = {"blim": ssb.min("year", skipna=True)} | {
+        k: by_iteration(v, iters) for k, v in found.items()
+    }
+    points |= set_points
     return {
-        k: q if q.units else q.with_units("f" if k == "fmsy" else ssb.units)
-        for k, q in points.items()
+        k: q.with_units(q.units or ("f" if k == "fmsy" else ssb.units)) for k, q in points.items()
     }
 
 
@@ -138,11 +142,8 @@ def _kept(record: Any, years: range) -> Any:
 
 def joined(past: Quant, future: Quant) -> Quant:
     """One Quant after the other in time."""
-    axes = future._axes.put(YEAR, range(past.years[0], future.years[-1] + 1))
-    axes = axes.put(ITER, iterations([past, future]))
-    values = np.empty(axes.shape)
-    values[:, : past.shape[YEAR]], values[:, past.shape[YEAR] :] = past.values, future.values
-    return wrap(values, axes, future.units)
+    axes = past._axes.put(ITER, iterations([past, future]))
+    return extended(spread(past, axes), future.years[-1], future.values).with_units(future.units)
 
 
 def joined_slots(past: Any, future: Any) -> Any:

@@ -35,7 +35,7 @@ def label(results: Results, rows: pd.DataFrame, statistic: str) -> tuple[str, st
 
 
 def headline(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
-    """For one model, stock and period: a row for each procedure. Users' own statistics come last."""
+    """A row for each procedure, for one model, stock and period. Users' statistics come last."""
     own = [name for name in rows["statistic"].unique() if name not in STATISTICS]
     columns = {}
     for statistic in (*HEADLINE, *own):

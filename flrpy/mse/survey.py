@@ -45,6 +45,9 @@ class Survey(Record):
     def name(self) -> str:
         return self.index.name
 
+    def _renamed(self, name: str) -> Self:
+        return self._with(index=self.index._renamed(name))
+
     @classmethod
     def from_history(cls, index: Index, stock: Stock, *, sd: Quant | float | None = None) -> Self:
         """Catchability and error at each age, from the mean and SD of log(index / abundance).

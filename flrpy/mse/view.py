@@ -109,7 +109,7 @@ class View:
 
 
 def _recent(stock: Stock, average: int) -> tuple[Biol, Fleet]:
-    """The years that a forecast starts from. After a closure, the fleet has to look further back."""
+    """The years that a forecast starts from. After a closure, the fleet looks further back."""
     years = range(stock.years[-max(average, stock.ages[0]) :][0], stock.years[-1] + 1)
     recent = in_years(stock, years)
     caught = recent.landings_n.values + recent.discards_n.values

@@ -1,6 +1,6 @@
 """The labels of a Quant's six dimensions: making, selecting and matching them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from flrpy._errors import FlrpyError, listing, suggest
 
-# Consecutive integers are always held as a range, so comparing labels costs nothing.
-Labels = range | tuple[Any, ...]
+# A tuple, but always a range for consecutive integers, so that comparing labels costs nothing.
+Labels = Sequence[Any]
 
 AGE, YEAR, UNIT, SEASON, AREA, ITER = range(6)
 DIMS = ("age", "year", "unit", "season", "area", "iter")
@@ -116,7 +116,7 @@ def as_labels(dim: str, given: Any) -> Labels:
     return labels
 
 
-def _label(dim: str, label: Any) -> int | float | str:
+def _label(dim: str, label: Any) -> Any:
     if isinstance(label, str):
         numbered = dim not in ("unit", "area") and label.removeprefix("-").isdecimal()
         return int(label) if numbered else str(label)

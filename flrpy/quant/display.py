@@ -58,4 +58,5 @@ def _table(values: np.ndarray, axes: Axes) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             values = np.median(values, axis=ITER, keepdims=True)
         axes = axes.without(ITER) if axes.without(ITER).given() else axes.put(ITER, ("median",))
-    return tables.to_pandas(values, axes, "", wide=True)
+    table = tables.to_pandas(values, axes, "", wide=True)
+    return table.set_axis([""]) if set(axes.given()) == {"year"} else table

@@ -261,7 +261,7 @@ class Quant(NDArrayOperatorsMixin):
         from flrpy.quant.noise import Noise
 
         base = self if iters is None else self.propagate(iters)
-        labels = base._axes.without(ITER).given()
+        labels: dict[str, Any] = base._axes.without(ITER).given()
         noise = Noise(seed=seed, source=source, iters=base.labels("iter"))
         return base * noise.lognormal(sd, rho=rho, bias_correct=bias_correct, trim=trim, **labels)
 
@@ -334,7 +334,7 @@ def as_quant(value: Any) -> Quant:
     """A Quant from a Quant, a DataArray or one number. Unlabelled arrays are refused."""
     if isinstance(value, Quant):
         return value
-    if isinstance(value, Real | np.generic | np.ndarray) and np.size(value) == 1:
+    if isinstance(value, Real | np.generic | np.ndarray) and np.asarray(value).size == 1:
         return wrap(np.array(value, dtype=float).reshape(1, 1, 1, 1, 1, 1), Axes())
     if hasattr(value, "coords"):
         return Quant.from_xarray(value)

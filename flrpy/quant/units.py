@@ -6,7 +6,7 @@ empty string is both "none" and "not stated".
 
 import math
 import re
-from collections import Counter
+from collections import defaultdict
 from functools import lru_cache
 
 from flrpy._errors import FlrpyError
@@ -68,7 +68,7 @@ def common(left: str, right: str) -> str:
 
 def _read(units: str) -> tuple[float, dict[str, float]]:
     scale: float = 0
-    parts: dict[str, float] = Counter()
+    parts: dict[str, float] = defaultdict(float)
     for side, text in enumerate(units.split("/")):
         sign = -1 if side else 1
         for word in text.replace("*", " ").split():
