@@ -46,7 +46,7 @@ class Encoder:
         if isinstance(value, list | tuple):
             items = [self.encode(one, f"{path}.{i}") for i, one in enumerate(value)]
             return {"list" if isinstance(value, list) else "tuple": items}
-        if isinstance(value, Mapping):
+        if isinstance(value, dict):
             return {
                 "dict": [
                     [self.encode(k, path), self.encode(v, f"{path}.{k}")] for k, v in value.items()
@@ -60,8 +60,8 @@ class Encoder:
         return self._other(value, path)
 
     def _other(self, value: Any, path: str) -> Any:
-        if isinstance(value, xr.Dataset):
-            return {"dataset": self.encode(value.to_dict(), path)}
+        if isinstance(value, xr.Dataset | xr.DataArray):
+            return {type(value).__name__.lower(): self.encode(value.to_dict(), path)}
         if isinstance(value, pd.DataFrame):
             table = value.to_dict("tight") | {"dtypes": [str(one) for one in value.dtypes]}
             return {"table": self.encode(table, path)}
@@ -94,6 +94,7 @@ def decode(node: Any, fetch: Callable[[Any], Quant], code: Mapping[str, Any]) ->
         "tuple": lambda: tuple(inner(one) for one in content),
         "dict": lambda: {inner(key): inner(value) for key, value in content},
         "dataset": lambda: xr.Dataset.from_dict(inner(content)),
+        "dataarray": lambda: xr.DataArray.from_dict(inner(content)),
         "table": lambda: _table(inner(content)),
         "code": lambda: code.get(content, Absent(content)),
     }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 import attrs
 import numpy as np
 
-from flrpy._checks import brief, kind
+from flrpy._checks import brief, check_choice, kind
 from flrpy._errors import FlrpyError, located
 from flrpy.dynamics import equations as eq
 from flrpy.model import future
@@ -97,10 +97,9 @@ class Catches(Slotted):
 
     def _future_catches(self, to: int, average: int, retention: eq.Array) -> dict[str, Quant]:
         """The six slots carried on to `to`. Catch weight is a mix of the other two."""
-        usual, landed, discarded = (
-            future.recent_known(getattr(self, name).values, average) for name in WEIGHTS
+        landed, discarded = (
+            future.recent_known(wt.values, average) for wt in (self.landings_wt, self.discards_wt)
         )
-        landed, discarded = (np.where(np.isnan(wt), usual, wt) for wt in (landed, discarded))
         weights = [eq.catch_weight(retention, landed, discarded), landed, discarded]
         slots = {name: future.extended(getattr(self, name), to, np.nan) for name in NUMBERS}
         for name, values in zip(WEIGHTS, weights, strict=True):
@@ -181,6 +180,7 @@ class Fleet(Slotted):
 
     def harvest(self, stock: str) -> Quant:
         """This fleet's part of the F at age on one population."""
+        check_choice("stock", stock, self.catches)
         return (self.catches[stock].selectivity * self.effort).with_units("f")
 
     def extend(self, to: int, *, average: int = 3) -> Self:

@@ -112,7 +112,7 @@ def _check_weights(fleet: Fleet, name: str, years: range, average: int, purpose:
         catch.retention.values, catch.landings_wt.values, catch.discards_wt.values
     )
     needed = like(catch.catch_wt, np.where(selectivity > 0, mixed, 0), catch._axes.labels[ITER])
-    remedy = "Fill in catch_wt, or landings_wt and discards_wt, for the last years."
+    remedy = "Fill in landings_wt for the last years, and discards_wt where there are discards."
     require(
         needed,
         (y for y in years if y in needed.years),

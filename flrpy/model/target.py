@@ -61,7 +61,8 @@ class Target(Record):
             if np.shape(level) != (len(self.years or ()),):
                 raise FlrpyError(
                     f"{name} has shape {np.shape(level)}, for {len(self.years or ())} years. "
-                    "Give one number a year, or vary it by iteration with Quant(values, iter=...)."
+                    "Give years=... and one number a year, or a Quant(values, iter=...) "
+                    "to vary it by iteration."
                 )
             for one in level:
                 check_number(name, one, least=0)

@@ -173,6 +173,8 @@ def _named(what: str, given: Any, kind: type, default: str) -> dict[str, Any]:
 
 
 def _iterations(models: dict[str, OperatingModel], interim: Any, iters: int | None) -> Any:
+    if iters is not None:
+        check_number("iters", iters, least=1, whole=True)
     with located("The operating models and interim"):
         held = iterations(quants_in([models, interim]))
     if len(held) == 1:

@@ -49,10 +49,10 @@ class Outcome:
 
 
 def _catch_variation(o: Outcome) -> Quant:
-    """Summed changes over summed catches, which stays finite through a closure."""
-    known = o.previous_catch.where(as_quant(np.isfinite(o.previous_catch)), o.catch)
-    change, total = abs(o.catch - known).sum("year"), o.catch.sum("year")
-    return wrap(ratio(change.values, total.values, 0.0), change._axes)
+    """Summed changes over the summed midpoints of each pair of years: finite through a closure."""
+    before = o.previous_catch.where(as_quant(np.isfinite(o.previous_catch)), o.catch)
+    change, level = abs(o.catch - before).sum("year"), (o.catch + before).sum("year") / 2
+    return wrap(ratio(change.values, level.values, 0.0), change._axes)
 
 
 def _worst_year(o: Outcome) -> Quant:

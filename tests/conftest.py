@@ -1,0 +1,44 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+from helpers import Case
+from hypothesis import settings
+
+matplotlib.use("agg")
+settings.register_profile("flrpy", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.load_profile("flrpy")
+
+
+@pytest.fixture(scope="session", params=["simple", "awkward", "age_zero"])
+def case(request):
+    return Case.named(request.param)
+
+
+@pytest.fixture(scope="session")
+def simple():
+    return Case.named("simple")
+
+
+@pytest.fixture(scope="session")
+def awkward():
+    """Discards, changing biology, recruits at age 2, and fishing before spawning."""
+    return Case.named("awkward")
+
+
+@pytest.fixture(scope="session")
+def real():
+    usual = Path(__file__).parents[2] / "shared" / "real"
+    folder = Path(os.environ.get("FLRPY_REAL_FILES", usual))
+    if not folder.is_dir():
+        pytest.skip("no folder of real files")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

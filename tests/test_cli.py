@@ -1,0 +1,95 @@
+import re
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import flrpy as fl
+from flrpy.cli import main
+
+OUTPUTS = ["performance.csv", "report.html", "results.nc"]
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def flrpy(*args):
+    return CliRunner().invoke(main, args, catch_exceptions=False)
+
+
+def test_the_bundled_study(tmp_path):
+    done = flrpy("run", "sole", "--out", "new/out", "--iters", "20", "--seed", "5")
+    out = tmp_path / "new" / "out"
+    assert done.exit_code == 0
+    assert sorted(path.name for path in out.iterdir()) == OUTPUTS
+    results = fl.load(out / "results.nc")
+    assert (results.seed, results.iters) == (5, 20)
+    assert "[operating_model]" in results.study
+    assert results.summary() in done.stdout
+    pd.testing.assert_frame_equal(pd.read_csv(out / "performance.csv"), results.performance())
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert all(name in page for name in results.procedures)
+    assert re.findall(r'(?:src|href)="(.{4})', page) == ["#ter", "data", "data", "data"]
+
+
+def test_the_starter_runs_with_every_comment_switched_on(tmp_path):
+    assert flrpy("new").exit_code == 0
+    study = tmp_path / "study.toml"
+    assert len(fl.read_study(study).procedures) == 2
+    text = re.sub(r"(?m)^# (?=(?!stock|indices)\w+ = |\[)", "", study.read_text())
+    study.write_text(text)
+    (tmp_path / "my_rules.py").write_text(
+        "import flrpy as fl\ndef my_rule(view, share): return fl.Target('fbar', value=share)"
+    )
+    assert flrpy("run", "study.toml", "--out", "out", "--iters", "3").exit_code == 0
+    assert len(fl.load("out/results.nc").procedures) == 4
+    again = flrpy("new")
+    assert (again.exit_code, study.read_text()) == (1, text)
+    assert "exists already" in again.stderr
+
+
+def test_names_stay_text(tmp_path):
+    flrpy("new")
+    study = tmp_path / "study.toml"
+    study.write_text(study.read_text().replace("fixed F", "=<b>$1^^$").replace("My study", "<b>"))
+    assert flrpy("run", "study.toml", "--out", "out", "--iters", "1").exit_code == 0
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "<b>" not in page
+    assert "=&lt;b&gt;$1^^$" in page
+    assert "'=<b>" in (tmp_path / "out" / "performance.csv").read_text()
+
+
+def test_a_failure_overwrites_nothing(tmp_path, monkeypatch):
+    (tmp_path / "out").mkdir()
+    for name in OUTPUTS:
+        (tmp_path / "out" / name).write_text("old")
+
+    def full_disk(*args, **settings):
+        raise OSError(28, "No space left on device", "report.html")
+
+    monkeypatch.setattr(fl, "write_report", full_disk)
+    done = flrpy("run", "sole", "--out", "out", "--iters", "2")
+    assert done.exit_code == 1
+    assert "No space left" in done.stderr
+    assert {path.name: path.read_text() for path in (tmp_path / "out").iterdir()} == dict.fromkeys(
+        OUTPUTS, "old"
+    )
+
+
+@pytest.mark.parametrize(
+    ("study", "message"), [("soul", "Those are: sole"), ("x.toml", "x.toml: there is no such file")]
+)
+def test_an_unknown_study(tmp_path, study, message):
+    done = flrpy("run", study, "--out", "out")
+    assert done.exit_code == 1
+    assert message in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_importing_loads_nothing_heavy():
+    code = "import sys, flrpy; print({'numba', 'matplotlib', 'dask'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
