@@ -32,7 +32,7 @@ def check_number(
     ):
         return
     limits = {"at least": least, "above": above, "at most": most, "below": below}
-    wanted = " and ".join(f"{word} {at:g}" for word, at in limits.items() if at is not None)
+    wanted = " and ".join(f"{word} {at:.10g}" for word, at in limits.items() if at is not None)
     kind = "a whole number" if whole else "a number"
     raise FlrpyError(f"{name} must be {kind}{', ' if wanted else ''}{wanted}, not {brief(value)}.")
 
@@ -44,7 +44,7 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
 
 def check_kind(name: str, value: Any, kind: type) -> None:
     if not isinstance(value, kind):
-        words = {str: "text", bool: "true or false"}.get(kind, f"a {kind.__name__}")
+        words = {str: "text", bool: "true or false"}.get(kind, a_kind(kind))
         raise FlrpyError(f"{name} must be {words}, not {brief(value)}.")
 
 
@@ -59,9 +59,15 @@ def as_span(name: str, given: Any) -> tuple[int, int]:
 
 def brief(value: Any) -> str:
     """A value for a message: itself when short, or else its type."""
-    if isinstance(value, str | Real | list | tuple | None) and len(text := repr(value)) <= 60:
-        return text
-    return f"a {type(value).__name__}"
+    parts = value if isinstance(value, list | tuple) else [value]
+    if all(isinstance(part, str | Real | None) for part in parts) and len(repr(value)) <= 60:
+        return repr(value)
+    return a_kind(type(value))
+
+
+def a_kind(kind: type) -> str:
+    name = "NumPy array" if kind.__name__ == "ndarray" else kind.__name__
+    return f"{'an' if name[0].lower() in 'aeio' else 'a'} {name}"
 
 
 def number(*, optional: bool = False, **limits: Any) -> Validator:

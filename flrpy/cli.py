@@ -114,6 +114,10 @@ def _plain_messages() -> Iterator[None]:
             raise click.ClickException(
                 "\n".join([str(error), *getattr(error, "__notes__", [])])
             ) from None
+        except MemoryError:
+            raise click.ClickException(
+                "Out of memory. Run fewer iterations or procedures."
+            ) from None
         except OSError as error:
             raise click.ClickException(
                 f"{error.filename}: {error.strerror}. Check the path and its permissions."

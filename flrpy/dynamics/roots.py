@@ -52,15 +52,15 @@ def _interpolate(points: list[tuple[Array, Array]]) -> Array:
 
 
 def maximum(function: Callable[[Array], Array], grid: Array) -> Array:
-    """Where a function is largest: the best point of `grid`, refined by golden section.
+    """A function's highest peak: the best on `grid`, refined by golden section.
 
-    Missing where the function still rises at the end of the grid, or is nowhere positive.
+    Missing where it has no positive peak, as when it only rises.
     """
     heights = np.array([function(np.array([x])) for x in grid])
-    top = heights.max(0)
-    best = heights.argmax(0)
-    low, high = grid[np.maximum(best - 1, 0)], grid[np.minimum(best + 1, len(grid) - 1)]
-    x, y = grid[best], top
+    inner = heights[1:-1]
+    peaks = np.where((inner >= heights[:-2]) & (inner > heights[2:] * (1 + 1e-9)), inner, 0)
+    top, best = peaks.max(0), peaks.argmax(0) + 1
+    low, high, x, y = grid[best - 1], grid[best + 1], grid[best], top
     for _ in range(40):
         probe = np.where(high - x > x - low, high, low)
         probe = probe + _GOLDEN * (x - probe)
@@ -68,4 +68,4 @@ def maximum(function: Callable[[Array], Array], grid: Array) -> Array:
         better = height > y
         worse, x, y = np.where(better, x, probe), np.where(better, probe, x), np.fmax(height, y)
         low, high = np.where(worse < x, worse, low), np.where(worse < x, high, worse)
-    return np.where((top > 0) & (top > heights[-1] * (1 + 1e-9)), x, np.nan)
+    return np.where(top > 0, x, np.nan)

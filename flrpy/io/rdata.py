@@ -170,6 +170,9 @@ def _spawn_season(slots: dict[str, Any], note: Note) -> Any:
     if len(seasons) == 1:
         return None
     spawns = ((slots["mat"] + 0 * slots["m_spwn"]).values > 0).any((0, 1, 2, 4, 5))
+    if slots["stock_n"].ages[0] == 0:  # Fish of age 0 first appear in the season of spawning.
+        present = (slots["stock_n"].values[0] > 0).any((0, 1, 3, 4))
+        spawns = present & (present.cumsum() == 1) if present.any() else spawns
     chosen = seasons[int(spawns.argmax())]
     if spawns.sum() != 1:
         note(f"Season {chosen} is taken as the spawning season. Set spawn_season with .replace().")

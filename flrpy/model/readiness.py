@@ -63,7 +63,7 @@ def last_known_year(biols: Mapping[str, Biol]) -> int:
         known = ~np.isnan(biol.n.values).all((0, 2, 3, 4, 5))
         if not known.any():
             raise FlrpyError(
-                f"{biol._title()} has no numbers (stock_n) in any year, so there is nothing to "
+                f"{biol.name!r} has no numbers (stock_n) in any year, so there is nothing to "
                 "project. Fill in stock_n and harvest from an assessment."
             )
         lasts.append(biol.years[np.flatnonzero(known)[-1]])

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from flrpy._checks import brief
+from flrpy._checks import a_kind, brief
 from flrpy._errors import FlrpyError, listing, located, suggest
 from flrpy.quant import display
 from flrpy.quant.axes import AGE, BLANK, ITER, YEAR, Axes, Labels
@@ -178,7 +178,7 @@ def by_name(given: Any, kind: type[T], what: str) -> dict[str, T]:
     found: dict[str, Any] = {}
     for key, one in zip(keys, given.values() if isinstance(given, Mapping) else given, strict=True):
         if not isinstance(one, kind):
-            raise FlrpyError(f"{what} must each be a {kind.__name__}, not {brief(one)}.")
+            raise FlrpyError(f"{what} must each be {a_kind(kind)}, not {brief(one)}.")
         named: Any = one
         name = (
             str(key)

@@ -74,7 +74,7 @@ class StockRecruit(Record):
         *,
         fixed: Values | None = None,
         start: Values | None = None,
-        years: Iterable[int] | None = None,
+        years: Iterable[int] | slice | None = None,
     ) -> Self:
         """Fit each iteration by least squares on log recruitment.
 
@@ -88,8 +88,8 @@ class StockRecruit(Record):
             lag, known = stock.ages[0], stock.years
             if len(known) <= lag:
                 raise FlrpyError(f"Recruits are aged {lag}, so it needs more than {lag} years.")
-            wanted = known[lag:] if years is None else as_labels("year", years)
-            rec = stock.annual("rec").sel(year=wanted)
+            rec = stock.annual("rec").sel(year=known[lag:] if years is None else years)
+            wanted = rec.years
             ssb = stock.annual("ssb").sel(year=[year - lag for year in wanted]).relabel(year=wanted)
             held = dict(fixed or {})
             if model == "bevholt_steepness" and "spr0" not in held:

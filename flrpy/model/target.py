@@ -90,6 +90,13 @@ class Target(Record):
             for name, q in quants.items()
         }
 
+    def _folded(self) -> "Target":
+        """One value in place of a value and its own bounds, so that the advice is that value."""
+        if self.value is None or (self.min is None and self.max is None):
+            return self
+        low, high = (None if q is None else q.with_units("") for q in (self.min, self.max))
+        return self._with(value=self.value.clip(low, high), min=None, max=None)
+
     def _covers(self, year: int) -> bool:
         return self.years is not None and year in self.years
 

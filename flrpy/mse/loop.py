@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from flrpy._checks import brief, check_kind, check_number
+from flrpy._checks import a_kind, brief, check_kind, check_number
 from flrpy._errors import FlrpyError, listing, located, warn
 from flrpy._version import __version__
 from flrpy.model.deviances import draw_deviances
@@ -26,6 +26,7 @@ from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
 
 _USUAL_ITERS = 100
+_MOST_ITERS = 1_000_000
 
 
 def evaluate(
@@ -48,6 +49,7 @@ def evaluate(
     models = _named("om", om, OperatingModel, "base")
     named = _named("procedures", procedures, Procedure, "procedure")
     check_number("years", years, least=1, most=10_000, whole=True)
+    check_number("seed", seed, least=0, whole=True)
     noise = Noise(seed=seed, iters=_iterations(models, interim, iters))
     worlds, interims = {}, {}
     for name, model in models.items():
@@ -165,7 +167,7 @@ class _World:
 def _named(what: str, given: Any, kind: type, default: str) -> dict[str, Any]:
     named = {default: given} if isinstance(given, kind) else given
     if not isinstance(named, Mapping) or not named:
-        raise FlrpyError(f"{what} must be a {kind.__name__} or a dict of them, not {brief(given)}.")
+        raise FlrpyError(f"{what} must be {a_kind(kind)} or a dict of them, not {brief(given)}.")
     for name, one in named.items():
         check_kind(f"A name in {what}", name, str)
         check_kind(f"{what}[{name!r}]", one, kind)
@@ -174,7 +176,7 @@ def _named(what: str, given: Any, kind: type, default: str) -> dict[str, Any]:
 
 def _iterations(models: dict[str, OperatingModel], interim: Any, iters: int | None) -> Any:
     if iters is not None:
-        check_number("iters", iters, least=1, whole=True)
+        check_number("iters", iters, least=1, most=_MOST_ITERS, whole=True)
     with located("The operating models and interim"):
         held = iterations(quants_in([models, interim]))
     if len(held) == 1:

@@ -177,7 +177,7 @@ class Manager:
         """A piece's targets, for the advice years and this procedure's stock unless they say."""
         stock = self.procedure.stock
         return [
-            one._with(years=one.years or view.advice_years, stock=one.stock or stock)
+            one._folded()._with(years=one.years or view.advice_years, stock=one.stock or stock)
             for one in as_targets(found, what)
         ]
 

@@ -301,6 +301,9 @@ class Quant(NDArrayOperatorsMixin):
     def __float__(self) -> float:
         return self.item()
 
+    def __format__(self, spec: str) -> str:
+        return format(self.item(), spec) if spec else repr(self)
+
     def __bool__(self) -> bool:
         if np.isnan(self.item()):
             raise FlrpyError("This value is missing, so it is neither true nor false.")

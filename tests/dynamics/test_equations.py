@@ -57,3 +57,4 @@ def test_maximum():
     found = maximum(lambda x: x * np.exp(-rate * x), np.linspace(0, 10, 12))
     close(found[:2], [2, 1 / 3], 1e-6)
     assert np.isnan(found[2])
+    close(maximum(lambda x: x * (x - 3) ** 2, np.linspace(0, 10, 12)), 1, 1e-6)

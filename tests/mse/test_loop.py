@@ -183,6 +183,16 @@ def test_a_limit_does_not_outlive_its_advice(simple):
     close(stock.fbar().sel(year=[2022, 2024, 2025, 2026]), 0.2)
 
 
+def test_a_value_with_its_own_bounds_is_advised_within_them(simple):
+    def rule(view):
+        return fl.Target(
+            "catch", value=view.previous() * (2 if view.year < 2024 else 0.5), max=9000
+        )
+
+    results = run(simple.om(), fl.Procedure(rule=rule))
+    close(step(results, "advice")[1], [9000, 9000, 9000, 4500, 2250])
+
+
 def test_interim(simple):
     results = run(
         simple.om(),
