@@ -55,7 +55,8 @@ def plot_kobe(paths: Mapping[str, tuple[Quant, Quant]]) -> Figure:
 
 
 def _reach(table: np.ndarray) -> float:
-    return 1.1 * float(max(np.nanquantile(table[-1], 0.9), np.nanmedian(table, axis=1).max()))
+    path = np.nanmedian(table, axis=1).max()
+    return 1.1 * float(np.clip(np.nanquantile(table[-1], 0.9), path, 2 * path))
 
 
 def _quadrants(ax: Any, right: float, top: float) -> None:

@@ -110,7 +110,8 @@ def _reference_line(name: str) -> dict[str, Any]:
 
 
 def _ceiling(series: Mapping[str, Quant], levels: Mapping[str, float]) -> float:
-    """Room for the ribbons and reference lines, though not for a single iteration's spike."""
+    """Room for the ribbons and reference lines, unless a few collapses would flatten the rest."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        tops = [quant.quantile(0.95).max(skipna=True).item() for quant in series.values()]
-    return 1.08 * np.nanmax([*tops, *levels.values(), 0]) or 1
+        tops = [q.quantile([0.5, 0.95]).max("year", skipna=True).values for q in series.values()]
+        median, upper = np.nanmax(np.reshape(tops, (-1, 2)), axis=0)
+    return 1.08 * np.nanmax([min(upper, 3 * median or upper), *levels.values(), 0]) or 1

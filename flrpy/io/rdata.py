@@ -207,8 +207,10 @@ def _index(node: Node, note: Note) -> Index:
     if kind == "biomass":
         pattern, ages = _filled(node, "sel_pattern"), _range(node, "min", "max")
         fields["sel_pattern"] = pattern if pattern is not None and pattern.shape[0] > 1 else None
-        # Without real ages FLR leaves a range of one age, which says nothing.
-        fields["age_range"] = ages if ages and 0 <= ages[0] < ages[1] else None
+        # Without real ages FLR leaves the range at 0-0 or 1-1, which says nothing.
+        fields["age_range"] = (
+            ages if ages and ages[0] >= 0 and ages not in ((0, 0), (1, 1)) else None
+        )
     return Index(
         name="".join(node.strings("name")[:1]),
         index=index.where(index >= 0),

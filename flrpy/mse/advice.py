@@ -9,7 +9,9 @@ from flrpy._checks import choice, kind, number
 from flrpy._errors import FlrpyError
 from flrpy.dynamics.equations import ratio
 from flrpy.dynamics.year import BIOMASSES
+from flrpy.model.record import require
 from flrpy.model.target import Target
+from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.view import View
 from flrpy.quant.axes import YEAR
 from flrpy.quant.display import number as shown
@@ -41,13 +43,19 @@ class TAC:
 
     def _recruits(self, view: View) -> Quant:
         last = view.data_year - self.skip_recruits
-        if last < view.stock.years[0]:
-            raise FlrpyError(f"TAC needs recruitment up to {last}. Lower skip_recruits.")
         rec = view.stock.annual("rec").sel(year=slice(None, last))
         with np.errstate(divide="ignore"):
             total = np.nansum(np.log(rec.values), YEAR, keepdims=True)
         mean = ratio(total, (rec.values >= 0).sum(YEAR, keepdims=True), np.nan)
         return wrap(np.exp(mean), rec._axes.without(YEAR))
+
+    def _check(self, om: OperatingModel, stock: str, data_year: int) -> None:
+        past = om._past(stock)
+        if (last := data_year - self.skip_recruits) < past.years[0]:
+            raise FlrpyError(f"TAC needs recruitment up to {last}. Lower skip_recruits.")
+        years = [year for year in past.years if data_year - self.average < year <= data_year]
+        for slot in ("m", "mat", "stock_wt"):
+            require(getattr(past, slot), years, slot, "TAC's forecast")
 
     def __str__(self) -> str:
         return f"A short forecast turns that into a quota on {self.quantity}"

@@ -1,23 +1,20 @@
 """Harvest rules: each turns a View into a Target."""
 
-from __future__ import annotations
-
 from functools import reduce
 from operator import add
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from flrpy._checks import as_span, check_choice, check_number, number
 from flrpy._errors import FlrpyError, listing
+from flrpy.model.record import require
 from flrpy.model.target import Target
+from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.view import View, index_series
 from flrpy.quant.display import number as shown
 from flrpy.quant.quant import Quant, as_quant
-
-if TYPE_CHECKING:
-    from flrpy.mse.operating_model import OperatingModel
 
 
 def _above_limit(owner: Any, field: Any, value: float) -> None:
@@ -39,6 +36,11 @@ class HockeyStick:
         ssb = view.stock.sel(year=view.data_year).annual("ssb")
         share = ((ssb - self.limit) / (self.trigger - self.limit)).clip(0, 1)
         return Target("fbar", years=view.advice_years, value=self.target * share)
+
+    def _check(self, om: OperatingModel, stock: str, data_year: int) -> None:
+        if data_year < om.first_year:
+            for slot in ("mat", "stock_wt"):
+                require(getattr(om._past(stock), slot), [data_year], slot, "HockeyStick's SSB")
 
     def __str__(self) -> str:
         return (

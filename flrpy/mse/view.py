@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from flrpy._checks import check_choice
-from flrpy._errors import FlrpyError
+from flrpy._errors import FlrpyError, listing
 from flrpy.assess.fit import Fit
 from flrpy.dynamics.equations import Array
 from flrpy.model.biol import Biol
@@ -71,6 +71,11 @@ class View:
             stock = in_years(stock, range(stock.years[0], self.data_year + 1))
         last = in_years(stock, range(self.data_year, self.data_year + 1)).annual("fbar")
         goals = [self._for_forecast(target) for target in as_targets(targets)]
+        if gaps := [y for y in self.advice_years if not any(goal._covers(y) for goal in goals)]:
+            raise FlrpyError(
+                f"The forecast has no target for {listing(gaps)}. "
+                "Give one Target for all the advice years, with a value for each."
+            )
         if interim := range(self.data_year + 1, self.advice_years[0]):
             goals.append(Target("fbar", years=interim, value=last))
         biol, fleet = _recent(stock, average)

@@ -331,6 +331,25 @@ def test_bad_procedures(om, settings, message):
         run(om, fl.Procedure(**settings))
 
 
+def test_a_missing_year_that_a_piece_needs_is_refused(simple):
+    stock = simple.stock.replace(mat=simple.stock.mat.put(np.nan, year=2017))
+    om = fl.OperatingModel.from_stock(stock, simple.sr, deviances=1)
+    with refused("TAC's forecast needs mat in 2017-2019.*year 2017"):
+        run(om, FULL.replace(data_lag=2))
+    with refused("HockeyStick's SSB needs mat in 2017"):
+        run(om, FULL.replace(data_lag=4, advice=None))
+    with refused("Lower skip_recruits"):
+        run(om, FULL.replace(advice=fl.TAC(skip_recruits=40)))
+
+
+def test_a_forecast_needs_a_target_in_every_advice_year(om):
+    def rule(view):
+        return [fl.Target("fbar", years=year, value=0.1) for year in view.advice_years]
+
+    with refused("forecast has no target for 2023"):
+        run(om, FULL.replace(rule=rule, interval=2))
+
+
 def test_bad_runs_are_refused_before_any_procedure_starts(simple, om):
     def never(view):
         pytest.fail("the run started")
