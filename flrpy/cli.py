@@ -1,5 +1,6 @@
 """The `flrpy` command."""
 
+import io
 import os
 import sys
 import tempfile
@@ -40,6 +41,8 @@ def run(study: str, out: Path, iters: int | None, seed: int | None) -> None:
     earlier run are replaced only when all three new ones are ready.
     """
     os.environ["MPLBACKEND"] = "agg"  # The figures go into a file, so no window is wanted.
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not fail a run by not printing.
+        sys.stdout.reconfigure(errors="replace")
     with _plain_messages():
         changes = {
             name: value for name, value in (("iters", iters), ("seed", seed)) if value is not None

@@ -63,6 +63,17 @@ def test_names_stay_text(tmp_path):
     assert "'=<b>" in (tmp_path / "out" / "performance.csv").read_text()
 
 
+def test_a_name_that_the_terminal_cannot_print(tmp_path):
+    flrpy("new")
+    study = tmp_path / "study.toml"
+    study.write_text(study.read_text().replace("fixed F", "F ≤ 0.3"), encoding="utf-8")
+    done = CliRunner(charset="cp1252").invoke(
+        main, ["run", "study.toml", "--out", "out", "--iters", "1"]
+    )
+    assert done.exit_code == 0
+    assert "F ≤ 0.3" in fl.load("out/results.nc").procedures
+
+
 def test_a_failure_overwrites_nothing(tmp_path, monkeypatch):
     (tmp_path / "out").mkdir()
     for name in OUTPUTS:

@@ -69,10 +69,13 @@ def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, Any]]
                 for name, part in rows.groupby("period", sort=False)
                 if name != period
             },
-            "tradeoff": _embedded(tradeoff_of(results, overall, "risk3", "catch")),
+            "tradeoff": _embedded(tradeoff_of(results, overall, "risk3", "catch"))
+            if len(values) > 1
+            else None,
             "trajectories": _embedded(results.plot(**chosen)),
             "kobe": _embedded(results.plot_kobe(**chosen)) if has_msy(points) else None,
-            "assumptions": results._histories[om].assumptions | {"Their values": _points(points)},
+            "assumptions": results._histories[om].assumptions
+            | {"Reference values": _points(points)},
         }
 
 
@@ -100,9 +103,13 @@ def _findings(rows: pd.DataFrame, blim: float, units: str) -> list[str]:
     value, error = value.loc[order], error.loc[order]
     safe = value[value["risk3"] <= PRECAUTIONARY]
     limit = f"{number(blim)} {units}".strip()
+    if len(value) == 1:
+        who = f"“{order[0]}” {'keeps' if len(safe) else 'does not keep'}"
+    else:
+        who = f"{len(safe) or 'None'} of the {len(value)} procedures keep{'s' * (len(safe) < 2)}"
     found = [
-        f"{len(safe)} of {len(value)} procedures keep the yearly risk of the spawning stock "
-        f"falling below its limit ({limit}) to {PRECAUTIONARY:.0%} or less."
+        f"{who} the yearly risk of the spawning stock falling below its limit ({limit}) "
+        f"to {PRECAUTIONARY:.0%} or less."
     ]
     if len(safe) > 1:
         most, steady = safe["catch"].idxmax(), safe["catch_variation"].idxmin()

@@ -24,6 +24,15 @@ from flrpy.quant.quant import Quant, as_quant, varies_only_by
 
 Setting = Quant | float | Mapping[str, Quant | float]
 
+_CURVE_NAMES = {
+    "bevholt": "Beverton-Holt curve",
+    "bevholt_steepness": "Beverton-Holt curve",
+    "ricker": "Ricker curve",
+    "segreg": "in proportion to SSB up to a break point, and level above it",
+    "shepherd": "Shepherd curve",
+    "geomean": "the same at any SSB",
+}
+
 
 def _biols(given: Biol | Sequence[Biol] | Mapping[str, Biol]) -> dict[str, Biol]:
     return by_name(given, Biol, "biols")
@@ -184,7 +193,9 @@ class OperatingModel(Record):
         for name, noise in self._deviances().items():
             sr: Any = self.biols[name].recruitment
             of = f" of {name}" * (len(self.biols) > 1)
-            notes[f"Recruitment{of}"] = "; ".join([sr._title().partition(" ")[2], *sr._facts()])
+            notes[f"Recruitment{of}"] = "; ".join(
+                [_CURVE_NAMES.get(str(sr.model), describe(sr.model)), *sr._facts()]
+            )
             given = "as given" if isinstance(noise, Quant) else f"none (a factor of {noise})"
             notes[f"Recruitment noise{of}"] = describe(noise) if callable(noise) else given
             sd = as_quant(errors[name]).mean().item()

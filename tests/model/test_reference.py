@@ -25,7 +25,7 @@ def test_a_long_projection_settles_at_the_equilibrium(awkward, model):
     curve, last = ahead.equilibrium(sr, fbar=[0.3]), ahead.summary().iloc[-1]
     close(
         last[["ssb", "rec", "landings", "biomass"]],
-        curve[["ssb", "rec", "yield", "biomass"]].to_array(),
+        curve[["ssb", "rec", "yield", "biomass"]].to_dataarray(),
         1e-6,
     )
     finer = ahead.equilibrium(sr, fbar=np.linspace(0, 1.5, 300))

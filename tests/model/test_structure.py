@@ -146,7 +146,7 @@ def test_identical_parts_give_the_simple_answer(name, dim, labels):
         one.reference_points(case.sr).drop_sel(point="crash")
         for one in (split(whole, dim, labels), whole)
     ]
-    close(*(one.to_array() for one in points), rtol=1e-5)
+    close(*(one.to_dataarray() for one in points), rtol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["simple", "age_zero"])
