@@ -84,6 +84,11 @@ class ChangeLimit:
         if self.above is not None:
             applies = view.stock.sel(year=view.data_year).annual("ssb") >= self.above
         years = target.years or view.advice_years
+        if years != view.advice_years and not target.relative:
+            raise FlrpyError(
+                "ChangeLimit compares each year with the one before, so it needs one Target "
+                "for all the advice years, with a value for each."
+            )
         before = as_quant(1.0) if target.relative else view.previous(target)
         limited = Quant(np.nan, year=years)
         for year in years:

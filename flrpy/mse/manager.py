@@ -27,6 +27,7 @@ from flrpy.quant.noise import Noise
 
 # A status is a position in this tuple: the first step that failed in that year and iteration.
 STATUSES = ("ok", "estimator", "rule", "advice", "implementation")
+_OWN_STEPS = ("interim", "rule", "advice", "implemented")
 PERCEIVED = ("ssb", "fbar", "rec")
 
 
@@ -131,12 +132,7 @@ class Manager:
         _flag(status, plan.failed, "rule")
         names = [name_of(step) for step in self.procedure.advice]
         for number, (name, step) in enumerate(zip(names, self.procedure.advice, strict=True), 1):
-            unique = names.count(name) == 1 and name not in (
-                "interim",
-                "rule",
-                "advice",
-                "implemented",
-            )
+            unique = names.count(name) == 1 and name not in _OWN_STEPS
             with noted(f"Step: {name}, in {view.year}"):
                 changed = [one if one.value is None else adjust(step, one, view) for one in targets]
                 targets = [
