@@ -16,7 +16,7 @@ from flrpy.model.fleet import Fleet
 from flrpy.model.readiness import check_ready, joined_up
 from flrpy.model.record import Record, by_name, check_range, first_cell, iterations, quants_in
 from flrpy.model.simulation import Simulation
-from flrpy.model.target import Target, as_targets
+from flrpy.model.target import Target, as_targets, check_covered
 from flrpy.quant.quant import Quant
 
 if TYPE_CHECKING:
@@ -120,8 +120,7 @@ def _years_of(targets: list[Target]) -> range:
                     raise FlrpyError(f"It is missing at {cell}. Give a number there.")
     covered = {year for target in targets for year in target.years or ()}
     years = range(min(covered), max(covered) + 1)
-    if gaps := [year for year in years if year not in covered]:
-        raise FlrpyError(f"There is no target for {listing(gaps)}. Give one for every year.")
+    check_covered(targets, years)
     return years
 
 

@@ -15,8 +15,8 @@ from flrpy.model.convert import combined, in_years
 from flrpy.model.fleet import NUMBERS, Catch, Fleet
 from flrpy.model.record import like
 from flrpy.model.target import Target
-from flrpy.quant.axes import ITER, SEASON, YEAR, Axes, Labels
-from flrpy.quant.quant import Quant, wrap
+from flrpy.quant.axes import ITER, SEASON, Labels
+from flrpy.quant.quant import Quant, by_year, wrap
 
 
 class Simulation:
@@ -138,16 +138,19 @@ class Simulation:
                 raise FlrpyError(f"It is relative to {year - 1}, when that quantity is missing.")
             levels = {kind: level * base for kind, level in levels.items()}
         goals = [self.goal(target, kind, level) for kind, level in levels.items()]
-        if target.quantity in ("ssb", "biomass"):
-            own = self.system.populations[goals[0].population]
-            earlier = own.spawn_season > (goals[0].season.start or 0)
-            during = own.f_spwn[:, self.all_years.index(year), :, own.spawn_season].any()
-            if not earlier and not (during and (goals[0].season.start or 0) <= own.spawn_season):
-                raise FlrpyError(
-                    f"It is measured at spawning, and none of its fishing comes before that. "
-                    f"Use '{target.quantity}_end' for what is left at the end of the year."
-                )
+        if target.quantity in ("ssb", "biomass") and not self._precedes_spawning(goals[0], year):
+            raise FlrpyError(
+                "It is measured at spawning, and none of its fishing comes before that. "
+                f"Use '{target.quantity}_end' for what is left at the end of the year."
+            )
         return goals
+
+    def _precedes_spawning(self, goal: Goal, year: int) -> bool:
+        """Whether any of the fishing that a goal scales comes before spawning."""
+        own, first = self.system.populations[goal.population], goal.season.start or 0
+        if first != own.spawn_season:
+            return first < own.spawn_season
+        return bool(own.f_spwn[:, self.all_years.index(year), :, first].any())
 
     def recorded(self, target: Target, year: int) -> Array:
         """The target's quantity in a year that is already fished, by iteration."""
@@ -205,5 +208,4 @@ class Simulation:
         values = self.missed.copy()
         if before is not None:
             values[: self._first] = before.values[0, : self._first, 0, 0, 0]
-        axes = Axes().put(YEAR, self.all_years).put(ITER, self.iters)
-        return wrap(values.reshape(axes.shape), axes)
+        return by_year(values, self.all_years, self.iters)

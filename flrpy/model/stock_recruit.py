@@ -220,12 +220,16 @@ class StockRecruit(Record):
             lines.append(
                 f"fitted to {listing(self.rec.years)}: sd {sd:.3f}, autocorrelation {rho:.2f}"
             )
-        flat = {"bevholt": ("b", 0), "bevholt_steepness": ("steepness", 1)}.get(str(self.model))
-        if self.model != "geomean" and not (
-            flat and self.params[flat[0]].median().item() == flat[1]
-        ):
-            return lines
-        return [*lines, "recruitment stays high however small the spawning stock becomes"]
+        if self._is_flat():
+            lines.append("recruitment stays high however small the spawning stock becomes")
+        return lines
+
+    def _is_flat(self) -> bool:
+        if self.model == "bevholt":
+            return self.params["b"].median().item() == 0
+        if self.model == "bevholt_steepness":
+            return self.params["steepness"].median().item() == 1
+        return self.model == "geomean"
 
     def _quants_shown(self) -> dict[str, Quant]:
         return {}

@@ -1,5 +1,6 @@
 """Target: what to fish for in some years, or a bound on it."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -115,6 +116,16 @@ class Target(Record):
         return f"Target({', '.join([repr(self.quantity), *fields])})"
 
     _repr_html_ = None  # type: ignore[assignment]
+
+
+def check_covered(targets: Sequence[Target], years: Iterable[int]) -> None:
+    """Refuse years for which no target is set."""
+    if gaps := uncovered(targets, years):
+        raise FlrpyError(f"There is no target for {listing(gaps)}. Give one for every year.")
+
+
+def uncovered(targets: Sequence[Target], years: Iterable[int]) -> list[int]:
+    return [year for year in years if not any(target._covers(year) for target in targets)]
 
 
 def as_targets(given: Any, what: str = "targets") -> list[Target]:

@@ -80,7 +80,7 @@ class OperatingModel(Record):
         check_ready(self.biols, self.fleets, range(first, first + 1), self.average, self.max_f)
         for name, survey in self.surveys.items():
             with located(f"Survey {name!r}"):
-                past = self._past(the_one("stock", survey.stock, self.biols), first - 1)
+                past = self._past(the_one("stock", survey.stock, self.biols))
                 survey.index._with(sel_pattern=None)._abundance(past)
         self._check_settings()
         if self.observation is not None:
@@ -173,8 +173,8 @@ class OperatingModel(Record):
         """One population with all its fleets, as a Stock."""
         return Stock._of(self.biols[the_one("stock", name, self.biols)], self.fleets)
 
-    def _past(self, name: str, first: int | None = None) -> Stock:
-        return self.stock(name).sel(year=slice(first, self.first_year - 1))
+    def _past(self, name: str) -> Stock:
+        return self.stock(name).sel(year=slice(None, self.first_year - 1))
 
     def _deviances(self) -> dict[str, Deviances]:
         found = for_each("deviances", self.deviances, self.biols, None)

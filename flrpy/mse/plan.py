@@ -1,6 +1,6 @@
 """Plan: some Targets as plain arrays, so that they can be checked and mixed by iteration."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
@@ -9,9 +9,9 @@ import numpy as np
 from flrpy._errors import FlrpyError, listing
 from flrpy.dynamics.equations import Array
 from flrpy.model.convert import assemble
-from flrpy.model.target import KINDS, Target
-from flrpy.quant.axes import ITER, YEAR, Axes, Labels
-from flrpy.quant.quant import Quant, wrap
+from flrpy.model.target import KINDS, Target, check_covered
+from flrpy.quant.axes import Labels
+from flrpy.quant.quant import by_year
 
 
 class Key(NamedTuple):
@@ -33,17 +33,17 @@ class Plan:
     failed: Array
 
     @classmethod
-    def of(cls, targets: Iterable[Target], years: range, iters: Labels) -> "Plan":
+    def of(cls, targets: Sequence[Target], years: range, iters: Labels) -> "Plan":
+        """From targets that each name their years."""
         levels: dict[Key, Array] = {}
-        failed, covered = np.zeros(len(iters), bool), set[int]()
+        failed = np.zeros(len(iters), bool)
         for target in targets:
-            own = target.years or years
+            own = target.years or ()
             if not set(own) <= set(years):
                 raise FlrpyError(
                     f"{target._title()} is for {listing(own)}, but advice is wanted for "
                     f"{listing(years)}. Use years=view.advice_years."
                 )
-            covered |= set(own)
             for kind, quant in target._quants().items():
                 if quant.iters > 1 and quant.labels("iter") != iters:
                     raise FlrpyError(
@@ -64,8 +64,7 @@ class Plan:
                     kind,
                 )
                 levels[key] = _merge(key, levels[key], table) if key in levels else table
-        if gaps := [year for year in years if year not in covered]:
-            raise FlrpyError(f"There is no target for {listing(gaps)}. Give one for every year.")
+        check_covered(targets, years)
         return cls(years, iters, levels, failed)
 
     def unless(self, replaced: Array, other: "Plan") -> "Plan":
@@ -97,9 +96,3 @@ def _merge(key: Key, old: Array, new: Array) -> Array:
     if key.kind == "value" and np.isfinite(old + new).any():
         raise FlrpyError(f"There are two values for {key.quantity} in one year. Give one.")
     return np.fmin(old, new) if key.kind == "max" else np.fmax(old, new)
-
-
-def by_year(table: Array, years: range, iters: Labels, units: str = "") -> Quant:
-    """A (year, iter) array as a Quant."""
-    axes = Axes().put(YEAR, years).put(ITER, iters)
-    return wrap(table.reshape(axes.shape), axes, units)

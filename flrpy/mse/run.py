@@ -15,9 +15,8 @@ from flrpy.model.future import extended
 from flrpy.model.index import Index
 from flrpy.model.projection import for_each
 from flrpy.model.record import Record, iterations, quants_in
-from flrpy.mse.plan import by_year
 from flrpy.quant.axes import ITER
-from flrpy.quant.quant import Quant, as_quant, by_iteration, spread, wrap
+from flrpy.quant.quant import Quant, as_quant, by_iteration, by_year, spread, wrap
 
 if TYPE_CHECKING:
     from flrpy.mse.manager import Manager

@@ -17,7 +17,7 @@ from flrpy.model.record import quants_in
 from flrpy.model.simulation import Simulation
 from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
-from flrpy.model.target import Target, as_targets
+from flrpy.model.target import Target, as_targets, uncovered
 from flrpy.quant.axes import ITER, YEAR
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, by_iteration, spread
@@ -71,7 +71,7 @@ class View:
             stock = in_years(stock, range(stock.years[0], self.data_year + 1))
         last = in_years(stock, range(self.data_year, self.data_year + 1)).annual("fbar")
         goals = [self._for_forecast(target) for target in as_targets(targets)]
-        if gaps := [y for y in self.advice_years if not any(goal._covers(y) for goal in goals)]:
+        if gaps := uncovered(goals, self.advice_years):
             raise FlrpyError(
                 f"The forecast has no target for {listing(gaps)}. "
                 "Give one Target for all the advice years, with a value for each."

@@ -353,6 +353,12 @@ def by_iteration(values: np.ndarray, iters: Labels) -> Quant:
     return wrap(values.reshape(axes.shape), axes)
 
 
+def by_year(table: np.ndarray, years: Labels, iters: Labels, units: str = "") -> Quant:
+    """A (year, iter) array as a Quant."""
+    axes = Axes().put(YEAR, years).put(ITER, iters)
+    return wrap(table.reshape(axes.shape), axes, units)
+
+
 def varies_only_by(quant: Quant, *axes: int) -> bool:
     return all(size == 1 for axis, size in enumerate(quant.shape) if axis not in axes)
 
