@@ -32,32 +32,56 @@ from flrpy.model.biol import Biol
 from flrpy.model.deviances import Lognormal, Resampled
 from flrpy.model.fleet import Catch, Fleet
 from flrpy.model.index import Index
+from flrpy.model.life_history import LifeHistory
 from flrpy.model.projection import Projection, project
-from flrpy.model.stock import Stock
+from flrpy.model.stock import Stock, plot_stocks
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.target import Target
+from flrpy.model.traits import (
+    Dome,
+    Gislason,
+    LengthWeight,
+    Logistic,
+    Lorenzen,
+    Schnute,
+    VonBertalanffy,
+)
 from flrpy.mse.advice import TAC, ChangeLimit, Implementation
+from flrpy.mse.changes import trials
 from flrpy.mse.estimators import Perfect, Shortcut
+from flrpy.mse.figures import plot_performance
+from flrpy.mse.grid import Grid
+from flrpy.mse.ices_rules import CHR, RFB, TwoOverThree
+from flrpy.mse.index_rules import IndexSlope, IndexStep, IndexTarget
 from flrpy.mse.loop import evaluate
+from flrpy.mse.misreporting import Misreporting
+from flrpy.mse.monitoring import CPUE, LengthComposition, MeanLength
 from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.performance import Outcome
+from flrpy.mse.prior_model import PriorModel
 from flrpy.mse.procedure import Procedure
 from flrpy.mse.results import Results
-from flrpy.mse.rules import ConstantCatch, FixedF, HockeyStick, IndexSlope, IndexTarget
+from flrpy.mse.rules import ConstantCatch, FixedF, HockeyStick
 from flrpy.mse.survey import Survey
+from flrpy.mse.tuning import Tuning, tune
+from flrpy.mse.variation import Fluctuation, PastYears
 from flrpy.mse.view import View
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
 
 __all__ = [
-    "ASAP", "ICA", "SCA", "TAC", "VPA", "XSA", "Assessment", "Biol", "Catch", "ChangeLimit",
-    "ConstantCatch", "Diagnostic", "Fit", "FixedF", "Fleet", "FlrpyError", "FlrpyWarning",
-    "HockeyStick", "Implementation", "Index", "IndexSlope", "IndexTarget", "Lognormal", "Noise",
-    "OperatingModel", "Outcome", "Perfect", "Procedure", "Projection", "Quant", "Resampled",
-    "Results", "SeparableVPA", "Shortcut", "Stock", "StockRecruit", "Study", "SurplusProduction",
-    "Survey", "Target", "View", "__version__", "datasets", "evaluate", "load", "project", "read",
-    "read_asap", "read_assessment", "read_indices", "read_lowestoft", "read_rdata", "read_study",
-    "read_table", "save", "write_csv", "write_lowestoft", "write_rds", "write_report",
+    "ASAP", "CHR", "CPUE", "ICA", "RFB", "SCA", "TAC", "VPA", "XSA", "Assessment", "Biol", "Catch",
+    "ChangeLimit", "ConstantCatch", "Diagnostic", "Dome", "Fit", "FixedF", "Fleet", "FlrpyError",
+    "FlrpyWarning", "Fluctuation", "Gislason", "Grid", "HockeyStick", "Implementation", "Index",
+    "IndexSlope", "IndexStep", "IndexTarget", "LengthComposition", "LengthWeight", "LifeHistory",
+    "Logistic", "Lognormal", "Lorenzen", "MeanLength", "Misreporting", "Noise", "OperatingModel",
+    "Outcome", "PastYears", "Perfect", "PriorModel", "Procedure", "Projection", "Quant",
+    "Resampled", "Results", "Schnute", "SeparableVPA", "Shortcut", "Stock", "StockRecruit", "Study",
+    "SurplusProduction", "Survey", "Target", "Tuning", "TwoOverThree", "View", "VonBertalanffy",
+    "__version__", "datasets", "evaluate", "load", "plot_performance", "plot_stocks", "project",
+    "read", "read_asap", "read_assessment", "read_indices", "read_lowestoft", "read_rdata",
+    "read_study", "read_table", "save", "trials", "tune", "write_csv", "write_lowestoft",
+    "write_rds", "write_report",
 ]  # fmt: skip
 
 if TYPE_CHECKING:

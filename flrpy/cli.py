@@ -65,6 +65,32 @@ def run(study: str, out: Path, iters: int | None, seed: int | None) -> None:
 
 
 @main.command()
+@click.argument("name", type=click.Choice(studies.PAPERS))
+@_OUT
+@click.option("--iters", type=click.IntRange(min=1), help="Use this many, and not the paper's.")
+@click.option("--seed", type=click.IntRange(min=0), default=1, help="The seed, if not 1.")
+@click.option(
+    "--data",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder of real inputs, for a study that otherwise uses stand-ins.",
+)
+def reproduce(name: str, out: Path, iters: int | None, seed: int, data: Path | None) -> None:
+    """Repeat a published study, and set its figures beside the paper's.
+
+    Writes comparison.csv (key, published, reproduced) and report.html.
+    """
+    with _plain_messages():
+        study = studies.paper(name, iters=iters, seed=seed, data=data)
+        with _staged(out, "comparison.csv", "report.html") as folder:
+            click.echo(f"Running {name}...", err=True)
+            found = study()
+            fl.write_csv(found.comparison[["published", "reproduced"]], folder / "comparison.csv")
+            about = {"title": found.title, "description": found.description}
+            fl.write_report(found.page(), folder / "report.html", **about)
+    click.echo(f"{found.verdict()}\nOpen {out / 'report.html'}. Beside it is comparison.csv.")
+
+
+@main.command()
 @click.argument("stock")
 @click.argument("indices", nargs=-1)
 @_OUT

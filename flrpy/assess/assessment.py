@@ -16,8 +16,8 @@ from flrpy.assess.fit import Fit
 from flrpy.assess.likelihood import Likelihood
 from flrpy.assess.production import lumped
 from flrpy.dynamics.equations import known_mean
-from flrpy.model.index import Index
-from flrpy.model.record import Record, by_name, iterations, like, quants_in
+from flrpy.model.index import Index, abundances
+from flrpy.model.record import Record, iterations, like, quants_in
 from flrpy.model.stock import Stock
 from flrpy.quant.quant import Quant, as_quant
 
@@ -27,7 +27,7 @@ def _stock(given: Stock | Quant) -> Stock:
 
 
 def _indices(given: Any) -> dict[str, Index]:
-    return by_name(given, Index, "indices")
+    return abundances(given)
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)

@@ -8,8 +8,8 @@ import numpy as np
 from flrpy._checks import check_kind
 from flrpy._errors import FlrpyError, listing
 from flrpy.dynamics.equations import Array
-from flrpy.model.index import Index
-from flrpy.model.record import by_name, first_cell, iterations, quants_in, select
+from flrpy.model.index import Index, abundances
+from flrpy.model.record import first_cell, iterations, quants_in, select
 from flrpy.model.stock import Stock
 from flrpy.quant.axes import AGE, BLANK, ITER, YEAR, Axes, Labels
 from flrpy.quant.quant import Quant, varies_only_by, wrap
@@ -94,7 +94,7 @@ class Data:
     @classmethod
     def of(cls, method: str, stock: Stock, indices: Any) -> Self:
         check_kind(f"{method}'s stock", stock, Stock)
-        named = by_name(indices, Index, "indices")
+        named = abundances(indices)
         for what, quant in [(stock, stock.catch_n), *((one, one.index) for one in named.values())]:
             if not varies_only_by(quant, AGE, YEAR, ITER):
                 raise FlrpyError(

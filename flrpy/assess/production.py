@@ -14,8 +14,7 @@ from flrpy.assess.method import caution, each_given, for_each_series
 from flrpy.assess.production_model import DERIVED, RATIO, ProductionModel
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.surplus import Growth
-from flrpy.model.index import Index
-from flrpy.model.record import by_name
+from flrpy.model.index import Index, abundances
 from flrpy.model.stock import Stock
 from flrpy.quant.axes import ITER, YEAR
 from flrpy.quant.quant import Quant, varies_only_by
@@ -83,7 +82,7 @@ class SurplusProduction(Likelihood):
         return fit
 
     def _model(self, stock: Stock | Quant, indices: Any) -> ProductionModel:
-        named = by_name(indices, Index, "indices")
+        named = abundances(indices)
         totals = {name: _as_biomass(one, stock) for name, one in named.items()}
         data = Data.of("SurplusProduction", lumped(stock), totals)
         for index in named.values():

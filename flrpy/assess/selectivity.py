@@ -1,27 +1,9 @@
-"""Parametric selectivity curves, as the log of selectivity at each value of x."""
+"""The selectivity curves that a formula may name, and where their fits start."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from flrpy.dynamics.equations import Array
-
-
-def logistic(x: Array, a50: Any, width: Any) -> Any:
-    """Half at `a50`, and 73% a `width` later."""
-    return -np.logaddexp(0.0, (a50 - x) / width)
-
-
-def double_logistic(x: Array, a50: Any, width: Any, a50_down: Any, width_down: Any) -> Any:
-    """A rising logistic times a falling one."""
-    return logistic(x, a50, width) + logistic(x, a50_down, -width_down)
-
-
-def double_gaussian(x: Array, full: Any, left: Any, right: Any) -> Any:
-    """One at `full`, and exp(-(x - full)^2 / side) elsewhere (Kraak et al. 2009, Appendix C)."""
-    gap = x - full
-    return -(gap * gap) / np.where(gap <= 0, left, right)
+from flrpy.dynamics.curves import double_gaussian, double_logistic, logistic
 
 
 class Shape(NamedTuple):

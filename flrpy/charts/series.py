@@ -57,14 +57,17 @@ def plot_series(panels: Panels, *, title: str = "", samples: int = 0) -> Figure:
     check_number("samples", samples, least=0, whole=True)
     with style.panels(len(panels), 1, (7.5, 1 + 1.6 * len(panels)), sharex=True) as (figure, axes):
         for ax, (name, series) in zip(axes[:, 0], panels.items(), strict=True):
-            for number, quant in enumerate(series.values()):
-                _draw(ax, quant, style.colour(number), samples)
+            lines = [_draw(ax, q, style.colour(i), samples) for i, q in enumerate(series.values())]
+            quant = next(iter(series.values()))
             ax.set_ylabel(style.wrapped(style.titled(name, quant.units), 20))
             style.from_zero(ax)
         ax.set_xlabel("Year")
         figure.align_ylabels()
         if title:
             figure.suptitle(title)
+        if len(series) > 1:
+            names = list(map(style.wrapped, series))
+            figure.legend(lines, names, loc="outside upper center", ncols=min(len(names), 4))
         if any(quant.iters > 1 for series in panels.values() for quant in series.values()):
             figure.legend(*ribbon_key(samples), loc="outside lower center", ncols=4)
     return figure

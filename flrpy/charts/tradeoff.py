@@ -1,5 +1,6 @@
 """Two statistics against each other."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from flrpy.charts import style
+
+_FEW = 7  # As many as there are colours.
 
 
 class Axis(NamedTuple):
@@ -20,13 +23,16 @@ class Axis(NamedTuple):
     limit: float | None
 
 
-def plot_tradeoff(x: Axis, y: Axis, *, title: str) -> Figure:
+def plot_tradeoff(x: Axis, y: Axis, *, title: str, frontier: pd.Index | None) -> Figure:
+    """Each procedure has a colour. Among many, each family has one, and points are named."""
     models, procedures = (list(x.value.index.unique(level)) for level in (0, 1))
-    with style.panels(1, 1, (8.5, 4.4)) as (figure, axes):
+    many = len(procedures) > _FEW
+    family = {name: _family(name) if many else name for name in procedures}
+    families = list(dict.fromkeys(family.values()))
+    with style.panels(1, 1, (9, 5.6) if many else (8.5, 4.4)) as (figure, axes):
         ax = axes[0, 0]
         for key in x.value.index:
-            number = procedures.index(key[1])
-            shape = style.marker(models.index(key[0]) if len(models) > 1 else number)
+            number = families.index(family[key[1]])
             reach = [2 * np.nan_to_num(axis.error[key]) for axis in (x, y)]
             ax.errorbar(
                 x.value[key],
@@ -34,7 +40,7 @@ def plot_tradeoff(x: Axis, y: Axis, *, title: str) -> Figure:
                 xerr=reach[0],
                 yerr=reach[1],
                 color=style.colour(number),
-                marker=shape,
+                marker=style.marker(models.index(key[0]) if len(models) > 1 else number),
                 markersize=8,
                 markeredgecolor="white",
                 linewidth=1,
@@ -42,21 +48,70 @@ def plot_tradeoff(x: Axis, y: Axis, *, title: str) -> Figure:
         _label(ax.xaxis, x, ax.axvline)
         _label(ax.yaxis, y, ax.axhline)
         ax.margins(0.08)
-        ax.set_title(f"{title}. Bars show two Monte Carlo standard errors", loc="left")
-        keys = [
-            (name, style.colour(i), style.marker(i if len(models) == 1 else 0))
-            for i, name in enumerate(procedures)
-        ]
-        keys += [
-            (name, style.INK, style.marker(i)) for i, name in enumerate(models) if len(models) > 1
-        ]
-        handles = [Line2D([], [], color=c, marker=m, linestyle="") for _, c, m in keys]
-        labels = [style.wrapped(name) for name, _, _ in keys]
+        barred = any(axis.error.notna().any() for axis in (x, y))
+        ax.set_title(title + ". Bars show two Monte Carlo standard errors" * barred, loc="left")
+        keys = {
+            name: Line2D([], [], color=style.colour(i), marker=style.marker(i * (len(models) == 1)))
+            for i, name in enumerate(families)
+        }
+        handles, labels = list(keys.values()), list(keys)
+        if len(models) > 1:
+            handles += [
+                Line2D([], [], color=style.INK, marker=style.marker(i)) for i in range(len(models))
+            ]
+            labels += models
+        for handle in handles:
+            handle.set_linestyle("")
+        if many and frontier is not None:
+            handles.append(_join(ax, x, y, frontier))
+            labels.append("frontier")
         if limit := x.limit or y.limit:
             handles.append(Line2D([], [], color=style.INK, linestyle="--", linewidth=0.9))
             labels.append(f"{limit:.0%} risk")
-        figure.legend(handles, labels, loc="outside right center")
+        figure.legend(handles, list(map(style.wrapped, labels)), loc="outside right center")
+        if many:
+            named = x.value.index if frontier is None else frontier
+            _name(ax, {key: (x.value[key], y.value[key]) for key in named if key[0] == models[0]})
     return figure
+
+
+def _family(name: str) -> str:
+    """A grid's name, or a name without the number at its end."""
+    return re.sub(r"(: .*=.*|\s*\d+)$", "", name) or name
+
+
+def _join(ax: Any, x: Axis, y: Axis, frontier: pd.Index) -> Line2D:
+    for model in frontier.unique(0):
+        keys = sorted((key for key in frontier if key[0] == model), key=x.value.get)
+        [line] = ax.plot(x.value[keys], y.value[keys], color="#999999", linewidth=1, zorder=1)
+    return line
+
+
+def _name(ax: Any, points: dict[Any, tuple[float, float]]) -> None:
+    """Write each name beside its point, where there is room for it."""
+    ax.figure.draw_without_rendering()
+    taken: list[Any] = []
+    for (_, name), point in points.items():
+        for right, up in ((1, -1), (1, 1), (-1, 1), (-1, -1)):
+            text = ax.annotate(
+                name.rpartition(": ")[2],
+                point,
+                (5 * right, 4 * up),
+                textcoords="offset points",
+                ha="left" if right > 0 else "right",
+                va="bottom" if up > 0 else "top",
+                fontsize=7.5,
+                in_layout=False,
+            )
+            box = text.get_window_extent()
+            if (
+                ax.bbox.contains(*box.min)
+                and ax.bbox.contains(*box.max)
+                and not box.count_overlaps(taken)
+            ):
+                taken.append(box)
+                break
+            text.remove()
 
 
 def _label(side: Any, axis: Axis, line: Any) -> None:

@@ -109,7 +109,8 @@ def _weights(
         top, rate, start = np.exp(params[0]), np.exp(params[1]), params[2]
         pairs = []
         for n, total, at in ((spawners, ssb, age), (catch_n, catch, age + 0.5)):
-            weight = (top * (1 - np.exp(-rate * (at - start))) ** 3).with_units("kg")
+            length = fl.VonBertalanffy(linf=1, k=rate, t0=start)(at)
+            weight = (top * length**3).with_units("kg")
             pairs.append((weight, total / (n * weight).sum("age")))
         return pairs
 

@@ -35,7 +35,7 @@ class Equilibrium:
         """Yield (landings), SSB and biomass at spawning, for one recruit."""
         f = self.selectivity * fbar
         z = f + self.m
-        n = self._numbers(z)
+        n = self.numbers(fbar)
         spawning = n * eq.spawning_survival(f, self.m, self.f_spwn, self.m_spwn)
         landings = self.landed * fbar * eq.mean_numbers(n, z)
         ssb, biomass = (eq.total_weight(spawning, wt) for wt in (self.wt * self.mat, self.wt))
@@ -45,7 +45,9 @@ class Equilibrium:
             "biomass": biomass[:, self.spawn_season].sum((0, 1)),
         }
 
-    def _numbers(self, z: Array) -> Array:
+    def numbers(self, fbar: Array) -> Array:
+        """Numbers at the start of each season, for one recruit."""
+        z = self.selectivity * fbar + self.m
         entry = eq.recruit_season(self.first_age, self.spawn_season)
         present = np.ones((z.shape[0], 1, z.shape[2], 1, 1))
         present[0, :, :entry] = 0

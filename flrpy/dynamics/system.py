@@ -23,6 +23,7 @@ class Fishing:
     catch_n: Array  # filled in
     landings_n: Array  # filled in
     discards_n: Array  # filled in
+    all_landed: bool  # Then landings_n is catch_n, and discards_n holds its zeros already.
 
 
 @attrs.frozen(kw_only=True, eq=False)

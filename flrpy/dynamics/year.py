@@ -98,14 +98,15 @@ class Trial(Year):
     @cached_property
     def n(self) -> Array:
         own, seasons = self.population, self.population.n.shape[SEASON]
-        if seasons == 1 and own.first_age > 0:
+        waiting = own.first_age == 0 and not _spawns_first(own, self.index)
+        if seasons == 1 and not waiting:
             return self.start[:, :, None]
         n = np.empty_like(own.n[:, self.index])
         n[:, :, 0] = self.start
         for season in range(seasons):
             if season > 0:
                 n[:, :, season] = n[:, :, season - 1] * eq.survival(self.z[:, :, season - 1])
-            if own.first_age == 0 and season == own.spawn_season:
+            if waiting and season == own.spawn_season:
                 n[0, :, season] += _recruits(own, self.index, self.biomass("ssb", n))
         return n
 
@@ -124,18 +125,27 @@ class Trial(Year):
         own = self.population
         own.n[:, self.index], own.f[:, self.index] = self.n, self.f
         for fishing in own.fishing:
-            for part in CATCHES:
+            for part in CATCHES[: 1 if fishing.all_landed else None]:
                 getattr(fishing, f"{part}_n")[:, self.index] = self.caught(fishing, part)
 
 
 def starting_numbers(population: Population, index: int, effort: Array) -> Array:
-    """Numbers on 1 January: last year's survivors, and recruits unless they are of age 0."""
+    """Numbers on 1 January: last year's survivors, and recruits unless fishing can alter them."""
     survivors = Year(population, index - 1, effort[index - 1]).survivors()
     n = eq.grow_older(survivors, population.plus_group)
     if lag := population.first_age:
         parents = Year(population, index - lag, effort[index - lag]).biomass("ssb")
         n[0] += _recruits(population, index, parents)
+    elif _spawns_first(population, index):
+        unfished = Year(population, index, effort[index])
+        unfished.f = np.zeros((1, 1, 1, 1, 1))
+        n[0] += _recruits(population, index, unfished.biomass("ssb", n[:, :, None]))
     return n
+
+
+def _spawns_first(population: Population, index: int) -> bool:
+    """Whether a year's spawning comes before all its fishing."""
+    return population.spawn_season == 0 and not population.f_spwn[:, index, :, 0].any()
 
 
 def _recruits(population: Population, index: int, ssb: Array) -> Array:

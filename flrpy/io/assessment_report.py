@@ -16,7 +16,7 @@ from flrpy.assess.likelihood import DOUBT, Likelihood
 from flrpy.assess.refits import trajectories
 from flrpy.assess.vpa import SeparableVPA
 from flrpy.io.page import embedded
-from flrpy.mse.pieces import describe
+from flrpy.model.pieces import describe
 from flrpy.quant.display import number
 
 _DRAWS = 500

@@ -86,6 +86,8 @@ def _stock_files(stock: Stock, *, tuned: bool) -> Iterator[tuple[str, str]]:
 
 
 def _fleet(index: Index) -> str:
+    if index.kind == "length":
+        raise FlrpyError(f"{index._title()}: a tuning file cannot hold lengths. Leave it out.")
     fields = ("index_var", "sel_pattern", "age_range")
     if lost := [name for name in fields if getattr(index, name) is not None]:
         warn(f"{index._title()}: a tuning file has no place for its {listing(lost)}.")

@@ -10,7 +10,8 @@ import xarray as xr
 
 from flrpy._errors import FlrpyError
 from flrpy.io.registry import SAVED
-from flrpy.mse.pieces import name_of
+from flrpy.model.pieces import name_of
+from flrpy.model.priors import distribution, is_prior, recipe
 from flrpy.quant.quant import Quant
 
 
@@ -65,6 +66,13 @@ class Encoder:
         if isinstance(value, pd.DataFrame):
             table = value.to_dict("tight") | {"dtypes": [str(one) for one in value.dtypes]}
             return {"table": self.encode(table, path)}
+        if is_prior(value):
+            if (made := recipe(value)) is None:
+                raise FlrpyError(
+                    f"{path} is a distribution that cannot be saved. Use one like "
+                    "scipy.stats.norm(0, 1), or save the model once it is conditioned."
+                )
+            return {"distribution": self.encode(made, path)}
         if callable(value) or hasattr(value, "fit"):
             name, number = name_of(value), 1
             while self.code.setdefault(name, value) != value:
@@ -96,6 +104,7 @@ def decode(node: Any, fetch: Callable[[Any], Quant], code: Mapping[str, Any]) ->
         "dataset": lambda: xr.Dataset.from_dict(inner(content)),
         "dataarray": lambda: xr.DataArray.from_dict(inner(content)),
         "table": lambda: _table(inner(content)),
+        "distribution": lambda: distribution(*inner(content)),
         "code": lambda: code.get(content, Absent(content)),
     }
     return readers[kind]()

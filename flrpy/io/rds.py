@@ -120,6 +120,8 @@ def _stock(stock: Stock) -> _Value:
 
 
 def _index(index: Index) -> _Value:
+    if index.kind == "length":
+        raise FlrpyError(f"{index._title()}: FLR has no class for lengths. Write its .index.")
     if index.kind == "ssb":
         warn(f"{index._title()}: FLR has no class for SSB. It is an FLIndex whose type is 'ssb'.")
     empty = spread(Quant(np.nan), index.index._axes.without(ITER))

@@ -12,18 +12,36 @@ from flrpy.model.biol import Biol
 from flrpy.model.deviances import Lognormal, Resampled
 from flrpy.model.fleet import Catch, Fleet
 from flrpy.model.index import Index
+from flrpy.model.life_history import LifeHistory
 from flrpy.model.projection import Projection
 from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.target import Target
+from flrpy.model.traits import (
+    Dome,
+    Gislason,
+    LengthWeight,
+    Logistic,
+    Lorenzen,
+    Schnute,
+    VonBertalanffy,
+)
 from flrpy.mse.advice import TAC, ChangeLimit, Implementation
 from flrpy.mse.estimators import Perfect, Shortcut
+from flrpy.mse.grid import Grid
+from flrpy.mse.ices_rules import CHR, RFB, TwoOverThree
+from flrpy.mse.index_rules import IndexSlope, IndexStep, IndexTarget
+from flrpy.mse.misreporting import Misreporting
+from flrpy.mse.monitoring import CPUE, LengthComposition, MeanLength
 from flrpy.mse.operating_model import OperatingModel
+from flrpy.mse.prior_model import PriorModel
 from flrpy.mse.procedure import Procedure
 from flrpy.mse.results import Results
-from flrpy.mse.rules import ConstantCatch, FixedF, HockeyStick, IndexSlope, IndexTarget
+from flrpy.mse.rules import ConstantCatch, FixedF, HockeyStick
 from flrpy.mse.run import Decision, History, Run
 from flrpy.mse.survey import Survey
+from flrpy.mse.tuning import Tuning
+from flrpy.mse.variation import Fluctuation, PastYears
 from flrpy.quant.noise import Noise
 
 
@@ -32,7 +50,8 @@ def _named(*classes: type) -> dict[str, type]:
 
 
 # What `type` may be in each field of a study file.
-RULES = _named(HockeyStick, FixedF, ConstantCatch, IndexSlope, IndexTarget)
+RULES = _named(HockeyStick, FixedF, ConstantCatch, IndexSlope, IndexTarget, IndexStep)
+RULES |= _named(TwoOverThree, RFB, CHR)
 METHODS = _named(XSA, SCA, ICA, ASAP, SurplusProduction, VPA, SeparableVPA)
 PIECES = {
     "estimator": METHODS | _named(Perfect, Shortcut),
@@ -41,9 +60,18 @@ PIECES = {
     "advice": _named(TAC, ChangeLimit),
     "implementation": _named(Implementation),
     "deviances": _named(Lognormal, Resampled),
+    "surveys": _named(CPUE, MeanLength, LengthComposition),
+    "variation": _named(Fluctuation, PastYears),
+    "misreporting": _named(Misreporting),
+    "growth": _named(VonBertalanffy, Schnute),
+    "weight": _named(LengthWeight),
+    "maturity": _named(Logistic, Dome),
+    "selectivity": _named(Logistic, Dome),
+    "m": _named(Lorenzen, Gislason),
 }
 SAVED = (
     _named(Stock, Index, Biol, Catch, Fleet, StockRecruit, Target, Projection, Fit, Noise)
     | _named(Assessment, Survey, OperatingModel, Procedure, Results, History, Run, Decision)
+    | _named(LifeHistory, PriorModel, Grid, Tuning)
     | {name: one for choices in PIECES.values() for name, one in choices.items()}
 )

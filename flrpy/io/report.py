@@ -1,25 +1,29 @@
 """The report: one HTML file, with its figures inside, written for a manager to read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flrpy._checks import check_kind
+from flrpy._checks import brief, check_kind
+from flrpy._errors import FlrpyError
 from flrpy.assess.assessment import Assessment
 from flrpy.io import assessment_report
 from flrpy.io.files import PathLike
 from flrpy.io.page import embedded, write_page
-from flrpy.mse.figures import has_msy, tradeoff_of
+from flrpy.mse.comparison import frontier
+from flrpy.mse.figures import has_msy, tradeoff
 from flrpy.mse.performance import HEADLINE, PRECAUTIONARY, STATISTICS
 from flrpy.mse.results import Results
 from flrpy.mse.summary import cell, headline, overall_period
 from flrpy.quant.display import number
 
+_MOST_DRAWN = 8
+
 
 def write_report(
-    results: Results | Assessment,
+    results: Results | Assessment | Mapping[str, Sequence[Any]],
     path: PathLike,
     *,
     performance: pd.DataFrame | None = None,
@@ -28,8 +32,13 @@ def write_report(
 ) -> None:
     """Write a self-contained page on an MSE, or on an Assessment with all its diagnostics.
 
-    For an MSE, give `performance` to show your own periods and statistics.
+    For an MSE, give `performance` to show your own periods and statistics. For a page of your
+    own, give a dict of headings, each with a list of paragraphs, DataFrames and figures.
     """
+    if isinstance(results, Mapping):
+        sections = {str(name): _blocks(name, own) for name, own in results.items()}
+        write_page("own", path, title=title or "Report", description=description, sections=sections)
+        return
     if isinstance(results, Assessment):
         usual = " ".join(["Assessment", *["of", results.stock.name] * bool(results.stock.name)])
         write_page(
@@ -54,6 +63,31 @@ def write_report(
     )
 
 
+def _blocks(heading: str, given: Any) -> list[tuple[str, Any]]:
+    blocks: list[tuple[str, Any]] = []
+    for one in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(one, str):
+            blocks.append(("text", one))
+        elif isinstance(one, pd.DataFrame):
+            flat = one.reset_index([name for name in one.index.names if name is not None])
+            blocks.append(("table", flat.map(lambda x: number(x) if isinstance(x, float) else x)))
+        elif hasattr(one, "savefig"):
+            blocks.append(("figure", (embedded(one), 6 * one.get_figwidth())))
+        else:
+            raise FlrpyError(
+                f"{heading!r} may hold text, DataFrames and figures, not {brief(one)}."
+            )
+    return blocks
+
+
+def _shown(results: Results, best: pd.DataFrame) -> list[str]:
+    """The procedures that get figures of their own: among many, some of those on the frontier."""
+    if len(results.procedures) <= _MOST_DRAWN:
+        return list(results.procedures)
+    spots = np.linspace(0, len(best) - 1, min(len(best), _MOST_DRAWN)).round().astype(int)
+    return list(best.index.get_level_values("procedure")[spots])
+
+
 def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, Any]]:
     groups = list(table.groupby(["om", "stock"], sort=False))
     for (om, stock), rows in groups:
@@ -62,6 +96,7 @@ def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, Any]]
         points = results.reference_points(om=om, stock=stock)
         values = overall.pivot(index="procedure", columns="statistic", values="value")
         chosen = {"om": om, "stock": stock}
+        drawn = results.sel(procedure=_shown(results, frontier(overall, "catch", "risk3")))
         yield {
             "heading": f"{stock}, in operating model “{om}”" if len(groups) > 1 else "",
             "years": _years(overall),
@@ -75,11 +110,12 @@ def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, Any]]
                 for name, part in rows.groupby("period", sort=False)
                 if name != period
             },
-            "tradeoff": embedded(tradeoff_of(results, overall, "risk3", "catch"))
+            "tradeoff": embedded(tradeoff(results, overall, "risk3", "catch"))
             if len(values) > 1
             else None,
-            "trajectories": embedded(results.plot(**chosen)),
-            "kobe": embedded(results.plot_kobe(**chosen)) if has_msy(points) else None,
+            "trajectories": embedded(drawn.plot(**chosen)),
+            "drawn": len(drawn.procedures),
+            "kobe": embedded(drawn.plot_kobe(**chosen)) if has_msy(points) else None,
             "assumptions": results._histories[om].assumptions
             | {"Reference values": _points(points)},
         }

@@ -6,7 +6,7 @@ Any function `f(sr, years, noise) -> Quant` can stand in for the classes here.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from flrpy._checks import kind, number
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.dynamics.equations import ratio
+from flrpy.model.priors import Parameter, check_parameter, comparable, parameter, worded
 from flrpy.model.record import check_range, iterations, like, require
 from flrpy.quant.axes import ITER, YEAR, Labels
 from flrpy.quant.noise import Noise
@@ -25,9 +26,12 @@ if TYPE_CHECKING:
 Deviances = Quant | float | Callable[..., Quant]
 
 
-def _or_fit(**limits: float) -> Callable[[Any, Any, Any], None]:
-    check = number(**limits)  # type: ignore[arg-type]
-    return lambda owner, field, value: None if value == "fit" else check(owner, field, value)
+def _or_fit(default: Any, **limits: Any) -> Any:
+    def validate(owner: Any, field: Any, value: Any) -> None:
+        if not isinstance(value, str) or value != "fit":
+            check_parameter(f"Lognormal.{field.name}", value, **limits)
+
+    return attrs.field(default=default, validator=validate, eq=comparable)
 
 
 @attrs.frozen(kw_only=True)
@@ -36,27 +40,36 @@ class Lognormal:
 
     `sd` and the year-to-year correlation `rho` are numbers, or "fit" to take them from the
     curve's residuals. With `rho="fit"` the series carries on from last year's residual.
-    `trim` truncates the logs at that many `sd`.
+    `trim` truncates the logs at that many `sd`. `start` is last year's log deviance, in `sd`.
     """
 
-    sd: float | Literal["fit"] = attrs.field(default="fit", validator=_or_fit(least=0))
-    rho: float | Literal["fit"] = attrs.field(default=0.0, validator=_or_fit(above=-1, below=1))
+    sd: Parameter = _or_fit("fit", least=0)
+    rho: Parameter = _or_fit(0.0, above=-1, below=1)
     bias_correct: bool = attrs.field(default=False, validator=kind(bool))
     trim: float | None = attrs.field(default=None, validator=number(above=0, optional=True))
+    start: Quant | float | None = parameter(None)
 
     def __call__(self, sr: StockRecruit, years: Labels, noise: Noise) -> Quant:
+        follows = self.rho == "fit" and self.start is None
         return noise.lognormal(
             sr.sd() if self.sd == "fit" else self.sd,
             rho=sr.autocorrelation() if self.rho == "fit" else self.rho,
-            start=_last_score(sr, years[0] - 1) if self.rho == "fit" else None,
+            start=_last_score(sr, years[0] - 1) if follows else self.start,
             bias_correct=self.bias_correct,
             trim=self.trim,
             year=years,
         )
 
+    def _continued(self, years: Labels, noise: Noise) -> Lognormal:
+        """The same noise, carrying on from where it was after these years."""
+        if worded(self.rho) == "0":
+            return self
+        scores = noise.normal(rho=self.rho, start=self.start, year=years)
+        return attrs.evolve(self, start=scores.sel(year=years[-1]).mean("year"))
+
     def __str__(self) -> str:
         sd, rho = (
-            f"the fit's {word}" if x == "fit" else f"{word} {x:g}"
+            f"the fit's {word}" if x == "fit" else f"{word} {worded(x)}"
             for word, x in (("sd", self.sd), ("autocorrelation", self.rho))
         )
         extras = ["corrected to a mean of 1"] * self.bias_correct

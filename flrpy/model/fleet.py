@@ -13,7 +13,7 @@ from flrpy._errors import FlrpyError, located
 from flrpy.dynamics import equations as eq
 from flrpy.model import future
 from flrpy.model.biol import weigh
-from flrpy.model.record import Slotted, as_slot, iterations, like, quants_in
+from flrpy.model.record import Slotted, as_slot, iterations, like, once, quants_in
 from flrpy.quant.axes import AGE, ITER, UNIT, Axes
 from flrpy.quant.quant import Quant, as_quant, spread, varies_only_by
 
@@ -101,7 +101,8 @@ class Catches(Slotted):
             future.recent_known(wt.values, average) for wt in (self.landings_wt, self.discards_wt)
         )
         weights = [eq.catch_weight(retention, landed, discarded), landed, discarded]
-        slots = {name: future.extended(getattr(self, name), to, np.nan) for name in NUMBERS}
+        longer = once(lambda quant: future.extended(quant, to, np.nan))
+        slots = {name: longer(getattr(self, name)) for name in NUMBERS}
         for name, values in zip(WEIGHTS, weights, strict=True):
             slot = getattr(self, name)
             wide = slot if values.shape[ITER] == 1 else spread(slot, self._axes)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import attrs
 import numpy as np
@@ -11,9 +11,10 @@ from flrpy._checks import as_span, check_choice, check_number, kind
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.dynamics import equations as eq
 from flrpy.model.biol import weigh
-from flrpy.model.record import Slotted, check_range, like, select
-from flrpy.quant.axes import AGE, BLANK, ITER, Axes
-from flrpy.quant.quant import Quant, as_quant, is_by_age, spread
+from flrpy.model.future import recent_known
+from flrpy.model.record import Slotted, by_name, check_range, like, select
+from flrpy.quant.axes import AGE, BLANK, ITER, YEAR, Axes
+from flrpy.quant.quant import Quant, as_quant, is_by_age, spread, wrap
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +29,9 @@ class Index(Slotted):
     `kind` is "numbers" (at age), "biomass" or "ssb"; by default the first if `index` has ages,
     and otherwise the second. `timing` is the part of the year that the survey spans. A biomass
     index counts `age_range` (by default all ages), each weighted by `sel_pattern` if given.
-    `index_var` is the variance of the log index, for methods that weight by it.
+    A "length" index is of the catch: its mean length, or numbers by `length`, with each bin
+    labelled by its lower edge. `index_var` is the variance of the log index, for methods that
+    weight by it.
     """
 
     name: str = attrs.field(default="", validator=kind(str))
@@ -41,9 +44,10 @@ class Index(Slotted):
 
     def __attrs_post_init__(self) -> None:
         with located(self._title()):
-            self._set(kind=self.kind or ("numbers" if is_by_age(self.index) else "biomass"))
-            check_choice("kind", self.kind, ("numbers", "biomass", "ssb"))
-            self._set(timing=_timing(self.timing))
+            by_rows = "length" if self.index.dims[AGE] == "length" else "numbers"
+            self._set(kind=self.kind or (by_rows if is_by_age(self.index) else "biomass"))
+            check_choice("kind", self.kind, ("numbers", "biomass", "ssb", "length"))
+            self._set(timing=as_timing(self.timing))
             self._check_labels()
             if self.index_var is not None:
                 with located("index_var"):
@@ -63,9 +67,12 @@ class Index(Slotted):
     def _check_labels(self) -> None:
         if not isinstance(self.index.years[0], int):
             raise FlrpyError("The index has no years. Give Quant(values, year=...).")
-        if self.kind == "numbers" and not isinstance(self.index.ages[0], int):
+        if self.index.dims[AGE] == "length":
+            if self.kind != "length" or len(self.ages) < 2 or list(self.ages) != sorted(self.ages):
+                raise FlrpyError("An index by length needs kind='length', and rising lengths.")
+        elif self.kind == "numbers" and not isinstance(self.index.ages[0], int):
             raise FlrpyError("An index of numbers needs ages. Give them, or use kind='biomass'.")
-        if self.kind != "numbers":
+        elif self.kind != "numbers":
             if self.index.shape[AGE] > 1:
                 raise FlrpyError(f"An index of {self.kind} has no ages. Sum over them.")
             self._set(index=self.index.relabel(age=BLANK[AGE]))
@@ -94,6 +101,11 @@ class Index(Slotted):
         return self._abundance(stock._map(lambda slot: select(slot, {"year": years})))
 
     def _abundance(self, stock: Stock) -> Quant:
+        if self.kind == "length":
+            raise FlrpyError(
+                f"{self._title()} is of lengths, and measures no abundance. To simulate it, give "
+                "its values as the history of a MeanLength or a LengthComposition."
+            )
         if self.kind == "ssb":
             return stock.annual("ssb")
         with located(f"{self._title()} counts ages that {stock._title()} lacks"):
@@ -121,7 +133,9 @@ class Index(Slotted):
         return self.sel_pattern.ages if self.sel_pattern is not None and by_age else stock.ages
 
     def _total(self, stock: Stock) -> Quant:
-        """One series, NaN where it is missing. Ages are summed by stock weight."""
+        """One series, NaN where it is missing. Ages are summed by weight, and lengths averaged."""
+        if self.index.dims[AGE] == "length":
+            return self._mean_length(0)
         if self.kind != "numbers":
             return self.index.where(self.index > 0)
         years = [year for year in self.years if year in stock.years]
@@ -132,6 +146,33 @@ class Index(Slotted):
         total = (counts.where(counts >= 0) * weight).sum("age")
         return total.where(total > 0)
 
+    def _mean_length(self, least: float) -> Quant:
+        """The mean length in the bins that start at `least` or above, each taken at its middle."""
+        edges = np.array(self.ages, float)
+        middles = edges + np.append(np.diff(edges), edges[-1] - edges[-2]) / 2
+        counts = self.index.with_units("") * Quant(edges >= least, length=self.ages)
+        total = counts.sum("length")
+        mean = (counts * Quant(middles, length=self.ages)).sum("length") / total.where(total > 0)
+        return wrap(mean.values, mean._axes._replace(first="age"))
+
+    def _reaching(self, future: range, average: int = 3, *, known: bool = False) -> Self:
+        """The index over consecutive years up to the end of `future`, when it has no values.
+
+        Its other slots are like the last years' then, unless they are `known` for those years.
+        """
+        years = range(min(*self.years, future[0]), future[-1] + 1)
+        slots = {}
+        for slot, quant in self._quants().items():
+            axes = quant._axes.put(YEAR, years)
+            values = np.full(axes.shape, np.nan)
+            last = future[-1] if known and slot != "index" else future[0] - 1
+            if slot != "index":
+                values[:, -len(future) :] = recent_known(quant.values, average)
+            if held := [year for year in self.years if year <= last]:
+                values[:, [year - years[0] for year in held]] = quant.sel(year=held).values
+            slots[slot] = wrap(values, axes, quant.units)
+        return self._with(**slots)
+
     def plot(self) -> Figure:
         """The index over the years, with a panel for each age."""
         from flrpy.charts.quants import plot_quant
@@ -139,6 +180,8 @@ class Index(Slotted):
         return plot_quant(self.index.where(self.index > 0), "lines", self.name, "Index")
 
     def _facts(self) -> list[str]:
+        if self.kind == "length":
+            return [*super()._facts(), "lengths in the catch"]
         when = (
             "at spawning"
             if self.kind == "ssb"
@@ -147,7 +190,12 @@ class Index(Slotted):
         return [*super()._facts(), f"{self.kind}, {when}"]
 
 
-def _timing(given: Any) -> tuple[float, float]:
+def abundances(given: Any) -> dict[str, Index]:
+    """Indices by name, without those of length, which no assessment here can use."""
+    return {k: one for k, one in by_name(given, Index, "indices").items() if one.kind != "length"}
+
+
+def as_timing(given: Any) -> tuple[float, float]:
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise FlrpyError(
             f"timing must be two fractions of the year, like (0.5, 0.75), not {given!r}."

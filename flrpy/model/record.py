@@ -11,6 +11,7 @@ import pandas as pd
 
 from flrpy._checks import a_kind, brief
 from flrpy._errors import FlrpyError, listing, located, suggest
+from flrpy.model.priors import comparable
 from flrpy.quant import display
 from flrpy.quant.axes import AGE, BLANK, ITER, YEAR, Axes, Labels
 from flrpy.quant.quant import Quant, as_quant, spread, wrap
@@ -118,6 +119,7 @@ class Slotted(Record):
         return self._map(lambda quant: quant.propagate(iters))
 
     def _map(self, change: Callable[[Quant], Quant]) -> Self:
+        change = once(change)
         return self._with(**{name: change(quant) for name, quant in self._quants().items()})
 
     def _facts(self) -> list[str]:
@@ -142,12 +144,44 @@ class Slotted(Record):
         self._set(**{k: spread(q, axes.put(ITER, q.labels("iter"))) for k, q in slots.items()})
 
 
+def once(change: Callable[[Quant], Quant]) -> Callable[[Quant], Quant]:
+    """Slots that are one Quant, as catch and landings often are, stay one when they change."""
+    done: dict[int, tuple[Quant, Quant]] = {}
+
+    def remembered(quant: Quant) -> Quant:
+        if id(quant) not in done:
+            done[id(quant)] = quant, change(quant)
+        return done[id(quant)][1]
+
+    return remembered
+
+
 def select(quant: Quant, labels: Mapping[str, Any]) -> Quant:
     """Select the labels that a slot has: one iteration, or no ages, stands for all of them."""
     own = quant._axes.given()
     return quant.sel(
         **{d: v for d, v in labels.items() if d in own and (d != "iter" or quant.iters > 1)}
     )
+
+
+def some_iterations(value: Any, which: np.ndarray) -> Any:
+    """The iterations at some positions of a Quant, or of all inside a Record, numbered from 1."""
+
+    @once
+    def taken(quant: Quant) -> Quant:
+        if quant.iters == 1:
+            return quant
+        values = quant.values.take(which, ITER)
+        return wrap(values, quant._axes.put(ITER, range(1, len(which) + 1)), quant.units)
+
+    def inside(part: Any) -> Any:
+        if isinstance(part, Record):
+            return part._with(**{name: inside(one) for name, one in vars(part).items()})
+        if isinstance(part, dict):
+            return {name: inside(one) for name, one in part.items()}
+        return taken(part) if isinstance(part, Quant) else part
+
+    return inside(value)
 
 
 def iterations(quants: Iterable[Quant]) -> Labels:
@@ -169,21 +203,22 @@ def quants_in(value: Any) -> Iterator[Quant]:
             yield from quants_in(part)
 
 
-def by_name(given: Any, kind: type[T], what: str) -> dict[str, T]:
+def by_name(given: Any, kind: type[T] | tuple[type[T], ...], what: str) -> dict[str, T]:
     """One object, a list or a dict of them, as a dict. Objects take their keys as names."""
+    first = kind[0] if isinstance(kind, tuple) else kind
     given = [] if given is None else [given] if isinstance(given, kind) else given
     if not isinstance(given, Mapping | list | tuple | type({}.values())):
-        raise FlrpyError(f"{what} must be a list or dict of {kind.__name__}, not {brief(given)}.")
+        raise FlrpyError(f"{what} must be a list or dict of {first.__name__}, not {brief(given)}.")
     keys = list(given) if isinstance(given, Mapping) else [None] * len(given)
     found: dict[str, Any] = {}
     for key, one in zip(keys, given.values() if isinstance(given, Mapping) else given, strict=True):
         if not isinstance(one, kind):
-            raise FlrpyError(f"{what} must each be {a_kind(kind)}, not {brief(one)}.")
+            raise FlrpyError(f"{what} must each be {a_kind(first)}, not {brief(one)}.")
         named: Any = one
         name = (
             str(key)
             if key is not None
-            else named.name or f"{kind.__name__.lower()} {len(found) + 1}"
+            else named.name or f"{type(one).__name__.lower()} {len(found) + 1}"
         )
         if name in found:
             raise FlrpyError(f"Two of the {what} are called {name!r}. Give each its own name.")
@@ -253,4 +288,4 @@ def _same(left: Any, right: Any) -> bool:
         return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
     if isinstance(left, list | tuple) and isinstance(right, list | tuple):
         return len(left) == len(right) and all(map(_same, left, right))
-    return bool(left == right)
+    return bool(comparable(left) == comparable(right))

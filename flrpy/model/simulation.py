@@ -100,7 +100,12 @@ class Simulation:
         mixed = eq.catch_weight(catch.retention.values, landed, discarded)
         past = (np.arange(len(self.all_years)) < self._first).reshape(-1, 1, 1, 1, 1)
         catch_wt = like(catch.catch_wt, np.where(past, catch.catch_wt.values, mixed), self.iters)
-        buffers = {slot: self._buffer(getattr(catch, slot)) for slot in NUMBERS}
+        all_landed = self._all_landed(catch)
+        if all_landed:  # One array then does for three.
+            none = self._zeros(catch.discards_n)
+            buffers = dict.fromkeys(NUMBERS, self._buffer(catch.catch_n)) | {"discards_n": none}
+        else:
+            buffers = {slot: self._buffer(getattr(catch, slot)) for slot in NUMBERS}
         views = {slot: view for slot, (_, view) in buffers.items()}
         catches = self.fleets[fleet.name].catches | {name: catch._with(catch_wt=catch_wt, **views)}
         self.fleets[fleet.name] = fleet._with(catches=catches)
@@ -111,8 +116,26 @@ class Simulation:
             catch_wt=catch_wt.values,
             landings_wt=landed,
             discards_wt=discarded,
+            all_landed=all_landed,
             **{slot: values for slot, (values, _) in buffers.items()},
         )
+
+    def _all_landed(self, catch: Catch) -> bool:
+        whole, landed, discarded = (getattr(catch, k).values[:, : self._first] for k in NUMBERS)
+        return (
+            bool((catch.retention.values[:, self._first :] == 1).all())
+            and not discarded.any()
+            and catch.catch_n.units == catch.landings_n.units
+            and (catch.catch_n is catch.landings_n or np.array_equal(whole, landed))
+        )
+
+    def _zeros(self, quant: Quant) -> tuple[Array, Quant]:
+        """A buffer that is never written to, so that one iteration can stand for all."""
+        axes = quant._axes.put(ITER, self.iters)
+        values = np.zeros((*axes.shape[:ITER], 1))
+        values[:, self._end :] = np.nan
+        everywhere = np.broadcast_to(values, axes.shape)
+        return everywhere, wrap(everywhere, axes, quant.units)
 
     def keep_harvest(self, harvest: Quant) -> None:
         """Restore the one population's past F exactly: effort times selectivity rounds it."""

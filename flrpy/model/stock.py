@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 from typing import TYPE_CHECKING, Self
 
 import attrs
@@ -19,6 +20,7 @@ from flrpy.model.record import ZERO, as_slot, by_name, iterations, like
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.structure import AgeStructured
 from flrpy.model.target import Target
+from flrpy.quant import units
 from flrpy.quant.axes import AGE, ITER
 from flrpy.quant.quant import Quant, wrap
 
@@ -231,8 +233,21 @@ class Stock(Catches, AgeStructured):
 
     def plot(self, *, samples: int = 0) -> Figure:
         """Recruitment, SSB, catch and Fbar, with ribbons and `samples` single iterations."""
-        from flrpy.charts.series import plot_series
+        return plot_stocks([self], samples=samples)
 
-        shown = ("rec", "ssb") if len(self.ages) > 1 else ("biomass",)
-        panels = {SERIES[name]: {"": self.annual(name)} for name in (*shown, "catch", "fbar")}
-        return plot_series(panels, title=self.name, samples=samples)
+
+def plot_stocks(stocks: Sequence[Stock] | Mapping[str, Stock], *, samples: int = 0) -> Figure:
+    """Several stocks in the panels of `Stock.plot`, each in its own colour."""
+    from flrpy.charts.series import plot_series
+
+    if not (named := by_name(stocks, Stock, "stocks")):
+        raise FlrpyError("Give at least one stock to plot.")
+    aged = all(len(one.ages) > 1 for one in named.values())
+    panels = {}
+    for name in (*(("rec", "ssb") if aged else ("biomass",)), "catch", "fbar"):
+        panels[SERIES[name]] = series = {key: one.annual(name) for key, one in named.items()}
+        with located(SERIES[name]):
+            reduce(units.common, (one.units for one in series.values()))
+    alone = len(named) == 1
+    title = (stocks[0].name if isinstance(stocks, Sequence) else next(iter(named))) if alone else ""
+    return plot_series(panels, title=title, samples=samples)

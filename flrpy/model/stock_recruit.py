@@ -16,6 +16,7 @@ from flrpy.dynamics import recruitment_fit
 from flrpy.dynamics.equations import Array, ratio
 from flrpy.dynamics.recruitment import CURVES, Curve, custom_curve
 from flrpy.model.deviances import Deviances, Lognormal, draw_deviances
+from flrpy.model.priors import drawn
 from flrpy.model.record import Record, first_cell, iterations
 from flrpy.quant.axes import ITER, YEAR, as_labels
 from flrpy.quant.noise import Noise
@@ -178,7 +179,7 @@ class StockRecruit(Record):
     ) -> Quant:
         """Future multipliers of recruits: `Lognormal` (the default), `Resampled` or your own."""
         noise = Noise(seed=seed, iters=iters, source="recruitment")
-        kind = Lognormal() if kind is None else kind
+        kind = drawn(Lognormal() if kind is None else kind, noise.named("priors"))[0]
         return draw_deviances(kind, self, as_labels("year", years), noise)
 
     def plot(self) -> Figure:

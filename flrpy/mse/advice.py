@@ -9,10 +9,10 @@ from flrpy._checks import choice, kind, number
 from flrpy._errors import FlrpyError
 from flrpy.dynamics.equations import ratio
 from flrpy.dynamics.year import BIOMASSES
+from flrpy.model.priors import Parameter, parameter, worded
 from flrpy.model.record import require
 from flrpy.model.target import Target
-from flrpy.mse.operating_model import OperatingModel
-from flrpy.mse.view import View
+from flrpy.mse.view import Outset, View
 from flrpy.quant.axes import YEAR
 from flrpy.quant.display import number as shown
 from flrpy.quant.quant import Quant, as_quant, wrap
@@ -49,8 +49,8 @@ class TAC:
         mean = ratio(total, (rec.values >= 0).sum(YEAR, keepdims=True), np.nan)
         return wrap(np.exp(mean), rec._axes.without(YEAR))
 
-    def _check(self, om: OperatingModel, stock: str, data_year: int) -> None:
-        past = om._past(stock)
+    def _check(self, outset: Outset) -> None:
+        past, data_year = outset.past, outset.data_year
         if (last := data_year - self.skip_recruits) < past.years[0]:
             raise FlrpyError(f"TAC needs recruitment up to {last}. Lower skip_recruits.")
         years = [year for year in past.years if data_year - self.average < year <= data_year]
@@ -66,12 +66,23 @@ class ChangeLimit:
     """Keep each year's advice within shares `down` and `up` of the year before's.
 
     The limit lapses where the perceived SSB is under `above`, and where there is nothing to change
-    from: after a closure, the fishery could otherwise never reopen.
+    from: after a closure, the fishery could otherwise never reopen. A change of `min_limit` is
+    always allowed, and one of over `max_limit` never is (Geromont 2014, equation 2.20). Those are
+    weights, or whatever else is advised. `start` stands in for the last advice the first time.
     """
 
     down: float = attrs.field(default=1.0, validator=number(least=0, most=1))
     up: float | None = attrs.field(default=None, validator=number(least=0, optional=True))
     above: float | None = attrs.field(default=None, validator=number(least=0, optional=True))
+    min_limit: float = attrs.field(default=0.0, validator=number(least=0))
+    max_limit: float | None = attrs.field(default=None, validator=number(above=0, optional=True))
+    start: float | None = attrs.field(default=None, validator=number(least=0, optional=True))
+
+    def __attrs_post_init__(self) -> None:
+        if self.max_limit is not None and self.min_limit > self.max_limit:
+            raise FlrpyError("ChangeLimit.min_limit is above max_limit. Swap them.")
+        if self.min_limit and self.down == 1 and self.up is None:
+            raise FlrpyError("min_limit widens the limits down and up, so give one of those too.")
 
     @property
     def needs_estimator(self) -> bool:
@@ -89,7 +100,13 @@ class ChangeLimit:
                 "ChangeLimit compares each year with the one before, so it needs one Target "
                 "for all the advice years, with a value for each."
             )
+        if target.relative and (self.min_limit or self.max_limit or self.start is not None):
+            raise FlrpyError(
+                "min_limit, max_limit and start are amounts, so the target cannot be relative."
+            )
         before = as_quant(1.0) if target.relative else view.previous(target)
+        if view.first_advice and self.start is not None:
+            before = as_quant(self.start)
         limited = Quant(np.nan, year=years)
         for year in years:
             wanted = target.value.sel(year=year) if target.value.shape[YEAR] > 1 else target.value
@@ -99,24 +116,31 @@ class ChangeLimit:
         return target.replace(value=limited, years=years)
 
     def _limit(self, wanted: Quant, before: Quant) -> Quant:
-        ceiling = None if self.up is None else before * (1 + self.up)
-        known = as_quant(np.fmax(before, 0)) > 0
-        return wanted.clip(before * (1 - self.down), ceiling).where(known, wanted)
+        rise = as_quant(np.inf) if self.up is None else before * self.up
+        fall, rise = (
+            one.clip(self.min_limit, self.max_limit) for one in (before * self.down, rise)
+        )
+        may_rise = as_quant(np.fmax(before + rise, 0)) > 0
+        return wanted.clip(before - fall, before + rise).where(may_rise, wanted)
 
     def __str__(self) -> str:
         limits = [f"fall by at most {self.down:.0%}"] * (self.down < 1)
         limits += [] if self.up is None else [f"rise by at most {self.up:.0%}"]
         unless = "" if self.above is None else f", unless SSB is below {shown(self.above)}"
-        return f"Advice may {' and '.join(limits) or 'change freely'} from year to year{unless}"
+        limits += [] if self.max_limit is None else [f"change by at most {shown(self.max_limit)}"]
+        always = f", but always by {shown(self.min_limit)}" * bool(self.min_limit)
+        after = "" if self.start is None else f", starting from {shown(self.start)}"
+        allowed = " and ".join(limits) or "change freely"
+        return f"Advice may {allowed} from year to year{always}{unless}{after}"
 
 
 @attrs.frozen(kw_only=True)
 class Implementation:
     """What is fished is the advice times `bias` and a lognormal error, with median 1."""
 
-    sd: float = attrs.field(default=0.0, validator=number(least=0))
-    rho: float = attrs.field(default=0.0, validator=number(above=-1, below=1))
-    bias: float = attrs.field(default=1.0, validator=number(least=0))
+    sd: Parameter = parameter(0.0, least=0)
+    rho: Parameter = parameter(0.0, above=-1, below=1)
+    bias: Parameter = parameter(1.0, least=0)
 
     def __call__(self, target: Target, view: View) -> Target:
         if target.quantity in BIOMASSES:
@@ -125,13 +149,13 @@ class Implementation:
                 "Add TAC() to the procedure's advice."
             )
         years = target.years or view.advice_years
-        drawn = range(view.first_year, years[-1] + 1) if self.rho else years
+        drawn = range(view.first_year, years[-1] + 1) if worded(self.rho) != "0" else years
         error = self.bias * view.noise.lognormal(self.sd, rho=self.rho, year=drawn).sel(year=years)
         levels = {name: level * error for name, level in target._quants().items()}
         return target.replace(years=years, **levels)
 
     def __str__(self) -> str:
-        parts = [f"log-scale error of {self.sd:g}"] + [f"autocorrelation {self.rho:g}"] * bool(
-            self.rho
-        )
-        return ", ".join(parts + [f"bias {self.bias - 1:+.0%}"] * (self.bias != 1))
+        sd, rho, bias = map(worded, (self.sd, self.rho, self.bias))
+        bias = f"{self.bias - 1:+.0%}" if isinstance(self.bias, int | float) else f"factor {bias}"
+        parts = [f"log-scale error of {sd}"] + [f"autocorrelation {rho}"] * (rho != "0")
+        return ", ".join(parts + [f"bias {bias}"] * (worded(self.bias) != "1"))

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from flrpy._checks import check_choice, check_number
+import numpy as np
+import pandas as pd
+
+from flrpy._checks import check_choice, check_kind, check_number
 from flrpy._errors import FlrpyError
 from flrpy.model.projection import the_one
 from flrpy.model.stock import SERIES
-from flrpy.mse.performance import PRECAUTIONARY, STATISTICS
-from flrpy.mse.summary import label
+from flrpy.mse.comparison import frontier
+from flrpy.mse.performance import BEST_HIGH, BEST_LOW, PRECAUTIONARY, STATISTICS
+from flrpy.mse.summary import label, overall_period
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
     from flrpy.mse.results import Results
@@ -44,19 +47,7 @@ def trajectories(
     return plot_comparison(panels, lines=lines, start=years[0], samples=samples)
 
 
-def tradeoff(
-    results: Results, x: str, y: str, period: Any, stock: str | None, own: Mapping[str, Any]
-) -> Figure:
-    named = isinstance(period, str)
-    table = results.performance(periods=None if named else {"chosen": period}, statistics=own)
-    if named:
-        check_choice("period", period, list(table["period"].unique()))
-        table = table[table["period"] == period]
-    stock = the_one("stock", stock, dict.fromkeys(table["stock"]))
-    return tradeoff_of(results, table[table["stock"] == stock], x, y)
-
-
-def tradeoff_of(results: Results, table: pd.DataFrame, x: str, y: str) -> Figure:
+def tradeoff(results: Results, table: pd.DataFrame, x: str, y: str) -> Figure:
     """From the performance of one stock in one period."""
     from flrpy.charts.tradeoff import Axis, plot_tradeoff
 
@@ -69,7 +60,45 @@ def tradeoff_of(results: Results, table: pd.DataFrame, x: str, y: str) -> Figure
         axes.append(
             Axis(rows["value"], rows["mc_error"], *label(results, table, name), share, limit)
         )
-    return plot_tradeoff(*axes, title=f"{table['first_year'].min()} to {table['last_year'].max()}")
+    best = None
+    if {x, y} <= {*BEST_HIGH, *BEST_LOW}:
+        high, low = ([name for name in (x, y) if name in own] for own in (BEST_HIGH, BEST_LOW))
+        best = frontier(table, high, low).index
+    title = f"{table['first_year'].min()} to {table['last_year'].max()}"
+    return plot_tradeoff(*axes, title=title, frontier=best)
+
+
+def plot_performance(
+    performance: pd.DataFrame,
+    statistics: str | Sequence[str] = ("catch", "catch_variation", "ssb_bmsy"),
+    *,
+    lines: Mapping[str, Sequence[float]] | None = None,
+) -> Figure:
+    """A panel for each statistic, with its median and 90% interval by procedure and om.
+
+    `performance` is from `Results.performance`, or several such tables joined. Its longest period
+    is drawn. `lines` gives levels to mark, by statistic.
+    """
+    from flrpy.charts.intervals import Panel, plot_intervals
+
+    check_kind("performance", performance, pd.DataFrame)
+    for column in ("om", "procedure", "statistic", "p05", "median", "p95"):
+        if column not in performance:
+            raise FlrpyError(f"The table has no column {column!r}. Give results.performance().")
+    table = performance
+    if {"period", "first_year", "last_year"} <= set(table) and table["period"].nunique() > 1:
+        table = table[table["period"] == overall_period(table)]
+    if table.duplicated(["om", "procedure", "statistic"]).any():
+        raise FlrpyError("The table has several stocks, or repeats rows. Select one of each.")
+    panels = []
+    for name in [statistics] if isinstance(statistics, str) else statistics:
+        check_choice("statistic", name, list(table["statistic"].unique()))
+        rows = table[table["statistic"] == name].set_index(["om", "procedure"])
+        rows = rows.assign(median=rows["median"].fillna(rows.get("value", np.nan)))
+        known = STATISTICS.get(name)
+        words, share = (known.label, known.share) if known else (name, False)
+        panels.append(Panel(rows, words, share, tuple((lines or {}).get(name, ()))))
+    return plot_intervals(panels)
 
 
 def kobe(results: Results, om: str | None, stock: str | None, year: int | None) -> Figure:

@@ -1,42 +1,37 @@
-"""The closed loop: observe, estimate, decide, advise, implement, fish."""
+"""Evaluating procedures on operating models, all under the same noise."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-import attrs
-
 from flrpy._checks import a_kind, brief, check_kind, check_number
-from flrpy._errors import FlrpyError, listing, located, warn
+from flrpy._errors import FlrpyError, listing, located
 from flrpy._version import __version__
-from flrpy.model.deviances import draw_deviances
-from flrpy.model.projection import check_finite, the_one
-from flrpy.model.readiness import check_ready
+from flrpy.model.pieces import noted
 from flrpy.model.record import iterations, quants_in
-from flrpy.model.simulation import Simulation
-from flrpy.model.target import Target, as_targets
-from flrpy.mse.manager import Manager
-from flrpy.mse.observation import Errors, Observer, source
+from flrpy.mse.grid import Grid
 from flrpy.mse.operating_model import OperatingModel
-from flrpy.mse.pieces import noted
-from flrpy.mse.plan import Plan
+from flrpy.mse.prior_model import PriorModel
 from flrpy.mse.procedure import Procedure
 from flrpy.mse.results import Results
-from flrpy.mse.run import History, Run
+from flrpy.mse.run import Run
+from flrpy.mse.world import Interim, World
 from flrpy.quant.noise import Noise
-from flrpy.quant.quant import Quant
 
+Model = OperatingModel | PriorModel
+Models = Model | Mapping[str, Model]
+Procedures = Procedure | Grid | Mapping[str, Procedure | Grid]
 _USUAL_ITERS = 100
 _MOST_ITERS = 1_000_000
 
 
 def evaluate(
-    om: OperatingModel | Mapping[str, OperatingModel],
-    procedures: Procedure | Mapping[str, Procedure],
+    om: Models,
+    procedures: Procedures,
     *,
     years: int,
     iters: int | None = None,
     seed: int = 0,
-    interim: Target | Sequence[Target] | None = None,
+    interim: Interim = None,
     progress: bool = True,
 ) -> Results:
     """Run every procedure on every operating model for `years` years, all under the same noise.
@@ -44,143 +39,96 @@ def evaluate(
     `iters` defaults to the number that the models have, or 100 if they draw their deviances.
     `interim` is what is fished until the first advice applies: by default, the last Fbar.
     """
-    from tqdm.auto import tqdm
-
-    models = _named("om", om, OperatingModel, "base")
-    named = _named("procedures", procedures, Procedure, "procedure")
-    check_number("years", years, least=1, most=10_000, whole=True)
-    check_number("seed", seed, least=0, whole=True)
-    noise = Noise(seed=seed, iters=_iterations(models, interim, iters))
-    worlds, interims = {}, {}
-    for name, model in models.items():
-        with located(f"Operating model {name!r}"):
-            worlds[name] = _World.draw(model, years, noise)
-        for label, procedure in named.items():
-            with located(f"Procedure {label!r} on operating model {name!r}"):
-                interims[name, label] = worlds[name].check(procedure, interim)
-    runs: dict[str, dict[str, Run]] = {name: {} for name in models}
-    total = years * len(interims)
-    with tqdm(
-        total=total, unit="year", desc="Simulating", disable=not progress, leave=False
-    ) as bar:
-        for (name, label), plan in interims.items():
-            with noted(f"Procedure {label!r} on operating model {name!r}"):
-                runs[name][label] = worlds[name].run(named[label], plan, bar.update)
-    results = Results(
-        histories={name: world.history for name, world in worlds.items()},
-        runs=runs,
-        procedures={label: tuple(procedure._facts()) for label, procedure in named.items()},
-        seed=int(seed),
-        version=__version__,
-    )
-    for trouble in results._troubles():
-        warn(f"{trouble} See results.failures().")
+    expanded(procedures)  # A slip here should not wait for the models to be made ready.
+    results = Experiment(om, years, iters, seed, interim).run(procedures, progress=progress)
+    results._warn()
     return results
 
 
-@attrs.frozen(kw_only=True, eq=False)
-class _World:
-    """An operating model with its future noise drawn, ready for any procedure."""
+class Experiment:
+    """Operating models with their noise drawn, for as many runs as are wanted."""
 
-    om: OperatingModel
-    years: range
-    noise: Noise
-    deviances: dict[str, Quant]
-    errors: Errors
-    history: History
+    def __init__(
+        self, om: Models, years: int, iters: int | None, seed: int, interim: Interim
+    ) -> None:
+        models = _named("om", om, (OperatingModel, PriorModel), "base")
+        check_number("years", years, least=1, most=10_000, whole=True)
+        check_number("seed", seed, least=0, whole=True)
+        self.years, self.seed, self.interim = years, int(seed), interim
+        noise = Noise(seed=seed, iters=_iterations(models, interim, iters))
+        self.worlds = {}
+        for name, model in models.items():
+            with located(f"Operating model {name!r}"):
+                if isinstance(model, PriorModel):
+                    model = model._conditioned(noise, f"Operating model {name!r}: ")
+                self.worlds[name] = World(model, years, noise)
 
-    @classmethod
-    def draw(cls, om: OperatingModel, count: int, noise: Noise) -> "_World":
-        years = range(om.first_year, om.first_year + count)
-        check_ready(om.biols, om.fleets, years, om.average, om.max_f)
-        deviances = {}
-        for name, given in om._deviances().items():
-            sr: Any = om.biols[name].recruitment
-            deviances[name] = draw_deviances(
-                given, sr, years, noise.named(source("recruitment", name, om))
-            )
-        errors, history = Errors.draw(om, years, noise), History.of(om, years)
-        return cls(
-            om=om, years=years, noise=noise, deviances=deviances, errors=errors, history=history
+    def check(self, procedures: Mapping[str, Procedure]) -> dict[tuple[str, str], Any]:
+        """Refuse procedures that cannot run. Returns what is fished before each one's advice."""
+        interims = {}
+        for name, world in self.worlds.items():
+            for label, procedure in procedures.items():
+                with located(f"Procedure {label!r} on operating model {name!r}"):
+                    interims[name, label] = world.check(procedure, self.interim)
+        return interims
+
+    def run(self, procedures: Procedures, *, progress: bool = False) -> Results:
+        from tqdm.auto import tqdm
+
+        named, grids = expanded(procedures)
+        interims = self.check(named)
+        runs: dict[str, dict[str, Run]] = {name: {} for name in self.worlds}
+        total = self.years * len(interims)
+        with tqdm(
+            total=total, unit="year", desc="Simulating", disable=not progress, leave=False
+        ) as bar:
+            for (name, label), plan in interims.items():
+                with noted(f"Procedure {label!r} on operating model {name!r}"):
+                    runs[name][label] = self.worlds[name].run(named[label], plan, bar.update)
+        return Results(
+            histories={name: world.history for name, world in self.worlds.items()},
+            runs=runs,
+            procedures={label: tuple(procedure._facts()) for label, procedure in named.items()},
+            grids=grids,
+            seed=self.seed,
+            version=__version__,
         )
 
-    def check(self, procedure: Procedure, interim: Target | Sequence[Target] | None) -> Plan:
-        """Refuse a procedure that cannot run here. Returns what is fished before its advice."""
-        stock = the_one("stock", procedure.stock, self.om.biols)
-        first, lag = self.years[0], procedure.management_lag
-        if lag >= len(self.years):
-            raise FlrpyError(
-                f"Its first advice is for {first + lag}. Run at least {lag + 1} years."
-            )
-        data_year, start = first - procedure.data_lag, self.om.biols[stock].years[0]
-        if data_year < start:
-            raise FlrpyError(
-                f"data_lag asks for data up to {data_year}, but they start in {start}."
-            )
-        for piece in procedure._pieces():
-            if hasattr(piece, "_check"):
-                piece._check(self.om, stock, data_year)
-        with located("interim"):
-            return self._interim(interim if lag else None, range(first, first + max(lag, 1)))
 
-    def _interim(self, given: Target | Sequence[Target] | None, years: range) -> Plan:
-        if given is None and len(self.om.biols) == 1:
-            given = Target("fbar", value=1, relative=True)
-        elif given is None:
-            given = [
-                Target("effort", value=1, relative=True, fleet=name) for name in self.om.fleets
-            ]
-        targets = []
-        for target in as_targets(given, "interim"):
-            if used := [year for year in target.years or years if year in years]:
-                targets.append(target.replace(years=used))
-        plan = Plan.of(targets, years, self.noise.iters)
-        if plan.failed.any():
-            raise FlrpyError(
-                "It has a missing or negative value. Give a number for every iteration."
-            )
-        return plan
-
-    def run(self, procedure: Procedure, interim: Plan, tick: Callable[[], Any]) -> Run:
-        om, years = self.om, self.years
-        truth = Simulation(
-            om.biols,
-            om.fleets,
-            years=years,
-            iters=self.noise.iters,
-            deviances=self.deviances,
-            average=om.average,
-            max_f=om.max_f,
-        )
-        observer = Observer(om, truth, the_one("stock", procedure.stock, om.biols), self.errors)
-        manager = Manager(om, procedure, observer, self.noise, interim)
-        targets = interim.targets()
-        for year in years:
-            if year in years[procedure.management_lag :: procedure.interval]:
-                targets = manager.advise(year)
-            truth.fish(year, targets)
-            check_finite(truth, year)
-            tick()
-        return Run.of(manager)
+def expanded(procedures: Procedures) -> tuple[dict[str, Procedure], dict[str, Any]]:
+    """Every procedure by name, and the values of each grid."""
+    default = "grid" if isinstance(procedures, Grid) else "procedure"
+    named: dict[str, Procedure] = {}
+    grids = {}
+    for name, one in _named("procedures", procedures, (Procedure, Grid), default).items():
+        own = {name: one}
+        if isinstance(one, Grid):
+            own, grids[name] = one._expanded(name), one.values
+        for label in own.keys() & named.keys():
+            raise FlrpyError(f"Two procedures are called {label!r}. Rename one.")
+        named |= own
+    return named, grids
 
 
-def _named(what: str, given: Any, kind: type, default: str) -> dict[str, Any]:
-    named = {default: given} if isinstance(given, kind) else given
+def _named(what: str, given: Any, kinds: tuple[type, ...], default: str) -> dict[str, Any]:
+    named = {default: given} if isinstance(given, kinds) else given
     if not isinstance(named, Mapping) or not named:
-        raise FlrpyError(f"{what} must be {a_kind(kind)} or a dict of them, not {brief(given)}.")
+        wanted = a_kind(kinds[0])
+        raise FlrpyError(f"{what} must be {wanted} or a dict of them, not {brief(given)}.")
     for name, one in named.items():
         check_kind(f"A name in {what}", name, str)
-        check_kind(f"{what}[{name!r}]", one, kind)
+        if not isinstance(one, kinds):
+            check_kind(f"{what}[{name!r}]", one, kinds[0])
     return dict(named)
 
 
-def _iterations(models: dict[str, OperatingModel], interim: Any, iters: int | None) -> Any:
+def _iterations(models: dict[str, Model], interim: Any, iters: int | None) -> Any:
     if iters is not None:
         check_number("iters", iters, least=1, most=_MOST_ITERS, whole=True)
     with located("The operating models and interim"):
         held = iterations(quants_in([models, interim]))
     if len(held) == 1:
-        drawn = any(callable(one) for om in models.values() for one in om._deviances().values())
+        drawn = any(isinstance(om, PriorModel) or om._is_random() for om in models.values())
         return iters if iters is not None else _USUAL_ITERS if drawn else 1
     if iters is not None and iters != len(held):
         raise FlrpyError(

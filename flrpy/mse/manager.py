@@ -13,13 +13,13 @@ from flrpy.dynamics.equations import Array
 from flrpy.dynamics.year import BIOMASSES
 from flrpy.model.future import fill_gaps
 from flrpy.model.index import Index
+from flrpy.model.pieces import adjust, asked_for, name_of, noted
 from flrpy.model.record import by_name
 from flrpy.model.simulation import Simulation
 from flrpy.model.stock import SERIES, Stock
 from flrpy.model.target import Target, as_targets
 from flrpy.mse.observation import Observer
 from flrpy.mse.operating_model import OperatingModel
-from flrpy.mse.pieces import adjust, asked_for, name_of, noted
 from flrpy.mse.plan import Key, Plan
 from flrpy.mse.procedure import Procedure
 from flrpy.mse.view import View

@@ -1,9 +1,8 @@
 """Turning the truth into data: catches and surveys, with their errors."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from flrpy.assess.data import blinded
@@ -11,81 +10,46 @@ from flrpy.model import future
 from flrpy.model.convert import in_years
 from flrpy.model.fleet import NUMBERS
 from flrpy.model.index import Index
-from flrpy.model.projection import for_each
 from flrpy.model.simulation import Simulation
 from flrpy.model.stock import Stock
-from flrpy.mse.operating_model import OperatingModel
-from flrpy.mse.survey import Survey
-from flrpy.quant.axes import ITER, YEAR
-from flrpy.quant.noise import Noise
-from flrpy.quant.quant import Quant, as_quant, wrap
+from flrpy.mse.monitoring import Series
+from flrpy.quant.axes import ITER
+from flrpy.quant.quant import Quant, wrap
 
 
-@attrs.frozen(kw_only=True, eq=False)
-class Errors:
-    """Multipliers of every future observation. They are drawn once, for all procedures."""
+class Sources(NamedTuple):
+    """How one stock is seen. Its errors are drawn once, for all procedures."""
 
-    catches: Mapping[str, Quant]
-    surveys: Mapping[str, Quant]
-
-    @classmethod
-    def draw(cls, om: OperatingModel, years: range, noise: Noise) -> "Errors":
-        catches, surveys = {}, {}
-        for name, sd in for_each("catch_sd", om.catch_sd, om.biols, 0.0).items():
-            if as_quant(sd).values.any():
-                labels: dict[str, Any] = om.biols[name].n._axes.without(YEAR, ITER).given()
-                stream = noise.named(source("catch", name, om))
-                catches[name] = stream.lognormal(sd, year=years, **labels)
-        for name, survey in om.surveys.items():
-            if not survey.ended:
-                stream = noise.named(f"survey {name}")
-                error = stream.lognormal(survey.sd, year=years, age=survey.index.ages)
-                surveys[name] = survey.catchability.with_units("") * error
-        return cls(catches=catches, surveys=surveys)
-
-
-def source(kind: str, stock: str, om: OperatingModel) -> str:
-    """A stream's name. One-stock models share theirs, so that they meet the same noise."""
-    return kind if len(om.biols) == 1 else f"{kind} {stock}"
+    series: Mapping[str, Series]
+    past_catch: Quant | None  # Multipliers of the true catches, unless they are seen exactly.
+    future_catch: Quant | None
 
 
 class Observer:
     """The data on one stock during one run, in arrays allocated once."""
 
-    def __init__(self, om: OperatingModel, run: Simulation, stock: str, errors: Errors) -> None:
-        self.run, self.name, self.errors = run, stock, errors
+    def __init__(self, run: Simulation, stock: str, sources: Sources) -> None:
+        self.run, self.name, self.sources = run, stock, sources
         self.next_year = run.years[0]
         self.indices: dict[str, Index] = {}
         self.index_values: dict[str, np.ndarray] = {}
         self.catch_values: dict[str, np.ndarray] = {}
-        for name, survey in om._surveys_of(stock).items():
-            self._lay_out(name, survey, om.average)
-        if stock in errors.catches:
+        for name, series in sources.series.items():
+            self.indices[name] = series.index if series.read is None else self._laid_out(series)
+        if sources.future_catch is not None:
             past = run.stock_slots(stock, range(run.all_years[0], run.years[0]))
             for slot in NUMBERS:
-                self.catch_values[slot] = future.carried_on(
-                    past[slot].values, len(run.years), np.nan
-                )
+                seen = past[slot] if sources.past_catch is None else past[slot] * sources.past_catch
+                self.catch_values[slot] = future.carried_on(seen.values, len(run.years), np.nan)
 
-    def _lay_out(self, name: str, survey: Survey, average: int) -> None:
-        if survey.ended:
-            self.indices[name] = survey.index
-            return
-        years = range(min(*survey.index.years, self.run.years[0]), self.run.years[-1] + 1)
-        past = [year for year in survey.index.years if year < self.run.years[0]]
-        slots = {}
-        for slot, quant in survey.index._quants().items():
-            axes = quant._axes.put(YEAR, years)
-            axes = axes.put(ITER, self.run.iters) if slot == "index" else axes
-            values = np.full(axes.shape, np.nan)
-            if past:
-                values[:, [year - years[0] for year in past]] = quant.sel(year=past).values
-            if slot == "index":
-                self.index_values[name] = values
-            else:
-                values[:, -len(self.run.years) :] = future.recent_known(quant.values, average)
-            slots[slot] = wrap(values, axes, quant.units)
-        self.indices[name] = survey.index._with(**slots)
+    def _laid_out(self, series: Series) -> Index:
+        """The index, over an array that this run fills in."""
+        index = series.index
+        axes = index.index._axes.put(ITER, self.run.iters)
+        values = self.index_values[index.name] = np.array(
+            np.broadcast_to(index.index.values, axes.shape)
+        )
+        return index._with(index=wrap(values, axes, index.index.units))
 
     def truth(self, years: range) -> Stock:
         return Stock._from_slots(self.run.biols[self.name], self.run.stock_slots(self.name, years))
@@ -109,9 +73,11 @@ class Observer:
     def _observe(self, truth: Stock) -> None:
         years = truth.years
         for slot, values in self.catch_values.items():
-            seen = getattr(truth, slot) * self.errors.catches[self.name].sel(year=years)
+            assert self.sources.future_catch is not None
+            seen = getattr(truth, slot) * self.sources.future_catch.sel(year=years)
             values[:, years[0] - self.run.all_years[0] :][:, : len(years)] = seen.values
         for name, values in self.index_values.items():
-            index = self.indices[name]
-            seen = index._abundance(truth) * self.errors.surveys[name].sel(year=years)
-            values[:, years[0] - index.years[0] :][:, : len(years)] = seen.values
+            read = self.sources.series[name].read
+            assert read is not None
+            first = years[0] - self.indices[name].years[0]
+            values[:, first : first + len(years)] = read(truth).values

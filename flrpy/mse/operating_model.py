@@ -6,20 +6,25 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from flrpy._checks import brief, check_kind, check_number, number
+from flrpy._checks import brief, check_choice, check_kind, check_number, number
 from flrpy._errors import FlrpyError, listing, located, warn
 from flrpy.model.biol import Biol
 from flrpy.model.deviances import Deviances, Lognormal
 from flrpy.model.fleet import Fleet
 from flrpy.model.index import Index
+from flrpy.model.pieces import Piece, as_pieces, check_piece, describe, name_of
+from flrpy.model.priors import drawn, is_prior, priors_in, worded
 from flrpy.model.projection import for_each, the_one
 from flrpy.model.readiness import check_ready, joined_up, last_known_year
 from flrpy.model.record import Record, by_name, check_range
 from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
-from flrpy.mse.pieces import Piece, check_piece, describe
+from flrpy.mse.hindsight import replayed
+from flrpy.mse.misreporting import Misreporting
+from flrpy.mse.monitoring import Monitor
 from flrpy.mse.survey import Survey
 from flrpy.quant.axes import AGE, ITER
+from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, varies_only_by
 
 Setting = Quant | float | Mapping[str, Quant | float]
@@ -42,8 +47,20 @@ def _fleets(given: Fleet | Sequence[Fleet] | Mapping[str, Fleet]) -> dict[str, F
     return by_name(given, Fleet, "fleets")
 
 
-def _surveys(given: Survey | Sequence[Survey] | Mapping[str, Survey]) -> dict[str, Survey]:
-    return by_name(given, Survey, "surveys")
+def as_surveys(given: Any) -> dict[str, Any]:
+    return by_name(given, (Survey, Monitor), "surveys")
+
+
+def check_pieces(model: Any) -> None:
+    if model.observation is not None:
+        form = "f(stock, indices)"
+        check_piece("observation", model.observation, form, 2, truth=None, noise=None)
+    if model.implementation is not None:
+        check_piece("implementation", model.implementation, "f(target, view)", 1, 2)
+    for piece in model.variation:
+        check_piece("variation", piece, "f(biol, fleets, years, noise)", 4)
+    for piece in model.misreporting:
+        check_kind("misreporting", piece, Misreporting)
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -52,18 +69,23 @@ class OperatingModel(Record):
 
     - `deviances`: of recruitment; a Quant, `Lognormal`, `Resampled` or a function. By default
       lognormal, with the SD and autocorrelation of the fitted curve's residuals.
+    - `surveys`: any of `Survey`, `CPUE`, `MeanLength` and `LengthComposition`.
+    - `variation`: in future selectivity and biology; `Fluctuation`, `PastYears` or functions.
+    - `misreporting`: one `Misreporting` or several, whose effects multiply.
     - `catch_sd`: lognormal error on future catches at age, as observed.
     - `observation`: a function `(stock, indices) -> (stock, indices)` that alters the data further.
     - `implementation`: a step from the advice to what is fished, such as `Implementation`.
     - `blim`, `bmsy`, `fmsy`: what performance is judged against. By default the lowest past SSB,
       the equilibrium SSB at `fmsy`, and the F with this model's highest equilibrium yield.
 
-    With several populations, all but the two functions may be dicts by population.
+    With several populations, deviances, catch_sd and the reference points may be dicts by
+    population. A model that was conditioned on priors has its draws in `parameters`, and `notes`
+    on how it was made.
     """
 
     biols: dict[str, Biol] = attrs.field(converter=_biols)
     fleets: dict[str, Fleet] = attrs.field(converter=_fleets)
-    surveys: dict[str, Survey] = attrs.field(default=(), converter=_surveys)
+    surveys: dict[str, Survey | Monitor] = attrs.field(default=(), converter=as_surveys)
     deviances: Deviances | Mapping[str, Deviances] | None = None
     catch_sd: Setting = 0.0
     observation: Piece | None = None
@@ -73,6 +95,10 @@ class OperatingModel(Record):
     fmsy: Setting | None = None
     average: int = attrs.field(default=3, validator=number(least=1, whole=True))
     max_f: float = attrs.field(default=5.0, validator=number(above=0))
+    variation: tuple[Piece, ...] = attrs.field(default=(), converter=as_pieces)
+    misreporting: tuple[Misreporting, ...] = attrs.field(default=(), converter=as_pieces)
+    parameters: dict[str, Quant] = attrs.field(factory=dict)
+    notes: dict[str, str] = attrs.field(factory=dict)
 
     def __attrs_post_init__(self) -> None:
         self._set(fleets=joined_up(self.biols, self.fleets))
@@ -80,14 +106,14 @@ class OperatingModel(Record):
         check_ready(self.biols, self.fleets, range(first, first + 1), self.average, self.max_f)
         for name, survey in self.surveys.items():
             with located(f"Survey {name!r}"):
-                past = self._past(the_one("stock", survey.stock, self.biols))
-                survey.index._with(sel_pattern=None)._abundance(past)
+                stock = the_one("stock", survey.stock, self.biols)
+                if isinstance(survey, Survey):
+                    survey.index._with(sel_pattern=None)._abundance(self._past(stock))
         self._check_settings()
-        if self.observation is not None:
-            form = "f(stock, indices)"
-            check_piece("observation", self.observation, form, 2, truth=None, noise=None)
-        if self.implementation is not None:
-            check_piece("implementation", self.implementation, "f(target, view)", 1, 2)
+        check_pieces(self)
+        for piece in (*self.variation, *self.misreporting):
+            if (named := getattr(piece, "stock", None)) is not None:
+                check_choice(f"{name_of(piece)}.stock", named, self.biols)
 
     def _check_settings(self) -> None:
         for field in ("catch_sd", "blim", "bmsy", "fmsy"):
@@ -100,7 +126,7 @@ class OperatingModel(Record):
                         if np.isnan(value.values).any() or not varies_only_by(value, *allowed):
                             by = "age and iteration" if field == "catch_sd" else "iteration"
                             raise FlrpyError(f"It must be known, and may vary by {by} only.")
-                elif value is not None:
+                elif value is not None and not (field == "catch_sd" and is_prior(value)):
                     check_number(field, value, **{"least" if field == "catch_sd" else "above": 0})  # type: ignore[arg-type]
         for name, given in for_each("deviances", self.deviances, self.biols, None).items():
             if callable(given):
@@ -131,10 +157,16 @@ class OperatingModel(Record):
         fmsy: Quant | float | None = None,
         average: int = 3,
         max_f: float = 5.0,
+        surveys: Any = (),
+        variation: Piece | Sequence[Piece] = (),
+        misreporting: Misreporting | Sequence[Misreporting] = (),
+        replay: int | None = None,
     ) -> Self:
         """Take an assessed stock as the truth. `recruitment` is a curve, or a model to fit.
 
         Each index becomes a `Survey.from_history`, with `index_sd` as its error if that is given.
+        `surveys` adds others. With `replay`, the simulation starts in that past year, and meets
+        the biology, selectivity, recruitment residuals and survey errors that really followed.
         """
         check_kind("stock", stock, Stock)
         biol, fleet = stock.to_biol(), stock.to_fleet(average=average)
@@ -149,10 +181,21 @@ class OperatingModel(Record):
         errors = for_each("index_sd", index_sd, named, None)
         for error in errors.values():
             check_number("index_sd", 0 if error is None else error, least=0)
+        fitted = {k: Survey.from_history(index, past, sd=errors[k]) for k, index in named.items()}
+        biol, notes = stock.to_biol(recruitment), {}
+        if replay is not None:
+            years, residuals = replayed(past, recruitment, replay, max_f)
+            biol = biol._with(n=biol.n.put(np.nan, year=slice(replay, None)))
+            deviances = residuals if deviances is None else deviances
+            fitted |= {k: v._replayed(past, years) for k, v in fitted.items() if errors[k] is None}
+            notes["Hindsight"] = f"biology and selectivity are as they were in {listing(years)}"
         return cls(
-            biols=stock.to_biol(recruitment),
+            biols=biol,
             fleets=fleet,
-            surveys=[Survey.from_history(index, past, sd=errors[k]) for k, index in named.items()],
+            surveys=[*fitted.values(), *as_surveys(surveys).values()],
+            variation=variation,
+            misreporting=misreporting,
+            notes=notes,
             deviances=deviances,
             catch_sd=catch_sd,
             observation=observation,
@@ -184,12 +227,28 @@ class OperatingModel(Record):
                 found[name] = Lognormal(sd="fit", rho="fit") if fitted else 1.0
         return found
 
-    def _surveys_of(self, stock: str) -> dict[str, Survey]:
+    def _uncertain(self) -> dict[str, Any]:
+        """The fields that may hold distributions."""
+        fields = ("surveys", "deviances", "catch_sd", "observation", "implementation")
+        return {name: getattr(self, name) for name in (*fields, "variation", "misreporting")}
+
+    def _drawn(self, noise: Noise) -> Self:
+        fields, draws = drawn(self._uncertain(), noise)
+        return self.replace(**fields) if draws else self
+
+    def _is_random(self) -> bool:
+        """Whether one iteration would hide variation that the model asks for."""
+        pieces = [*self._deviances().values(), *self.variation]
+        noisy = [*self.misreporting, *(s for s in self.surveys.values() if isinstance(s, Monitor))]
+        erring = any(worded(getattr(one, "sd", 1)) != "0" for one in noisy)
+        return any(map(callable, pieces)) or erring or bool(priors_in(self._uncertain()))
+
+    def _surveys_of(self, stock: str) -> dict[str, Survey | Monitor]:
         return {name: one for name, one in self.surveys.items() if one.stock in (stock, None)}
 
     def _assumptions(self) -> dict[str, str]:
         """What the model takes as true, in words, for the results to keep."""
-        notes, errors = {}, for_each("catch_sd", self.catch_sd, self.biols, 0.0)
+        notes, errors = dict(self.notes), for_each("catch_sd", self.catch_sd, self.biols, 0.0)
         for name, noise in self._deviances().items():
             sr: Any = self.biols[name].recruitment
             of = f" of {name}" * (len(self.biols) > 1)
@@ -198,8 +257,12 @@ class OperatingModel(Record):
             )
             given = "as given" if isinstance(noise, Quant) else f"none (a factor of {noise})"
             notes[f"Recruitment noise{of}"] = describe(noise) if callable(noise) else given
-            sd = as_quant(errors[name]).mean().item()
-            notes[f"Reported catches{of}"] = f"log-scale error of {sd:g} at age" if sd else "exact"
+            sd = worded(errors[name])
+            flaws = [f"log-scale error of {sd} at age"] * (sd != "0")
+            flaws += [str(one) for one in self.misreporting if one.stock in (None, name)]
+            notes[f"Reported catches{of}"] = "; ".join(flaws) or "exact"
+        if self.variation:
+            notes["Variation"] = "; ".join(map(describe, self.variation))
         notes |= {f"Survey {name}": str(survey) for name, survey in self.surveys.items()}
         if self.observation is not None:
             notes["Further observation error"] = describe(self.observation)

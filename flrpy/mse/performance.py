@@ -9,10 +9,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from flrpy._checks import as_span, brief
+from flrpy._checks import as_span, brief, check_choice
 from flrpy._errors import FlrpyError, listing, located
-from flrpy.dynamics.equations import ratio
-from flrpy.mse.pieces import check_piece, noted
+from flrpy.dynamics.equations import known_mean, ratio
+from flrpy.model.pieces import check_piece, noted
+from flrpy.model.projection import the_one
 from flrpy.quant.axes import ITER, YEAR
 from flrpy.quant.quant import Quant, as_quant, varies_only_by, wrap
 
@@ -27,7 +28,8 @@ _SAME = 1e-9  # Fishing at Fmsy itself must not count as overfishing through rou
 class Outcome:
     """One procedure's true results in one period, by year and iteration, for a statistic to read.
 
-    `previous_catch` is the catch a year earlier. `failed` and `missed` are 1 where a step failed or
+    `quota` is the advice on catch or landings, or the catch where there was none. `previous_catch`
+    and `previous_quota` are from a year earlier. `failed` and `missed` are 1 where a step failed or
     the target could not be met. The reference points are by iteration.
     """
 
@@ -39,6 +41,8 @@ class Outcome:
     landings: Quant
     discards: Quant
     previous_catch: Quant
+    quota: Quant
+    previous_quota: Quant
     failed: Quant
     missed: Quant
     blim: Quant
@@ -53,6 +57,16 @@ def _catch_variation(o: Outcome) -> Quant:
     before = o.previous_catch.where(as_quant(np.isfinite(o.previous_catch)), o.catch)
     change, level = abs(o.catch - before).sum("year"), (o.catch + before).sum("year") / 2
     return wrap(ratio(change.values, level.values, 0.0), change._axes)
+
+
+def _aav(o: Outcome) -> Quant:
+    """Years after a closure are left out, as their change has no size."""
+    change = abs(o.quota - o.previous_quota) / o.previous_quota.where(o.previous_quota > 0)
+    return wrap(known_mean(change.values, YEAR), change._axes.without(YEAR))
+
+
+def _final(series: Quant) -> Quant:
+    return series.sel(year=series.years[-1])
 
 
 def _worst_year(o: Outcome) -> Quant:
@@ -84,6 +98,12 @@ STATISTICS = {
         "The typical change in catch from one year to the next.",
         True,
     ),
+    "quota": Statistic(lambda o: o.quota, "Mean quota"),
+    "aav": Statistic(_aav, "Quota variation (AAV)", share=True),
+    "final_ssb": Statistic(lambda o: _final(o.ssb), "Final SSB"),
+    "lowest_ssb": Statistic(lambda o: o.ssb.min("year"), "Lowest SSB"),
+    "final_depletion": Statistic(lambda o: _final(o.ssb) / o.ssb0, "Final SSB / unfished"),
+    "final_ssb_bmsy": Statistic(lambda o: _final(o.ssb) / o.bmsy, "Final SSB / Bmsy"),
     "ssb": Statistic(lambda o: o.ssb, "Mean SSB", "The average weight of spawning fish."),
     "fbar": Statistic(lambda o: o.fbar, "Mean F", "The average fishing mortality."),
     "ssb_bmsy": Statistic(
@@ -142,6 +162,13 @@ STATISTICS = {
         True,
     ),
 }
+# Those that count iterations or years, and so move in steps.
+CHANCES = [k for k, one in STATISTICS.items() if one.share and k not in ("catch_variation", "aav")]
+BEST_HIGH = (
+    "catch", "landings", "quota", "ssb", "ssb_bmsy", "final_ssb", "lowest_ssb", "final_depletion",
+    "final_ssb_bmsy", "kobe_green",
+)  # fmt: skip
+BEST_LOW = ("catch_variation", "aav", "risk1", "risk2", "risk3", "kobe_red", "closures")
 HEADLINE = (
     "catch", "catch_variation", "risk3", "ssb_bmsy", "f_fmsy", "kobe_green",
     "closures", "failures", "missed",
@@ -149,18 +176,46 @@ HEADLINE = (
 
 
 def table(
-    results: Results, periods: Any, own: Mapping[str, Callable[[Outcome], Quant]]
+    results: Results,
+    periods: Any,
+    own: Mapping[str, Callable[[Outcome], Quant]],
+    only: str | None = None,
 ) -> pd.DataFrame:
     check_statistics(own)
     functions = {name: one.compute for name, one in STATISTICS.items()} | dict(own)
     rows = []
-    for labels, outcome in _outcomes(results, periods):
+    for labels, outcome in _outcomes(results, periods, only):
         for name, function in functions.items():
             with noted(f"Statistic {name!r}"), located(f"Statistic {name!r}"):
                 rows.append(
                     labels | {"statistic": name} | _summarise(function(outcome), results.iters)
                 )
     return pd.DataFrame(rows)
+
+
+def function_of(statistic: Any) -> Callable[[Outcome], Quant]:
+    if isinstance(statistic, str):
+        check_choice("statistic", statistic, STATISTICS)
+        return STATISTICS[statistic].compute
+    check_piece("statistic, unless it is a name,", statistic, "f(outcome)", 1)
+    return statistic
+
+
+def by_iteration(
+    results: Results, statistic: Any, period: Any, stock: str | None
+) -> dict[tuple[str, str], np.ndarray]:
+    """One statistic's values, by operating model and procedure."""
+    function, found = function_of(statistic), {}
+    for labels, outcome in _outcomes(results, *one_period(period)):
+        if labels["stock"] == the_one("stock", stock, results._histories[labels["om"]].biols):
+            with located("statistic"):
+                found[labels["om"], labels["procedure"]] = _values(function(outcome))
+    return found
+
+
+def one_period(period: Any) -> tuple[Any, str]:
+    """A name or (first, last) years, as periods to compute and the name of the one wanted."""
+    return (None, period) if isinstance(period, str) else ({"chosen": period}, "chosen")
 
 
 def check_statistics(own: Any) -> None:
@@ -172,17 +227,24 @@ def check_statistics(own: Any) -> None:
         check_piece(f"The statistic {name!r}", function, "f(outcome)", 1)
 
 
-def _outcomes(results: Results, periods: Any) -> Iterator[tuple[dict[str, Any], Outcome]]:
+def _outcomes(
+    results: Results, periods: Any, only: str | None = None
+) -> Iterator[tuple[dict[str, Any], Outcome]]:
     for om, procedure, run in results._each():
         first = min(one.first_advice for one in results._runs[om].values())
         spans = spans_of(periods, run.status.years, first)
+        if only is not None:
+            check_choice("period", only, spans)
+            spans = {only: spans[only]}
         for stock in run.biols:
             series, points = (
                 results._annual(om, procedure, stock),
                 results.reference_points(om=om, stock=stock),
             )
-            catch = series["catch"]
-            series["previous_catch"] = catch.relabel(year=[year + 1 for year in catch.years])
+            series["quota"] = run.quota(stock, series)
+            for name in ("catch", "quota"):
+                later = [year + 1 for year in series[name].years]
+                series[f"previous_{name}"] = series[name].relabel(year=later)
             series |= {"failed": run.status > 0, "missed": run.target_missed}
             for period, (start, end) in spans.items():
                 within = {name: one.sel(year=slice(start, end)) for name, one in series.items()}
@@ -211,11 +273,15 @@ def spans_of(periods: Any, years: Sequence[int], first_advice: int) -> dict[str,
     return spans
 
 
-def _summarise(found: Quant, iters: int) -> dict[str, float]:
+def _values(found: Quant) -> np.ndarray:
     quant = as_quant(found)
     if not varies_only_by(quant, YEAR, ITER):
         raise FlrpyError("It must give a Quant by year and iteration only.")
-    values = quant.mean("year").values.ravel()
+    return quant.mean("year").values.ravel()
+
+
+def _summarise(found: Quant, iters: int) -> dict[str, float]:
+    values = _values(found)
     # A statistic that was reduced over iterations has a value, but no error or spread.
     spread = len(values) == iters > 1
     with np.errstate(invalid="ignore"):

@@ -1,21 +1,14 @@
 """Procedure: the whole recipe by which data become advice."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import attrs
 
 from flrpy._checks import kind, number
 from flrpy._errors import FlrpyError
+from flrpy.model.pieces import Piece, as_pieces, check_piece, describe, name_of
 from flrpy.model.record import Record
-from flrpy.mse.pieces import Piece, check_piece, describe, name_of
 from flrpy.quant.quant import Quant
-
-
-def _steps(given: Piece | Sequence[Piece] | None) -> tuple[Piece, ...]:
-    if given is None:
-        return ()
-    return tuple(given) if isinstance(given, list | tuple) else (given,)  # type: ignore[return-value]
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -33,7 +26,7 @@ class Procedure(Record):
 
     rule: Piece
     estimator: Any = None
-    advice: tuple[Piece, ...] = attrs.field(default=(), converter=_steps)
+    advice: tuple[Piece, ...] = attrs.field(default=(), converter=as_pieces)
     data_lag: int = attrs.field(default=1, validator=number(least=0, whole=True))
     management_lag: int = attrs.field(default=1, validator=number(least=0, whole=True))
     interval: int = attrs.field(default=1, validator=number(least=1, most=1000, whole=True))

@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flrpy._errors import listing
+from flrpy._checks import check_choice
+from flrpy._errors import FlrpyError, listing, warn
 from flrpy.model.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.projection import the_one
 from flrpy.model.record import Record
 from flrpy.model.stock import SERIES, Stock
-from flrpy.mse import figures, summary
+from flrpy.mse import comparison, figures, summary
+from flrpy.mse.grid import cells
 from flrpy.mse.manager import STATUSES
 from flrpy.mse.performance import Outcome
 from flrpy.mse.performance import table as performance_table
@@ -26,7 +28,12 @@ from flrpy.quant.quant import Quant
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from flrpy.mse.tuning import Tuning
+
+Period = str | Sequence[int]
 Periods = Mapping[str, Sequence[int]]
+Statistic = str | Callable[[Outcome], Quant]
+Statistics = Mapping[str, Callable[[Outcome], Quant]]
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -34,7 +41,8 @@ class Results(Record):
     """What `evaluate` returns. A procedure, `om` or `stock` may go unnamed if there is only one.
 
     `procedures` describes each procedure by name. `seed`, `version` and `study` (the text of the
-    study file, if there was one) say how the results were made.
+    study file, if there was one) say how the results were made. `grids` has each Grid's values,
+    and `tunings` what was found for each procedure that the study file tuned.
     """
 
     _histories: dict[str, History]
@@ -43,6 +51,8 @@ class Results(Record):
     seed: int
     version: str
     study: str | None = None
+    grids: dict[str, dict[str, tuple[Any, ...]]] = attrs.field(factory=dict)
+    tunings: dict[str, Tuning] = attrs.field(factory=dict)
 
     @property
     def operating_models(self) -> tuple[str, ...]:
@@ -85,16 +95,38 @@ class Results(Record):
         points = self._histories[the_one("om", om, self._runs)].reference
         return dict(points[the_one("stock", stock, points)])
 
+    def parameters(self, *, om: str | None = None) -> pd.DataFrame:
+        """By iteration, the draws of a model that was conditioned on priors."""
+        draws = self._histories[the_one("om", om, self._runs)].parameters
+        iters = next(self._each())[2].status.labels("iter")
+        columns = {k: np.broadcast_to(q.values.ravel(), len(iters)) for k, q in draws.items()}
+        return pd.DataFrame(columns, index=pd.Index(iters, name="iter"))
+
+    def sel(
+        self, *, procedure: str | Sequence[str] | None = None, om: str | Sequence[str] | None = None
+    ) -> Results:
+        """The results of some procedures or operating models, in the order given."""
+        names, models = (
+            _chosen("procedure", procedure, self.procedures),
+            _chosen("om", om, self._runs),
+        )
+        return self.replace(
+            histories={key: self._histories[key] for key in models},
+            runs={key: {name: self._runs[key][name] for name in names} for key in models},
+            procedures={name: self.procedures[name] for name in names},
+            grids={k: v for k, v in self.grids.items() if set(cells(k, v)) <= set(names)},
+            tunings={name: one for name, one in self.tunings.items() if name in names},
+        )
+
     def _annual(self, om: str, procedure: str, stock: str) -> dict[str, Quant]:
         history, run = self._find(procedure, om)
-        past, future = (Stock._of(one.biols[stock], one.fleets) for one in (history, run))
-        return {name: joined(past.annual(name), future.annual(name)) for name in SERIES}
+        past, future = history._series[stock], Stock._of(run.biols[stock], run.fleets)
+        return {name: joined(past[name], future.annual(name)) for name in SERIES}
 
     def _units(self, om: str, stock: str, statistic: str) -> str:
-        if statistic not in ("catch", "landings", "ssb"):
-            return ""
-        history = self._histories[om]
-        return Stock._of(history.biols[stock], history.fleets).annual(statistic).units
+        name = {"quota": "catch", "final_ssb": "ssb", "lowest_ssb": "ssb"}.get(statistic, statistic)
+        weighed = name in ("catch", "landings", "ssb")
+        return self._histories[om]._series[stock][name].units if weighed else ""
 
     def series(self) -> xr.Dataset:
         """True and perceived series by om, procedure, stock, year and iter.
@@ -180,11 +212,15 @@ class Results(Record):
                 found.append(f"{what} in some of the {total:,} simulated years: {listing(counts)}.")
         return found
 
+    def _warn(self) -> None:
+        for trouble in self._troubles():
+            warn(f"{trouble} See results.failures().")
+
     def performance(
         self,
         *,
         periods: Periods | None = None,
-        statistics: Mapping[str, Callable[[Outcome], Quant]] | None = None,
+        statistics: Statistics | None = None,
     ) -> pd.DataFrame:
         """A row for each om, procedure, stock, period and statistic.
 
@@ -194,6 +230,38 @@ class Results(Record):
         own: functions of an `Outcome`, whose results are averaged over its years.
         """
         return performance_table(self, periods, statistics or {})
+
+    def statistic(
+        self, statistic: Statistic, *, period: Period = "all", stock: str | None = None
+    ) -> xr.DataArray:
+        """A statistic, by its name or as a function of an `Outcome`, by om, procedure and iter."""
+        return comparison.by_iteration(self, statistic, period, stock)
+
+    def grid(
+        self,
+        name: str | None = None,
+        *,
+        period: Period = "all",
+        stock: str | None = None,
+        statistics: Statistics | None = None,
+    ) -> xr.Dataset:
+        """The mean of each statistic under a Grid, by om and by each of the grid's settings."""
+        return comparison.gridded(self, name, comparison.one_table(self, period, stock, statistics))
+
+    def frontier(
+        self,
+        *,
+        high: str | Sequence[str] = "catch",
+        low: str | Sequence[str] = "risk3",
+        period: Period = "all",
+        stock: str | None = None,
+        statistics: Statistics | None = None,
+    ) -> pd.DataFrame:
+        """The procedures that no other beats, with some statistics wanted `high` and some `low`.
+
+        One beats another if it is as good in all of them, and better in one. Each om is apart.
+        """
+        return comparison.frontier(comparison.one_table(self, period, stock, statistics), high, low)
 
     def summary(self, performance: pd.DataFrame | None = None) -> str:
         """The main statistics over the longest period, as text to print."""
@@ -215,12 +283,15 @@ class Results(Record):
         x: str = "risk3",
         y: str = "catch",
         *,
-        period: str | Sequence[int] = "all",
+        period: Period = "all",
         stock: str | None = None,
-        statistics: Mapping[str, Callable[[Outcome], Quant]] | None = None,
+        statistics: Statistics | None = None,
     ) -> Figure:
-        """Two statistics against each other, with a point for each procedure and model."""
-        return figures.tradeoff(self, x, y, period, stock, statistics or {})
+        """Two statistics against each other, with a point for each procedure and model.
+
+        Among many procedures, a line joins those on the frontier.
+        """
+        return figures.tradeoff(self, comparison.one_table(self, period, stock, statistics), x, y)
 
     def plot_kobe(
         self, *, om: str | None = None, stock: str | None = None, year: int | None = None
@@ -236,6 +307,15 @@ class Results(Record):
             f"{len(years)} years, {self.iters} iterations, seed {self.seed}, flrpy {self.version}",
             *self._troubles(),
         ]
+
+
+def _chosen(what: str, given: str | Sequence[str] | None, names: Mapping[str, Any]) -> list[str]:
+    wanted = list(names) if given is None else [given] if isinstance(given, str) else list(given)
+    if not wanted:
+        raise FlrpyError(f"Select at least one {what}.")
+    for name in wanted:
+        check_choice(what, name, names)
+    return list(dict.fromkeys(wanted))
 
 
 def _long(quant: Quant) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -10,17 +11,20 @@ import numpy as np
 from flrpy.model import reference
 from flrpy.model.biol import Biol
 from flrpy.model.convert import in_years
-from flrpy.model.fleet import Fleet
+from flrpy.model.fleet import NUMBERS, Fleet
 from flrpy.model.future import extended
 from flrpy.model.index import Index
 from flrpy.model.projection import for_each
-from flrpy.model.record import Record, iterations, quants_in
+from flrpy.model.record import Record, iterations, once, quants_in
+from flrpy.model.stock import SERIES, Stock
 from flrpy.quant.axes import ITER
 from flrpy.quant.quant import Quant, as_quant, by_iteration, by_year, spread, wrap
 
 if TYPE_CHECKING:
     from flrpy.mse.manager import Manager
     from flrpy.mse.operating_model import OperatingModel
+
+_FILLED = ("n", "effort", "catch_wt", *NUMBERS)
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -31,6 +35,7 @@ class History(Record):
     fleets: dict[str, Fleet]
     reference: dict[str, dict[str, Quant]]
     assumptions: dict[str, str]
+    parameters: dict[str, Quant] = attrs.field(factory=dict)
 
     @classmethod
     def of(cls, om: OperatingModel, future: range) -> History:
@@ -48,7 +53,14 @@ class History(Record):
             fleets={name: in_years(fleet, past) for name, fleet in om.fleets.items()},
             reference={name: _reference(om, name, future[-1]) for name in om.biols},
             assumptions=om._assumptions() | notes,
+            parameters=om.parameters,
         )
+
+    @functools.cached_property
+    def _series(self) -> dict[str, dict[str, Quant]]:
+        """By stock. Every procedure's results start with these."""
+        stocks = {name: Stock._of(biol, self.fleets) for name, biol in self.biols.items()}
+        return {name: {k: one.annual(k) for k in SERIES} for name, one in stocks.items()}
 
 
 def _reference(om: OperatingModel, name: str, last: int) -> dict[str, Quant]:
@@ -133,10 +145,44 @@ class Run(Record):
             target_missed=run.target_missed().sel(year=years),
         )
 
+    def quota(self, stock: str, series: dict[str, Quant]) -> Quant:
+        """The advice on a stock's whole catch or landings, and the amount taken where none was."""
+        advice = [
+            one
+            for one in self.decisions
+            if one.step in ("interim", "advice")
+            and one.quantity in ("catch", "landings")
+            and (one.kind, one.relative, one.fleet, one.season) == ("value", False, None, None)
+            and (one.stock or self.stock) == stock
+        ]
+        quantity = advice[-1].quantity if advice else "catch"
+        taken = series[quantity]
+        values = taken.values.copy()
+        for one in advice:
+            if one.quantity == quantity:
+                rows = values[:, -len(one.level.years) :]
+                np.copyto(rows, one.level.values, where=np.isfinite(one.level.values))
+        return wrap(values, taken._axes, taken.units)
+
 
 def _kept(record: Any, years: range) -> Any:
-    """A copy of some years, so that the engine's arrays can be freed."""
-    return in_years(record, years)._map(lambda q: wrap(q.values.copy(), q._axes, q.units))
+    """Some years. What the run filled in is copied, so that the engine's arrays can be freed.
+
+    The rest is the same for all procedures, and stays shared.
+    """
+
+    @once
+    def copied(quant: Quant) -> Quant:
+        repeated = quant.values.strides[ITER] == 0
+        return quant if repeated else wrap(quant.values.copy(), quant._axes, quant.units)
+
+    def own(part: Any) -> Any:
+        filled = {k: copied(q) for k, q in part._quants().items() if k in _FILLED}
+        if isinstance(part, Fleet):
+            filled["catches"] = {name: own(one) for name, one in part.catches.items()}  # type: ignore[assignment]
+        return part._with(**filled)
+
+    return own(in_years(record, years))
 
 
 def joined(past: Quant, future: Quant) -> Quant:

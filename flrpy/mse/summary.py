@@ -59,7 +59,8 @@ def text(results: Results, table: pd.DataFrame) -> str:
         shown.columns = pd.MultiIndex.from_tuples(halves)
         body = shown.to_string(sparsify=False)
         blocks.append(f"{stock}{model}, {years}: means of {results.iters} iterations\n\n{body}")
-    return "\n\n".join(blocks)
+    tuned = [f"{name}: {one}." for name, one in results.tunings.items()]
+    return "\n\n".join(blocks + ["\n".join(tuned)] * bool(tuned))
 
 
 def _halves(heading: str) -> tuple[str, str]:

@@ -9,10 +9,12 @@ from flrpy._checks import kind
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.dynamics.equations import ratio
 from flrpy.model.index import Index
+from flrpy.model.priors import Parameter, is_prior, parameter, worded
 from flrpy.model.record import Record, as_slot, check_range, like
 from flrpy.model.stock import Stock
+from flrpy.mse.monitoring import Ground, Series, distorted, distortions, typical
 from flrpy.quant.axes import AGE, ITER, YEAR
-from flrpy.quant.quant import Quant, as_quant, varies_only_by
+from flrpy.quant.quant import Quant, as_quant, spread, varies_only_by
 
 _SILENT_YEARS = 3  # A series with no value in this many last years has ended.
 
@@ -22,7 +24,8 @@ class Survey(Record):
     """An index's history, and the `catchability` and lognormal `sd` of its future values.
 
     Both are numbers, or Quants by age and iteration. An `ended` survey gets no future values.
-    `stock` names the population surveyed, where there are several.
+    `stock` names the population surveyed, where there are several. `hyperstability` and `drift`
+    are as in `CPUE`. `errors` are multipliers by year that take the place of the random ones.
     """
 
     index: Index = attrs.field(validator=kind(Index))
@@ -30,10 +33,18 @@ class Survey(Record):
     sd: Quant = attrs.field(converter=as_slot)
     ended: bool = attrs.field(default=False, validator=kind(bool))
     stock: str | None = attrs.field(default=None, validator=kind(str, optional=True))
+    hyperstability: Parameter = parameter(1.0, above=0)
+    drift: Parameter = parameter(0.0, above=-1)
+    errors: Quant | None = attrs.field(default=None, validator=kind(Quant, optional=True))
 
     def __attrs_post_init__(self) -> None:
         _check_simple(self.index)
+        if self.errors is not None:
+            with located(f"{self._title()}, errors"):
+                check_range(self.errors)
         for name in ("catchability", "sd"):
+            if is_prior(getattr(self, name)):
+                continue
             with located(f"{self._title()}, {name}"):
                 self._set(**{name: (quant := as_quant(getattr(self, name)))})
                 check_range(quant)
@@ -84,11 +95,48 @@ class Survey(Record):
             stock=stock.name or None,
         )
 
+    def _replayed(self, stock: Stock, years: range) -> Self:
+        """The survey with the errors that it really had in these years, and their gaps."""
+        expected = self.catchability * self.index.abundance(stock).with_units("")
+        seen = self.index.index.sel(year=expected.years).with_units("")
+        found = seen.where(seen >= 0) / expected.where(expected > 0)
+        errors = spread(Quant(np.nan), found._axes.put(YEAR, years))
+        if held := [year for year in years if year in found.years]:
+            errors = errors.put(found.sel(year=held), year=held)
+        return self.replace(errors=errors, ended=not (errors.values > 0).any())
+
+    def _series(self, ground: Ground) -> Series:
+        if self.ended:
+            return Series(self.index, None)
+        index = self.index._reaching(ground.future, ground.average, known=self.errors is not None)
+        if self.errors is None:
+            error = ground.noise.lognormal(self.sd, year=ground.future, age=self.index.ages)
+        else:
+            with located(f"errors are needed in {listing(ground.future)}"):
+                error = self.errors.sel(year=ground.future)
+        factor, last = self.catchability.with_units("") * error, ground.future[0] - 1
+        plain = worded(self.hyperstability) == "1"
+        usual = Quant(1) if plain else typical(self.index.abundance(ground.past))
+
+        def read(truth: Stock) -> Quant:
+            seen = distorted(index._abundance(truth), usual, self.hyperstability, self.drift, last)
+            return seen * factor.sel(year=truth.years)
+
+        return Series(index, read)
+
     def __str__(self) -> str:
         if self.ended:
             return "ended, so not simulated"
-        low, high = (f"{pick(self.sd.values):.2f}" for pick in (np.nanmin, np.nanmax))
-        return f"simulated, with a log-scale error of {low if low == high else f'{low} to {high}'}"
+        if self.errors is not None:
+            error = "its real errors"
+        elif is_prior(self.sd):
+            error = f"a log-scale error of {worded(self.sd)}"
+        else:
+            low, high = (f"{pick(self.sd.values):.2f}" for pick in (np.nanmin, np.nanmax))
+            error = f"a log-scale error of {low if low == high else f'{low} to {high}'}"
+        return ", ".join(
+            [f"simulated, with {error}", *distortions(self.hyperstability, self.drift)]
+        )
 
     def _facts(self) -> list[str]:
         return [*self.index._facts(), str(self)]

@@ -1,6 +1,7 @@
 """View: all that a procedure can know when it decides."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -20,11 +21,21 @@ from flrpy.model.simulation import Simulation
 from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.target import Target, as_targets, uncovered
+from flrpy.mse.monitoring import Series
 from flrpy.quant.axes import ITER, YEAR
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, by_iteration, spread
 
 _ONE_RECRUIT = StockRecruit("geomean", a=1.0)
+
+
+class Outset(NamedTuple):
+    """What a built-in piece may check before the run starts."""
+
+    past: Stock
+    series: Mapping[str, Series]
+    first_year: int
+    data_year: int
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -57,7 +68,10 @@ class View:
         return by_iteration(self._previous(subject, self.stock), self.noise.iters)
 
     def index(self, name: str) -> Quant:
-        """An index as one series, NaN where it is missing. Ages are summed by stock weight."""
+        """An index as one series, NaN where it is missing. Ages are summed by stock weight.
+
+        An index of lengths gives their mean.
+        """
         check_choice("index", name, self.indices)
         return self.indices[name]._total(self.stock)
 

@@ -55,9 +55,14 @@ class Noise:
         return wrap(values, axes)
 
     def normal(
-        self, *, rho: Quant | float = 0.0, start: Quant | float | None = None, **labels: Any
+        self,
+        *,
+        rho: Quant | float = 0.0,
+        rho_age: Quant | float = 0.0,
+        start: Quant | float | None = None,
+        **labels: Any,
     ) -> Quant:
-        """Standard normal draws, with correlation `rho` from one year to the next.
+        """Standard normal draws, with correlation `rho` between years and `rho_age` between ages.
 
         `start` is the value in the year before the first. Without it the series is stationary.
         """
@@ -66,16 +71,18 @@ class Noise:
         draws, link = self.uniform(**labels), as_quant(rho)
         if not (np.abs(link.values) < 1).all() or link.shape[YEAR] > 1:
             raise FlrpyError("rho must lie between -1 and 1, and be the same in every year.")
-        values = ndtri(draws.values)
+        values, across = ndtri(draws.values), as_quant(rho_age)
+        if not (np.abs(across.values) < 1).all() or not varies_only_by(across, ITER):
+            raise FlrpyError("rho_age must lie between -1 and 1, and may vary by iteration only.")
+        if across.values.any():
+            _check_fits(draws, rho_age=across)
+            _correlate(values, across.values[0], None)
         if link.values.any():
             if len(draws.years) > 1 and not isinstance(draws.years, range):
                 raise FlrpyError(f"rho needs consecutive years, not {listing(draws.years)}.")
             _check_fits(draws, rho=link, start=as_quant(start if start is not None else 0))
-            carried, fresh = link.values[:, 0], np.sqrt(1 - link.values[:, 0] ** 2)
-            if start is not None:
-                values[:, 0] = carried * as_quant(start).values[:, 0] + fresh * values[:, 0]
-            for year in range(1, values.shape[YEAR]):
-                values[:, year] = carried * values[:, year - 1] + fresh * values[:, year]
+            before = None if start is None else as_quant(start).values[:, 0]
+            _correlate(values.swapaxes(0, YEAR), link.values[:, 0], before)
         return wrap(values, draws._axes)
 
     def lognormal(
@@ -83,6 +90,7 @@ class Noise:
         sd: Quant | float,
         *,
         rho: Quant | float = 0.0,
+        rho_age: Quant | float = 0.0,
         bias_correct: bool = False,
         trim: float | None = None,
         start: Quant | float | None = None,
@@ -99,7 +107,7 @@ class Noise:
         scale = as_quant(sd)
         if (scale.values < 0).any() or (varies_only_by(scale) and not np.isfinite(scale.item())):
             raise FlrpyError("sd must be a number, at least 0.")
-        draws = self.normal(rho=rho, start=start, **labels)
+        draws = self.normal(rho=rho, rho_age=rho_age, start=start, **labels)
         _check_fits(draws, sd=scale)
         scores, sigma = draws.values, scale.values
         mean = np.exp(sigma**2 / 2)
@@ -110,6 +118,27 @@ class Noise:
             mean = mean * (ndtr(trim - sigma) - ndtr(-trim - sigma)) / kept
         values = np.exp(sigma * scores)
         return wrap(values / mean if bias_correct else values, draws._axes)
+
+    def multinomial(self, shares: Quant, *, size: int) -> Quant:
+        """Counts of `size` fish among the ages or lengths of `shares`, whose sum may be anything.
+
+        Where the shares are missing or all zero, so are the counts.
+        """
+        from scipy.stats import binom
+
+        check_number("size", size, least=1, whole=True)
+        if (shares.values < 0).any():
+            raise FlrpyError("Shares cannot be negative.")
+        labels: dict[str, Any] = shares._axes.without(ITER).given()
+        draws = self.uniform(**labels)
+        _check_fits(draws, shares=shares)
+        known = np.nan_to_num(shares.values)
+        remaining = known[::-1].cumsum(0)[::-1]
+        counts, left = np.empty(draws.shape), np.full(draws.shape[1:], float(size))
+        for row, chance in enumerate(known / np.where(remaining > 0, remaining, 1)):
+            counts[row] = binom.ppf(draws.values[row], left, chance)
+            left = left - counts[row]
+        return wrap(np.where(shares.values.sum(0) > 0, counts, np.nan), draws._axes)
 
     def resample(
         self, values: Quant, *, years: Any, block: int = 1, known: Quant | None = None
@@ -133,6 +162,15 @@ class Noise:
         spots = (starts[:, None] + np.arange(block)[:, None]).reshape(-1, draws.iters)
         spots = spots[None, : len(wanted), None, None, None]
         return wrap(np.take_along_axis(values.values, spots, axis=YEAR), axes, values.units)
+
+
+def _correlate(values: np.ndarray, rho: np.ndarray, start: np.ndarray | None) -> None:
+    """Turn independent draws into an AR(1) series along their first axis, in place."""
+    fresh = np.sqrt(1 - rho**2)
+    for row in values:
+        if start is not None:
+            row[...] = rho * start + fresh * row
+        start = row
 
 
 def _check_fits(draws: Quant, **settings: Quant) -> None:

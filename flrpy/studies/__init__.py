@@ -1,9 +1,28 @@
-"""The bundled study files."""
+"""The bundled study files, and the published studies that flrpy repeats."""
 
+import functools
+import importlib
+import inspect
+from collections.abc import Callable
 from pathlib import Path
+
+import flrpy as fl
+from flrpy.studies._reproduction import Reproduction
 
 _FOLDER = Path(__file__).parent
 STARTER = _FOLDER / "starter.toml"
+PAPERS = ("geromont2014_data_poor", "geromont2014_retrospective")
+
+
+def paper(
+    name: str, *, iters: int | None, seed: int, data: Path | None
+) -> Callable[[], Reproduction]:
+    """A published study, ready to run."""
+    run = importlib.import_module(f"flrpy.studies.{name}").run
+    if data is not None and "data" not in inspect.signature(run).parameters:
+        raise fl.FlrpyError(f"{name} has all its inputs, and reads no --data. Leave that out.")
+    given = {"iters": iters, "seed": seed, "data": data}
+    return functools.partial(run, **{key: one for key, one in given.items() if one is not None})
 
 
 def bundled() -> dict[str, Path]:

@@ -12,6 +12,11 @@ from flrpy._errors import FlrpyError
 Piece = Callable[..., Any]
 
 
+def as_pieces(given: Any) -> tuple[Any, ...]:
+    """None, one piece or several, as a tuple."""
+    return () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
+
+
 def parameters(piece: Piece) -> dict[str, inspect.Parameter]:
     try:
         return dict(inspect.signature(piece).parameters)

@@ -1,0 +1,250 @@
+"""LifeHistory: a species' biology and selectivity as curves, and the stock that they imply."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from flrpy._checks import as_span, check_number, number
+from flrpy._errors import FlrpyError, listing, located
+from flrpy.model import reference
+from flrpy.model.biol import Biol
+from flrpy.model.fleet import Catch, Fleet
+from flrpy.model.pieces import Piece, asked_for, check_piece, describe
+from flrpy.model.priors import (
+    Parameter,
+    central,
+    check_drawn,
+    check_parameter,
+    drawn,
+    is_prior,
+    parameter,
+    worded,
+)
+from flrpy.model.record import Record, check_range, first_cell, iterations, like, quants_in
+from flrpy.model.stock import Stock
+from flrpy.model.stock_recruit import StockRecruit
+from flrpy.quant.axes import AGE, ITER, UNIT
+from flrpy.quant.noise import Noise
+from flrpy.quant.quant import Quant, as_quant, by_iteration, varies_only_by
+
+_MOST = {"maturity": 1.0, "selectivity": np.inf, "m": np.inf}
+_INPUTS = ("age", "length", "weight", "growth")
+_FULLY_SELECTED = 0.95
+
+
+def _ages(given: Any) -> tuple[int, int]:
+    whole = isinstance(given, range) and given.step == 1 and len(given) > 0
+    first, last = as_span("LifeHistory.ages", (given[0], given[-1]) if whole else given)
+    check_number("The last of LifeHistory.ages", last, above=first, most=1000)
+    return first, last
+
+
+def _listed(given: Any) -> Any:
+    return tuple(np.ravel(given).tolist()) if isinstance(given, list | np.ndarray) else given
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class LifeHistory(Record):
+    """Biology and selectivity from the first to the last of `ages`, which is a plus group.
+
+    `growth` gives length from age, and `weight` gives weight from length. `maturity`,
+    `selectivity` and `m` are each a curve, a number, a list by age or a Quant. `steepness` is that
+    of a Beverton-Holt curve, and `spawning` a fraction of the year. Fbar is over `fbar_ages`: by
+    default those that are at least 95% selected. Any number may be a SciPy distribution.
+    """
+
+    ages: tuple[int, int] = attrs.field(converter=_ages)
+    growth: Piece
+    weight: Piece
+    maturity: Any = attrs.field(converter=_listed)
+    selectivity: Any = attrs.field(converter=_listed)
+    m: Any = attrs.field(converter=_listed)
+    steepness: Parameter = parameter(above=0.2, most=1)
+    spawning: float = attrs.field(default=0.0, validator=number(least=0, below=1))
+    fbar_ages: tuple[int, int] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        check_piece("growth", self.growth, "f(age)", 1)
+        check_piece("weight", self.weight, "f(length)", 1)
+        for name in _MOST:
+            given, title = getattr(self, name), f"LifeHistory.{name}"
+            if isinstance(given, tuple):
+                self._check_list(title, given)
+            elif callable(given) and not is_prior(given):
+                form = f"a function of any of {listing(_INPUTS)}, under those names"
+                check_piece(name, given, form, 0, **dict.fromkeys(_INPUTS))
+            else:
+                check_parameter(title, given, by=(AGE, UNIT), least=0)
+        if self.fbar_ages is not None:
+            self._set(fbar_ages=as_span("fbar_ages", self.fbar_ages))
+            if not set(self.fbar_ages) <= set(self._ages):
+                raise FlrpyError(f"fbar_ages must lie within the ages {listing(self._ages)}.")
+        central(self).at_age()
+
+    def _check_list(self, title: str, values: tuple[Any, ...]) -> None:
+        if len(values) != len(self._ages):
+            raise FlrpyError(
+                f"{title} has {len(values)} values for the {len(self._ages)} ages "
+                f"{listing(self._ages)}. Give one for each."
+            )
+        for value in values:
+            check_number(title, value, least=0)
+
+    @property
+    def _ages(self) -> range:
+        return range(self.ages[0], self.ages[1] + 1)
+
+    def draw(self, *, iters: int, seed: int) -> Self:
+        """The life history with a draw for each iteration in place of each distribution."""
+        return drawn(self, Noise(seed=seed, iters=iters, source="life history"))[0]
+
+    def at_age(self) -> dict[str, Quant]:
+        """length, stock_wt and mat at spawning; catch_wt, m and selectivity at mid-year."""
+        check_drawn(self, "Draw the life history first, with .draw(iters=..., seed=...).")
+        spawning, middle = self._sized(self.spawning), self._sized(0.5)
+        found = {
+            "length": spawning["length"],
+            "stock_wt": spawning["weight"],
+            "catch_wt": middle["weight"],
+            "mat": self._curve("maturity", spawning),
+            "m": self._curve("m", middle).with_units("m"),
+            "selectivity": self._curve("selectivity", middle),
+        }
+        spawners = (found["mat"] * found["stock_wt"]).sum("age", "unit")
+        for what, total in (
+            ("maturity", spawners),
+            ("selectivity", found["selectivity"].sum("age", "unit")),
+            ("m at the last age", found["m"].sel(age=self.ages[1])),
+        ):
+            if not total.values.all():
+                raise FlrpyError(f"LifeHistory: {what} is zero throughout. It must be above 0.")
+        return found
+
+    def _sized(self, time: float) -> dict[str, Any]:
+        age = Quant(list(self._ages), age=self._ages)
+        length = self._checked("growth", self.growth(age + time), np.inf).with_units("cm")
+        weight = self._checked("weight", self.weight(length), np.inf).with_units("kg")
+        return dict(zip(_INPUTS, (age, length, weight, self.growth), strict=True))
+
+    def _curve(self, name: str, inputs: dict[str, Any]) -> Quant:
+        given = getattr(self, name)
+        if isinstance(given, tuple):
+            given = Quant(given, age=self._ages)
+        elif callable(given):
+            with np.errstate(divide="ignore"):
+                given = given(**asked_for(given, **inputs))
+        return self._checked(name, given, _MOST[name]).with_units("")
+
+    def _checked(self, name: str, values: Any, most: float) -> Quant:
+        with located(f"LifeHistory.{name}"):
+            quant = as_quant(values) * Quant(1, age=self._ages)
+            if not varies_only_by(quant, AGE, UNIT, ITER):
+                raise FlrpyError("It may vary by age, unit and iteration only.")
+            if (missing := np.isnan(quant.values)).any():
+                raise FlrpyError(f"It is missing at {first_cell(quant, missing)}.")
+            check_range(quant, most=most)
+        return quant
+
+    def _fbar_ages(self) -> tuple[int, int]:
+        if self.fbar_ages is not None:
+            return self.fbar_ages
+        usual = central(self).at_age()["selectivity"].mean("unit", "iter").values.ravel()
+        full = np.flatnonzero(usual >= _FULLY_SELECTED * usual.max())
+        return self._ages[full[0]], self._ages[full[-1]]
+
+    def _selected(self) -> Quant:
+        """The mean selectivity over the ages of Fbar."""
+        mean = self.at_age()["selectivity"].sel(age=slice(*self._fbar_ages())).mean("age", "unit")
+        if not mean.values.all():
+            raise FlrpyError("LifeHistory: selectivity is zero over fbar_ages. Choose other ages.")
+        return mean
+
+    def _per_fbar(self) -> Quant:
+        return self.at_age()["selectivity"] / self._selected()
+
+    def _fished(self, years: Any) -> Stock:
+        """The biology under an Fbar of one, with no numbers."""
+        own = self.at_age()
+        biology: Any = {slot: own[slot] for slot in ("stock_wt", "catch_wt", "m", "mat")}
+        return Stock(
+            **biology,
+            harvest=self._per_fbar() * Quant(1, year=years),
+            harvest_spwn=self.spawning,
+            m_spwn=self.spawning,
+            fbar_ages=self._fbar_ages(),
+        )
+
+    def recruitment(self, *, ssb0: Quant | float) -> StockRecruit:
+        """The Beverton-Holt curve under which the unfished SSB is `ssb0` tonnes."""
+        spr0 = self._fished(0)._unfished_spr()
+        return StockRecruit("bevholt_steepness", steepness=self.steepness, ssb0=ssb0, spr0=spr0)
+
+    def stock(
+        self, *, years: Iterable[int], ssb0: Quant | float, fbar: Quant | float, name: str = ""
+    ) -> Stock:
+        """The stock at equilibrium under a constant `fbar`, in thousands of fish.
+
+        A Stock that is never fished has no selectivity. To start from one, use `biol` and `fleet`.
+        """
+        check_parameter("fbar", fbar, least=0)
+        check_drawn({"fbar": fbar, "ssb0": ssb0}, "Give a number, or a Quant by iteration.")
+        fished, level = self._fished(years), as_quant(fbar)
+        model = reference.equilibrium_of(fished, self.recruitment(ssb0=ssb0), 1)
+        iters = iterations(quants_in([fished, level, ssb0, self.steepness]))
+        recruits = model.at(level.values.ravel())["rec"]
+        if not (recruits > 0).all():
+            lost = by_iteration(recruits, iters)
+            where = f" at {first_cell(lost, lost.values == 0)}" * (lost.iters > 1)
+            raise FlrpyError(
+                f"The stock cannot replace itself under that fbar{where}. "
+                "Lower fbar, or raise the steepness."
+            )
+        n = model.numbers(level.values.ravel())[:, None] * recruits
+        stock = fished.replace(
+            name=name,
+            stock_n=like(fished.m.sel(year=fished.years[0]), n, iters, "1000")
+            * Quant(1, year=fished.years),
+            harvest=fished.harvest * level,
+        )
+        return stock.replace(catch_n=stock.expected_catch_n(), landings_n=None, discards_n=None)
+
+    def biol(
+        self,
+        *,
+        years: Iterable[int],
+        ssb0: Quant | float,
+        fbar: Quant | float = 0.0,
+        name: str = "",
+    ) -> Biol:
+        """The population of `stock`, with its recruitment curve."""
+        stock = self.stock(years=years, ssb0=ssb0, fbar=fbar, name=name)
+        return stock.to_biol(self.recruitment(ssb0=ssb0))
+
+    def fleet(self, biol: Biol, *, fbar: Quant | float = 0.0, name: str = "fleet") -> Fleet:
+        """A fleet with this selectivity, whose effort is Fbar, and its catches of `biol`."""
+        catch = Catch(
+            selectivity=self._per_fbar() * Quant(1, year=biol.years),
+            catch_wt=self.at_age()["catch_wt"],
+        )
+        effort = (as_quant(fbar) * Quant(1, year=biol.years)).with_units("f")
+        fleet = Fleet(name=name, effort=effort, catches={biol.name: catch})
+        caught = Stock.from_biol(biol, fleet).expected_catch_n()
+        landed = catch.replace(catch_n=caught, landings_n=caught, discards_n=0, retention=1)
+        return fleet.replace(catches={biol.name: landed})
+
+    def _notes(self) -> dict[str, str]:
+        def words(value: Any) -> str:
+            if isinstance(value, tuple):
+                return ", ".join(map(worded, value)) + " by age"
+            return describe(value) if callable(value) and not is_prior(value) else worded(value)
+
+        names = ("growth", "weight", "maturity", "selectivity", "m", "steepness")
+        return {name.capitalize(): words(getattr(self, name)) for name in names}
+
+    def _facts(self) -> list[str]:
+        return [f"ages {listing(self._ages)}", *(f"{k}: {v}" for k, v in self._notes().items())]
+
+    def _quants_shown(self) -> dict[str, Quant]:
+        return {}

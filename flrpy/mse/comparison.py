@@ -1,0 +1,82 @@
+"""Procedures side by side: by iteration, over a grid, and on the frontier of a trade-off."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flrpy._checks import check_choice
+from flrpy._errors import FlrpyError
+from flrpy.model.projection import the_one
+from flrpy.mse import performance
+from flrpy.mse.grid import cells, short_names
+
+if TYPE_CHECKING:
+    from flrpy.mse.results import Results
+
+
+def one_table(results: Results, period: Any, stock: str | None, own: Any) -> pd.DataFrame:
+    """The performance of one stock in one period."""
+    periods, name = performance.one_period(period)
+    table = performance.table(results, periods, own or {}, only=name)
+    return table[table["stock"] == the_one("stock", stock, dict.fromkeys(table["stock"]))]
+
+
+def by_iteration(results: Results, statistic: Any, period: Any, stock: str | None) -> xr.DataArray:
+    found = performance.by_iteration(results, statistic, period, stock)
+    coords = {
+        "om": list(results.operating_models),
+        "procedure": list(results.procedures),
+        "iter": list(next(results._each())[2].status.labels("iter")),
+    }
+    values = [
+        [np.broadcast_to(found[om, name], results.iters) for name in results.procedures]
+        for om in results.operating_models
+    ]
+    return xr.DataArray(np.array(values), coords, list(coords))
+
+
+def _means(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each om and procedure, and a column for each statistic, in their own order."""
+    return table.set_index(["om", "procedure", "statistic"])["value"].unstack(sort=False)
+
+
+def gridded(results: Results, name: str | None, table: pd.DataFrame) -> xr.Dataset:
+    if not results.grids:
+        raise FlrpyError("These results have no grid. Give evaluate a Grid among its procedures.")
+    name = the_one("grid", name, results.grids)
+    values, models = results.grids[name], list(results.operating_models)
+    names = list(cells(name, values))
+    rows = _means(table).loc[[(om, label) for om in models for label in names]]
+    taken = [*rows.columns]
+    dims = [
+        path if end in taken else end for path, end in zip(values, short_names(values), strict=True)
+    ]
+    shape = [len(own) for own in values.values()]
+    coords = {"om": models} | {d: list(own) for d, own in zip(dims, values.values(), strict=True)}
+    tables = {k: (list(coords), rows[k].to_numpy().reshape(-1, *shape)) for k in rows}
+    found = xr.Dataset(tables, coords)
+    return found.assign_coords(procedure=(dims, np.reshape(names, shape)))
+
+
+def frontier(
+    table: pd.DataFrame, high: str | Sequence[str], low: str | Sequence[str]
+) -> pd.DataFrame:
+    means = _means(table)
+    rising, falling = ([one] if isinstance(one, str) else list(one) for one in (high, low))
+    if not rising + falling or len({*rising, *falling}) < len(rising + falling):
+        raise FlrpyError("Name at least one statistic in high or low, and none of them twice.")
+    for name in rising + falling:
+        check_choice("statistic", name, list(means.columns))
+    kept = []
+    for _, rows in means[rising + falling].groupby("om", sort=False):
+        scores = np.nan_to_num(
+            rows.to_numpy() * ([1] * len(rising) + [-1] * len(falling)), nan=-np.inf
+        )
+        beaten = [((scores >= own).all(1) & (scores > own).any(1)).any() for own in scores]
+        kept.append(rows[~np.array(beaten)].sort_values((rising + falling)[0]))
+    return pd.concat(kept).rename_axis(columns=None)

@@ -1,0 +1,34 @@
+"""Replaying the past: the recruitment residuals under which a projection retraces a stock."""
+
+import numpy as np
+
+from flrpy._checks import check_number
+from flrpy._errors import hiding, warn
+from flrpy.model.stock import Stock
+from flrpy.model.stock_recruit import StockRecruit
+from flrpy.model.target import Target
+from flrpy.quant.quant import Quant
+
+_CLOSE = 0.02
+
+
+def replayed(stock: Stock, sr: StockRecruit, start: int, max_f: float) -> tuple[range, Quant]:
+    """The years from `start` on, and their recruits over those that the curve predicts."""
+    lag, last = stock.ages[0], stock.years[-1]
+    check_number("replay", start, least=stock.years[0] + max(lag, 1), most=last, whole=True)
+    years, ssb = range(start, last + 1), stock.annual("ssb")
+    parents = ssb.sel(year=[year - lag for year in years]).relabel(year=years)
+    residuals = stock.annual("rec").sel(year=years).with_units("") / sr.predict(parents).with_units(
+        ""
+    )
+    actual = Target("fbar", value=stock.annual("fbar").sel(year=years), years=years)
+    with hiding("flags each one."):
+        again = stock.project(actual, sr=sr, deviances=residuals, max_f=max_f)
+    gap = np.nanmax(abs(again.annual("ssb").sel(year=years) / ssb.sel(year=years) - 1).values)
+    if gap > _CLOSE:
+        warn(
+            f"Under its own F, the replay from {start} misses the SSB of {stock._title()} by up to "
+            f"{gap:.0%}, as its numbers do not follow from F and M. The plus group is the usual "
+            "cause. Compare procedures with that replay, and not with the stock."
+        )
+    return years, residuals

@@ -1,0 +1,104 @@
+"""What the rules without an assessment read from their data."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from flrpy._checks import as_span, check_choice
+from flrpy._errors import FlrpyError, listing
+from flrpy.model.record import require
+from flrpy.model.stock import Stock
+from flrpy.mse.view import Outset
+from flrpy.quant.display import number as shown
+from flrpy.quant.quant import Quant, as_quant
+
+
+def _catch_years(given: Any) -> tuple[int, int] | None:
+    return None if given is None else as_span("catch_years", given)
+
+
+def years_of(first_and_last: tuple[int, int]) -> range:
+    return range(first_and_last[0], first_and_last[1] + 1)
+
+
+def latest(count: int, last: int) -> range:
+    return range(last - count + 1, last + 1)
+
+
+def within(series: Quant, years: Any) -> Quant:
+    """The series in those of the years that it has, or NaN if it has none."""
+    held = [year for year in years if year in series.years]
+    return series.sel(year=held) if held else Quant(np.nan, year=0)
+
+
+def known(series: Quant, years: Any) -> Quant:
+    return as_quant(np.isfinite(within(series, years))).sum("year")
+
+
+def mean(series: Quant, years: Any) -> Quant:
+    """The mean of the known values, and NaN where there are none."""
+    count = known(series, years)
+    total = within(series, years).with_units("").sum("year", skipna=True)
+    return total / count.where(count > 0)
+
+
+def check_series(
+    outset: Outset,
+    rule: str,
+    name: str,
+    needs: list[tuple[range, int]],
+    lengths: bool | None = None,
+) -> None:
+    """Refuse a series that has too few values in some years, or is of the wrong kind."""
+    if not outset.series:
+        raise FlrpyError(f"{rule} needs a survey. Give the operating model indices or surveys.")
+    check_choice("index", name, outset.series)
+    index = outset.series[name].index
+    if outset.series[name].read is None:
+        raise FlrpyError(f"The survey {name!r} has ended, so it cannot set catches. Use another.")
+    if lengths is not None and lengths != (index.kind == "length"):
+        wanted = "lengths" if lengths else "abundance"
+        raise FlrpyError(f"{rule} needs a series of {wanted} there, and {name!r} is not one.")
+    series = index._total(outset.past)
+    for years, fewest in needs:
+        future = sum(year >= outset.first_year for year in years)
+        past = [year for year in years if year < outset.first_year]
+        if (known(series, past).values + future < fewest).any():
+            raise FlrpyError(
+                f"{rule} needs {name!r} in at least {fewest} of the years "
+                f"{listing(years)}. Fill them in, or choose other years or another index."
+            )
+
+
+def check_seen(outset: Outset, field: str, years: tuple[int, int]) -> None:
+    if years[1] > outset.data_year:
+        raise FlrpyError(f"{field} must end by {outset.data_year}, the last year of data at first.")
+
+
+@attrs.frozen(kw_only=True)
+class CatchRule:
+    """With `catch_years`, a rule's catches are multiples of the mean catch seen in those years."""
+
+    catch_years: tuple[int, int] | None = attrs.field(default=None, converter=_catch_years)
+
+    def _unit(self, stock: Stock) -> Quant | float:
+        if self.catch_years is None:
+            return 1.0
+        return (
+            stock.sel(year=years_of(self.catch_years)).annual("catch").mean("year").with_units("")
+        )
+
+    def _check(self, outset: Outset) -> None:
+        if self.catch_years is not None:
+            check_seen(outset, "catch_years", self.catch_years)
+            if self.catch_years[0] < (first := outset.past.years[0]):
+                raise FlrpyError(f"catch_years cannot start before the catches do, in {first}.")
+            years = [year for year in years_of(self.catch_years) if year < outset.first_year]
+            if years:
+                require(outset.past.sel(year=years).annual("catch"), years, "the catch", "The rule")
+
+    def _amount(self, catch: float) -> str:
+        if self.catch_years is None:
+            return shown(catch)
+        return "{:g} times the mean of {}-{}".format(catch, *self.catch_years)

@@ -1,0 +1,257 @@
+"""Data that come from the fishery itself: catch rates, and the lengths of the fish caught.
+
+Unlike a Survey they need no history, as their past is simulated too.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self
+
+import attrs
+import numpy as np
+
+from flrpy._checks import check_number, kind, number
+from flrpy._errors import FlrpyError, listing, located
+from flrpy.dynamics import equations as eq
+from flrpy.model.convert import in_years
+from flrpy.model.fleet import Fleet
+from flrpy.model.index import Index, as_timing
+from flrpy.model.pieces import Piece, check_piece
+from flrpy.model.priors import Parameter, parameter, worded
+from flrpy.model.projection import the_one
+from flrpy.model.record import Record, check_range, iterations, like, require
+from flrpy.model.stock import Stock
+from flrpy.quant.axes import AGE, YEAR
+from flrpy.quant.noise import Noise
+from flrpy.quant.quant import Quant, as_quant, wrap
+
+Reading = Callable[[Stock], Quant]
+
+
+class Ground(NamedTuple):
+    """Where a series is observed: the true past, and the fleets in every year to come."""
+
+    past: Stock
+    fleets: Mapping[str, Fleet]
+    future: range
+    average: int
+    noise: Noise
+
+
+@attrs.frozen(eq=False)
+class Series:
+    """An index with room for its future, and how it reads a true stock, unless it has ended."""
+
+    index: Index
+    read: Reading | None
+
+
+def distorted(abundance: Quant, usual: Quant, power: Any, drift: Any, last: int) -> Quant:
+    """What an index follows when it is hyperstable about `usual`, and drifts from year `last`."""
+    if (as_quant(power).values != 1).any():
+        abundance = usual * (abundance.with_units("") / usual.with_units("")) ** power
+    if as_quant(drift).values.any():
+        elapsed = Quant([year - last for year in abundance.years], year=abundance.years)
+        abundance = abundance * as_quant(1 + drift) ** elapsed
+    return abundance
+
+
+def typical(abundance: Quant) -> Quant:
+    """The geometric mean over the years with some fish."""
+    logs = np.log(abundance.where(abundance > 0).values)
+    mean = np.exp(eq.known_mean(logs, YEAR, np.nan))
+    return like(abundance, mean, abundance.labels("iter")).mean("year")
+
+
+def distortions(power: Any, drift: Any) -> list[str]:
+    words = {"hyperstability {}": (power, "1"), "a drift of {} a year": (drift, "0")}
+    return [text.format(worded(x)) for text, (x, none) in words.items() if worded(x) != none]
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class Monitor(Record):
+    name: str = attrs.field(default="", validator=kind(str))
+    stock: str | None = attrs.field(default=None, validator=kind(str, optional=True))
+    since: int | None = attrs.field(default=None, validator=number(whole=True, optional=True))
+
+    def _series(self, ground: Ground) -> Series:
+        known = ground.past.years
+        first = known[0] if self.since is None else self.since
+        check_number("since", first, least=known[0], most=known[-1])
+        past = in_years(ground.past, range(first, known[-1] + 1))
+        read = self._reader(ground._replace(past=past), range(first, ground.future[-1] + 1))
+        return Series(self._index(past, read)._reaching(ground.future), read)
+
+    def _reader(self, ground: Ground, years: range) -> Reading:
+        raise NotImplementedError
+
+    def _index(self, past: Stock, read: Reading) -> Index:
+        raise NotImplementedError
+
+    def _facts(self) -> list[str]:
+        return [str(self)]
+
+    def _quants_shown(self) -> dict[str, Quant]:
+        return {}
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class CPUE(Monitor):
+    """A fleet's catch rate: the biomass that it selects, averaged over `timing`, with error `sd`.
+
+    The rate follows biomass to the power `hyperstability`, so under 1 it falls more slowly than
+    the stock. `catchability` grows by the share `drift` each year. The series starts in `since`.
+    """
+
+    sd: Parameter = parameter(least=0)
+    catchability: Parameter = parameter(1.0, above=0)
+    hyperstability: Parameter = parameter(1.0, above=0)
+    drift: Parameter = parameter(0.0, above=-1)
+    timing: tuple[float, float] = attrs.field(default=(0.0, 1.0), converter=as_timing)
+    fleet: str | None = attrs.field(default=None, validator=kind(str, optional=True))
+
+    def _reader(self, ground: Ground, years: range) -> Reading:
+        name = ground.past.name
+        fleets = {key: one for key, one in ground.fleets.items() if name in one.catches}
+        selectivity = fleets[the_one("fleet", self.fleet, fleets)].catches[name].selectivity
+        error = self.catchability * ground.noise.lognormal(self.sd, year=years)
+
+        def selected(truth: Stock) -> Quant:
+            own = selectivity.sel(year=truth.years)
+            n = truth.stock_n.values * own.values
+            mass = np.where(n == 0, 0, n * truth.catch_wt.values)
+            mean = eq.numbers_during(mass, truth.z().values, *self.timing)
+            iters = iterations([own, *truth._quants().values()])
+            return like(truth.stock_n, mean, iters, "").sum("age", "unit", "area")
+
+        before = selected(ground.past)
+        usual, last = typical(before), ground.past.years[-1]
+
+        def read(truth: Stock) -> Quant:
+            biomass = before if truth is ground.past else selected(truth)
+            seen = distorted(biomass, usual, self.hyperstability, self.drift, last)
+            return seen * error.sel(year=truth.years)
+
+        return read
+
+    def _index(self, past: Stock, read: Reading) -> Index:
+        return Index(name=self.name, index=read(past), kind="biomass", timing=self.timing)
+
+    def __str__(self) -> str:
+        head = f"catch rates, with a log-scale error of {worded(self.sd)}"
+        return ", ".join([head, *distortions(self.hyperstability, self.drift)])
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class _Lengths(Monitor):
+    growth: Piece | None = None
+    timing: float = attrs.field(default=0.5, validator=number(least=0, most=1))
+    history: Quant | None = attrs.field(default=None, validator=kind(Quant, optional=True))
+
+    def __attrs_post_init__(self) -> None:
+        if self.growth is not None:
+            check_piece("growth", self.growth, "f(age)", 1)
+
+    def _growing(self, growth: Piece) -> Self:
+        return self if self.growth is not None else self._with(growth=growth)
+
+    def _length_at_age(self, stock: Stock) -> Quant:
+        if self.growth is None:
+            raise FlrpyError("It needs the fish's lengths. Give it growth=VonBertalanffy(...).")
+        with located("growth"):
+            length = as_quant(self.growth(Quant(list(stock.ages), age=stock.ages) + self.timing))
+            check_range(length)
+            if np.isnan(length.values).any():
+                raise FlrpyError("It must give a length at every age.")
+        return length
+
+    def _index(self, past: Stock, read: Reading) -> Index:
+        if self.history is None:
+            require(past.catch_n, past.years, "catch_n", "Its past", "Give it a later since.")
+            return Index(name=self.name, index=read(past), kind="length")
+        own, simulated = self.history._axes, read(in_years(past, past.years[-1:]))._axes
+        if own.labels[AGE] != simulated.labels[AGE]:
+            raise FlrpyError(
+                f"history has the lengths {listing(own.labels[AGE])}, "
+                f"and needs {listing(simulated.labels[AGE])}."
+            )
+        return Index(name=self.name, index=self.history, kind="length")
+
+
+def _shares(truth: Stock) -> Quant:
+    """The catch's make-up by age and unit. It is missing in a year without catch."""
+    caught = truth.catch_n.sum("season", "area").with_units("")
+    total = caught.sum("age", "unit")
+    return caught / total.where(total > 0)
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class MeanLength(_Lengths):
+    """The mean length of the catch, from its ages and `growth` at the fraction `timing` of a year.
+
+    An age with a share P of the catch has a lognormal error of variance `sd`^2 / P, as in
+    Geromont (2014), equation A.1. A `history` of real values takes the place of the simulated past.
+    """
+
+    sd: Parameter = parameter(least=0)
+
+    def _reader(self, ground: Ground, years: range) -> Reading:
+        length = self._length_at_age(ground.past).with_units("cm")
+        cells: Any = ground.past.catch_n._axes.without(1, 3, 4, 5).given()
+        scores = ground.noise.normal(year=years, **cells)
+
+        def read(truth: Stock) -> Quant:
+            shares = _shares(truth)
+            some = shares.where(shares > 1e-100)
+            spread = self.sd / some**0.5
+            logs = as_quant(np.log(some) + spread * (scores.sel(year=truth.years) - spread / 2))
+            # Taking out the largest keeps the sum from rounding to zero when sd is large.
+            values = logs.values - np.fmax.reduce(logs.values, (0, 2), keepdims=True)
+            seen = wrap(np.exp(values), logs._axes).where(shares > 1e-100, 0)
+            return (seen * length).sum("age", "unit") / seen.sum("age", "unit")
+
+        return read
+
+    def __str__(self) -> str:
+        return f"the mean length of the catch, with an error of {worded(self.sd)} in its ages"
+
+
+def _bins(given: Any) -> tuple[float, ...]:
+    edges = np.atleast_1d(np.asarray(given, object)).tolist()
+    for edge in edges:
+        check_number("Each of LengthComposition.bins", edge, least=0)
+    if len(edges) < 2 or (np.diff(edges) <= 0).any():
+        raise FlrpyError("bins must be two or more rising lengths, like range(10, 60, 2).")
+    return tuple(edges)
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class LengthComposition(_Lengths):
+    """The lengths of `sample_size` fish from each year's catch, counted in `bins`.
+
+    A bin is labelled by its lower edge, and the first and last are open. Lengths at an age are
+    normal about `growth` at the fraction `timing` of a year, with coefficient of variation `cv`.
+    """
+
+    bins: tuple[float, ...] = attrs.field(converter=_bins)
+    sample_size: int = attrs.field(validator=number(least=1, most=10**9, whole=True))
+    cv: Parameter = parameter(0.1, above=0)
+
+    def _reader(self, ground: Ground, years: range) -> Reading:
+        from scipy.special import ndtr
+
+        length = self._length_at_age(ground.past).with_units("")
+        spread = (length * self.cv).clip(1e-9)
+        shorter = [as_quant(ndtr((edge - length) / spread)) for edge in self.bins[1:]]
+
+        def read(truth: Stock) -> Quant:
+            shares = _shares(truth)
+            below = [(shares * one).sum("age", "unit") for one in shorter]
+            edges = np.concatenate([one.values for one in below])
+            axes = below[0]._axes.join(Quant(0, length=self.bins)._axes)
+            expected = wrap(np.diff(edges, axis=AGE, prepend=0, append=1).clip(0), axes)
+            return ground.noise.multinomial(expected, size=self.sample_size)
+
+        return read
+
+    def __str__(self) -> str:
+        return f"the lengths of {self.sample_size:,} fish from each year's catch"

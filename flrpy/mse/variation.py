@@ -1,0 +1,172 @@
+"""Variation from year to year in selectivity and biology.
+
+Any function `f(biol, fleets, years, noise) -> (biol, fleets)` can stand in for the classes here.
+It is called for each population, once the years to be simulated hold their expected values.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from flrpy._checks import as_span, brief, check_choice, choice, kind, number
+from flrpy._errors import FlrpyError, listing, located
+from flrpy.model.biol import Biol
+from flrpy.model.fleet import WEIGHTS, Fleet
+from flrpy.model.pieces import Piece, name_of
+from flrpy.model.priors import Parameter, parameter, worded
+from flrpy.model.record import iterations, once
+from flrpy.quant.axes import AGE, ITER
+from flrpy.quant.noise import Noise
+from flrpy.quant.quant import Quant, spread, wrap
+
+Fleets = dict[str, Fleet]
+# What each name changes in a Biol, and in a Catch.
+_SLOTS = {
+    "selectivity": ((), ("selectivity",)),
+    "retention": ((), ("retention",)),
+    "m": (("m",), ()),
+    "maturity": (("mat",), ()),
+    "weight": (("wt",), WEIGHTS),
+}
+
+
+def varied(
+    pieces: Sequence[Piece], biol: Biol, fleets: Fleets, years: range, noise: Noise
+) -> tuple[Biol, Fleets]:
+    for place, piece in enumerate(pieces, 1):
+        found = piece(biol, fleets, years, noise.named(str(place)))
+        pair = isinstance(found, tuple) and len(found) == 2
+        if not pair or not isinstance(found[0], Biol) or not isinstance(found[1], Mapping):
+            raise FlrpyError(f"{name_of(piece)} must return (biol, fleets), not {brief(found)}.")
+        biol, fleets = found[0], dict(found[1])
+    return biol, fleets
+
+
+@attrs.frozen(kw_only=True)
+class _Variation:
+    stock: str | None = attrs.field(default=None, validator=kind(str, optional=True))
+    fleet: str | None = attrs.field(default=None, validator=kind(str, optional=True))
+
+    def _changed(
+        self, biol: Biol, fleets: Fleets, slot: str, years: range, new: Callable[[Quant], Quant]
+    ) -> tuple[Biol, Fleets]:
+        """Give the years the values `new(slot)`."""
+        if self.stock not in (None, biol.name):
+            return biol, fleets
+        if self.fleet is not None:
+            check_choice("fleet", self.fleet, fleets)
+
+        @once
+        def change(quant: Quant) -> Quant:
+            part = new(quant)
+            whole = spread(quant, quant._axes.put(ITER, iterations([quant, part])))
+            values, first = whole.values.copy(), quant.years.index(years[0])
+            values[:, first : first + len(years)] = part.values
+            return wrap(values, whole._axes, quant.units)
+
+        own, caught = _SLOTS[slot]
+        changed = dict(fleets)
+        for name, fleet in fleets.items():
+            if biol.name in fleet.catches and self.fleet in (None, name):
+                catch = fleet.catches[biol.name]
+                catch = catch._with(**{k: change(getattr(catch, k)) for k in caught})
+                changed[name] = fleet._with(catches=fleet.catches | {biol.name: catch})
+        return biol._with(**{k: change(getattr(biol, k)) for k in own}), changed
+
+
+@attrs.frozen(kw_only=True)
+class Fluctuation(_Variation):
+    """Lognormal noise, with mean 1, on "selectivity", "m" or "weight" at each age in each year.
+
+    Its logs have correlation `rho_age` between neighbouring ages, and `rho_year` between years.
+    `start` is the noise in the year before the first, in standard deviations.
+    """
+
+    slot: str = attrs.field(default="selectivity", validator=choice("selectivity", "m", "weight"))
+    sd: Parameter = parameter(least=0)
+    rho_age: Parameter = parameter(0.0, above=-1, below=1)
+    rho_year: Parameter = parameter(0.0, above=-1, below=1)
+    start: Quant | None = parameter(None, by=(AGE,))
+
+    def __call__(
+        self, biol: Biol, fleets: Fleets, years: range, noise: Noise
+    ) -> tuple[Biol, Fleets]:
+        factor = noise.lognormal(self.sd, bias_correct=True, **self._pattern(biol, years))
+        return self._changed(biol, fleets, self.slot, years, lambda q: q.sel(year=years) * factor)
+
+    def _pattern(self, biol: Biol, years: range) -> dict[str, Any]:
+        links = {"rho": self.rho_year, "rho_age": self.rho_age, "start": self.start}
+        return links | {"age": biol.ages, "year": years}
+
+    def _continued(self, biol: Biol, years: range, noise: Noise) -> Self:
+        """The same noise, carrying on from where it was after these years."""
+        if worded(self.rho_year) == "0":
+            return self
+        last = noise.normal(**self._pattern(biol, years)).sel(year=years[-1])
+        return attrs.evolve(self, start=last.mean("year"))
+
+    def __str__(self) -> str:
+        return (
+            f"{self.slot} has lognormal noise with sd {worded(self.sd)}, and correlations of "
+            f"{worded(self.rho_age)} between ages and {worded(self.rho_year)} between years"
+        )
+
+
+def _slots(given: str | Sequence[str]) -> tuple[str, ...]:
+    names = tuple(given) if isinstance(given, list | tuple) and given else (given,)
+    for name in names:
+        check_choice("PastYears.slots", name, _SLOTS)
+    return names  # type: ignore[return-value]
+
+
+def _span(given: Any) -> tuple[int, int] | None:
+    return None if given is None else as_span("PastYears.years", given)
+
+
+@attrs.frozen(kw_only=True)
+class PastYears(_Variation):
+    """Each future year takes its `slots` from a past one, drawn from `years` in runs of `block`.
+
+    The slots are any of "selectivity", "retention", "m", "maturity" and "weight". All take the
+    same year.
+    """
+
+    slots: tuple[str, ...] = attrs.field(default="selectivity", converter=_slots)
+    years: tuple[int, int] | None = attrs.field(default=None, converter=_span)
+    block: int = attrs.field(default=1, validator=number(least=1, whole=True))
+
+    def __call__(
+        self, biol: Biol, fleets: Fleets, years: range, noise: Noise
+    ) -> tuple[Biol, Fleets]:
+        past = range(biol.years[0], years[0])
+        pool = past if self.years is None else range(self.years[0], self.years[1] + 1)
+        if not set(pool) <= set(past):
+            raise FlrpyError(f"PastYears.years must lie within the past, {listing(past)}.")
+        known = Quant(0, year=pool)
+        catches = [one.catches[biol.name] for one in fleets.values() if biol.name in one.catches]
+        for own, caught in map(_SLOTS.__getitem__, self.slots):
+            quants = [getattr(biol, k) for k in own] + [
+                getattr(c, k) for c in catches for k in caught
+            ]
+            for quant in quants:
+                # A weight that is never known, like that of discards, rules out no year.
+                gaps = np.isnan(quant.sel(year=pool).values)
+                gaps = (gaps & ~gaps.all(1, keepdims=True)).any((0, 2, 3, 4, 5))
+                known = known + Quant(np.where(gaps, np.nan, 0), year=pool)
+
+        def draw(quant: Quant) -> Quant:
+            with located("PastYears"):
+                return noise.resample(
+                    quant.sel(year=pool), years=years, block=self.block, known=known
+                )
+
+        for slot in self.slots:
+            biol, fleets = self._changed(biol, fleets, slot, years, draw)
+        return biol, fleets
+
+    def __str__(self) -> str:
+        pool = "past years" if self.years is None else "the years {}-{}".format(*self.years)
+        runs = f", in runs of {self.block}" * (self.block > 1)
+        return f"{listing(self.slots)} drawn from {pool}{runs}"

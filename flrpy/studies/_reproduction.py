@@ -1,0 +1,70 @@
+"""What a published study gives back: its figures beside the paper's, and a page about them."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import attrs
+import pandas as pd
+
+import flrpy as fl
+
+
+def published(name: str) -> pd.DataFrame:
+    return pd.read_csv(Path(__file__).parent / "published" / f"{name}.csv", index_col=0)
+
+
+def compared(name: str, found: Mapping[str, float]) -> pd.DataFrame:
+    """By key: the published value, the range accepted as agreeing with it, and ours."""
+    table = published(name)
+    return table.assign(reproduced=[float(found[key]) for key in table.index])
+
+
+def beside(ours: float, theirs: float, digits: int = 2) -> str:
+    """Our figure, and the published one in brackets."""
+    return f"{ours:,.{digits}f}" + ("" if pd.isna(theirs) else f" ({theirs:,.{digits}f})")
+
+
+@contextmanager
+def expecting(*starts: str) -> Iterator[None]:
+    """Silence warnings of things that the study counts and reports itself."""
+    with warnings.catch_warnings():
+        for start in starts:
+            warnings.filterwarnings("ignore", start, fl.FlrpyWarning)
+        yield
+
+
+@attrs.frozen(kw_only=True)
+class Reproduction:
+    title: str
+    description: str
+    comparison: pd.DataFrame
+    sections: dict[str, list[Any]]
+    seed: int
+    iters: int
+
+    def _judged(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The rows that have an accepted range, and those of them that lie outside it."""
+        rows = self.comparison.dropna(subset=["low", "high"], how="all")
+        low, high = rows["low"].fillna(-float("inf")), rows["high"].fillna(float("inf"))
+        return rows, rows[~rows["reproduced"].between(low, high)]
+
+    def verdict(self) -> str:
+        judged, outside = self._judged()
+        others = len(self.comparison) - len(judged)
+        return (
+            f"{len(judged) - len(outside)} of {len(judged)} figures lie within the range that "
+            "flrpy accepts as agreeing with the paper."
+            + f" Another {others} are reported without a range."
+            * bool(others)
+        )
+
+    def page(self) -> dict[str, list[Any]]:
+        outside = self._judged()[1]
+        agreement = [self.verdict(), *[["These do not:", outside], []][outside.empty]]
+        made = (
+            f"Made by flrpy {fl.__version__}, with seed {self.seed} and {self.iters:,} iterations."
+        )
+        return {"Agreement": agreement, **self.sections, "How to repeat this": [made]}
