@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from flrpy.charts import style
 
@@ -40,7 +39,7 @@ def plot_intervals(panels: Sequence[Panel]) -> Figure:
                 ax.axvline(level, color=style.INK, linestyle="--", linewidth=0.9)
             style.plain_numbers(ax.xaxis)
             if panel.share:
-                ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=None))
+                ax.xaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
             if ax.dataLim.xmin >= 0:
                 ax.set_xlim(0, 1.05 * ax.dataLim.xmax or 1)
             ax.set_title(style.wrapped(panel.label))

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import Bbox
 
 from flrpy.charts import style
 
@@ -90,7 +91,8 @@ def _join(ax: Any, x: Axis, y: Axis, frontier: pd.Index) -> Line2D:
 def _name(ax: Any, points: dict[Any, tuple[float, float]]) -> None:
     """Write each name beside its point, where there is room for it."""
     ax.figure.draw_without_rendering()
-    taken: list[Any] = []
+    spots = ax.transData.transform(list(points.values()))
+    taken = [Bbox([spot - 3, spot + 3]) for spot in spots]
     for (_, name), point in points.items():
         for right, up in ((1, -1), (1, 1), (-1, 1), (-1, -1)):
             text = ax.annotate(

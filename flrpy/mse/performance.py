@@ -28,7 +28,7 @@ _SAME = 1e-9  # Fishing at Fmsy itself must not count as overfishing through rou
 class Outcome:
     """One procedure's true results in one period, by year and iteration, for a statistic to read.
 
-    `quota` is the advice on catch or landings, or the catch where there was none. `previous_catch`
+    `quota` is the advice on catch or landings, or the reported catch where there was none. `previous_catch`
     and `previous_quota` are from a year earlier. `failed` and `missed` are 1 where a step failed or
     the target could not be met. The reference points are by iteration.
     """
@@ -241,7 +241,7 @@ def _outcomes(
                 results._annual(om, procedure, stock),
                 results.reference_points(om=om, stock=stock),
             )
-            series["quota"] = run.quota(stock, series)
+            series["quota"] = run.quota(stock, series, results._histories[om].hidden.get(stock, 1))
             for name in ("catch", "quota"):
                 later = [year + 1 for year in series[name].years]
                 series[f"previous_{name}"] = series[name].relabel(year=later)

@@ -36,6 +36,7 @@ class History(Record):
     reference: dict[str, dict[str, Quant]]
     assumptions: dict[str, str]
     parameters: dict[str, Quant] = attrs.field(factory=dict)
+    hidden: dict[str, Quant] = attrs.field(factory=dict)  # True catch over the catch that is seen.
 
     @classmethod
     def of(cls, om: OperatingModel, future: range) -> History:
@@ -145,8 +146,8 @@ class Run(Record):
             target_missed=run.target_missed().sel(year=years),
         )
 
-    def quota(self, stock: str, series: dict[str, Quant]) -> Quant:
-        """The advice on a stock's whole catch or landings, and the amount taken where none was."""
+    def quota(self, stock: str, series: dict[str, Quant], hidden: Quant | float) -> Quant:
+        """The advice on a stock's whole catch or landings, and the amount seen where none was."""
         advice = [
             one
             for one in self.decisions
@@ -156,7 +157,7 @@ class Run(Record):
             and (one.stock or self.stock) == stock
         ]
         quantity = advice[-1].quantity if advice else "catch"
-        taken = series[quantity]
+        taken = series[quantity] / hidden
         values = taken.values.copy()
         for one in advice:
             if one.quantity == quantity:

@@ -33,7 +33,6 @@ class World:
         self.om = om = given._drawn(noise.named("priors"))
         self.noise, self.years = noise, range(om.first_year, om.first_year + count)
         check_ready(om.biols, om.fleets, self.years, om.average, om.max_f)
-        self.history = History.of(given, self.years)
         self.pasts = {name: om._past(name) for name in om.biols}
         self.biols, self.fleets = self._future()
         self.deviances = {}
@@ -42,6 +41,8 @@ class World:
             stream = self._stream("recruitment", name)
             self.deviances[name] = draw_deviances(piece, sr, self.years, stream)
         self.misreported = self._misreported()
+        hidden = {k: one.hidden for k, one in self.misreported.items() if k is not None}
+        self.history = History.of(given, self.years).replace(hidden=hidden)
         self.sources = {name: self._sources(name) for name in om.biols}
 
     def _stream(self, kind: str, stock: str) -> Noise:
