@@ -52,6 +52,14 @@ def fits(iters, method):
 
 XSA = fl.XSA(plateau_age=5, shrink_se=2, shrink_years=3, shrink_ages=3, taper_years=None)
 PRIORS = {"r": (0.6, 0.5), "initial": (0.4, 0.5)}
+
+
+def data_poor():
+    from flrpy.studies import geromont2014_data_poor as study
+
+    return lambda: study.figures(study.evaluate("base", study.model(), study.procedures(), 8000, 1))
+
+
 WORKLOADS = {
     "project": project,
     "loop_perfect": lambda: closed_loop(250, fl.Perfect()),
@@ -64,9 +72,11 @@ WORKLOADS = {
     "state_space": lambda: fits(
         100, fl.SurplusProduction(initial=None, process_sd=None, priors=PRIORS)
     ),
+    "data_poor": data_poor,
 }
+SLOW = {"data_poor": 3}  # Fewer repeats than the usual 15.
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or WORKLOADS:
-        times = sorted(timeit.repeat(WORKLOADS[name](), number=1, repeat=15))
-        print(f"{name}: best {times[0]:.4f} s, median {times[7]:.4f} s")
+        times = sorted(timeit.repeat(WORKLOADS[name](), number=1, repeat=SLOW.get(name, 15)))
+        print(f"{name}: best {times[0]:.4f} s, median {times[len(times) // 2]:.4f} s")

@@ -120,3 +120,29 @@ def noted(function, *args, **settings):
         warnings.simplefilter("always", fl.FlrpyWarning)
         found = function(*args, **settings)
     return found, "\n".join(str(one.message) for one in seen if one.category is fl.FlrpyWarning)
+
+
+def life(**changes):
+    usual = {
+        "ages": (0, 8),
+        "growth": fl.VonBertalanffy(linf=50, k=0.25, t0=-0.5),
+        "weight": fl.LengthWeight(a=0.01),
+        "maturity": fl.Logistic(at50=2),
+        "selectivity": [0, 0.3, 0.7, 1, 1, 1, 1, 1, 1],
+        "m": 0.3,
+        "steepness": 0.7,
+    }
+    return fl.LifeHistory(**usual | changes)
+
+
+CATCH = fl.Quant([200, 400, 700, 900, 900, 800, 600, 500], year=range(2001, 2009))
+
+
+def priors(**changes):
+    usual = {"life_history": life(), "catch": CATCH, "depletion": 0.4, "deviances": 1}
+    return fl.PriorModel(**usual | changes)
+
+
+def quota(rule, *advice, **settings):
+    """A procedure whose advice applies at once."""
+    return fl.Procedure(rule=rule, advice=advice, **{"management_lag": 0} | settings)

@@ -38,6 +38,7 @@ def plot_intervals(panels: Sequence[Panel]) -> Figure:
             for level in panel.lines:
                 ax.axvline(level, color=style.INK, linestyle="--", linewidth=0.9)
             style.plain_numbers(ax.xaxis)
+            ax.xaxis.get_major_locator().set_params(nbins=3 if ax.dataLim.xmax >= 1e3 else 5)
             if panel.share:
                 ax.xaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
             if ax.dataLim.xmin >= 0:

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from flrpy._checks import kind, number
+from flrpy._checks import check_choice, kind, number
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.assess.assessment import Assessment
 from flrpy.io.files import PathLike, read_text
@@ -21,7 +21,7 @@ from flrpy.model.index import Index
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
 from flrpy.mse.grid import Grid
-from flrpy.mse.loop import Experiment, Model, expanded
+from flrpy.mse.loop import Experiment, Model
 from flrpy.mse.performance import check_statistics, spans_of
 from flrpy.mse.procedure import Procedure
 from flrpy.mse.results import Results
@@ -58,9 +58,8 @@ class Study:
     def run(self, *, progress: bool = True) -> Results:
         """Tune the procedures that ask for it, and then evaluate them all."""
         experiment = Experiment(
-            self.operating_models, self.years, self.iters, self.seed, self.interim
+            self.operating_models, self.procedures, self.years, self.iters, self.seed, self.interim
         )
-        experiment.check(expanded(self.procedures)[0])
         tunings = {
             name: tuned(experiment, procedure, self._aims[name], name)
             for name, procedure in self.procedures.items()
@@ -105,6 +104,12 @@ def read_assessment(
         return _Builder(Path(path).parent).assessment(_parsed(text) | chosen)
 
 
+def _with_none(values: Any) -> Any:
+    return (
+        [None if one == "none" else one for one in values] if isinstance(values, list) else values
+    )
+
+
 def _parsed(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
@@ -137,11 +142,7 @@ class _Builder(Parts):
         for name, own in table["procedures"].items():
             if "tune" in own:
                 at, procedure = f"procedures.{quoted(name)}.tune", given["procedures"][name]
-                wanted, periods = own["tune"], table.get("periods")
-                if isinstance(wanted, dict) and isinstance(periods, dict):
-                    period = wanted.get("period", "all")
-                    wanted = wanted | {"period": periods.get(str(period), period)}
-                given["aims"][name] = self.aim(wanted, at, procedure, given.get("statistics", {}))
+                given["aims"][name] = self.aim(own["tune"], at, procedure, given)
         given["operating_models"] = self.models(table)
         return Study(**{k: v for k, v in given.items() if k not in extras}, text=text)
 
@@ -173,11 +174,19 @@ class _Builder(Parts):
             return procedure
         check_fields(f"{at}.grid", table["grid"], None, [])
         with located(f"{at}.grid"):
-            return Grid(procedure, dict(flattened(table["grid"])))
+            return Grid(procedure, {k: _with_none(v) for k, v in flattened(table["grid"])})
 
-    def aim(self, table: Any, at: str, procedure: Procedure, own: dict[str, Any]) -> Aim:
-        """Its statistic may be one of the study's own, by name."""
+    def aim(self, table: Any, at: str, procedure: Procedure, study: dict[str, Any]) -> Aim:
+        """Its statistic and period may be the study's own, by name."""
         check_call(Aim, table, at)
+        own, periods = study.get("statistics", {}), study.get("periods")
+        if isinstance(periods, dict) and periods:
+            if "period" not in table and "all" not in periods and len(periods) > 1:
+                raise FlrpyError(f"{at} needs a period: one of {listing(periods)}.")
+            period = table.get("period", "all" if "all" in periods else next(iter(periods)))
+            if isinstance(period, str):
+                check_choice(f"{at}.period", period, periods)
+            table = table | {"period": periods[period] if isinstance(period, str) else period}
         statistic = table["statistic"]
         if isinstance(statistic, str) and statistic in own:
             statistic = own[statistic]

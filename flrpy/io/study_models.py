@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
-from flrpy._checks import check_kind, check_number
+from flrpy._checks import check_kind
 from flrpy._errors import FlrpyError, located
 from flrpy.io.study_parts import Parts, call, check_call, check_fields
 from flrpy.model.life_history import LifeHistory
@@ -13,7 +13,6 @@ from flrpy.model.stock_recruit import StockRecruit
 from flrpy.mse.changes import changed
 from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.prior_model import PriorModel
-from flrpy.quant.quant import Quant
 
 _WHOLE = {"type", "distribution", "file", "first_year"}  # A table with one of these is one value.
 _SHORT_FOR = {"recruitment": "model", "stock": "file", "indices": "file"}
@@ -50,7 +49,7 @@ def _from_priors(parts: Parts, table: dict[str, Any], at: str) -> PriorModel:
     given, place = parts.with_pieces(PriorModel, table, at), f"{at}.life_history"
     life = parts.with_pieces(LifeHistory, table["life_history"], place)
     given["life_history"] = call(LifeHistory, life, place)
-    given["catch"] = _catch(parts, table["catch"], f"{at}.catch")
+    given["catch"] = parts.series(table["catch"], f"{at}.catch")
     if isinstance(later := table.get("future"), dict):
         given["future"] = {k: parts.field(k, v, f"{at}.future.{k}") for k, v in later.items()}
     return call(PriorModel, given, at)
@@ -60,7 +59,7 @@ def _from_basket(parts: Parts, table: dict[str, Any], at: str) -> PriorModel:
     """The other keys are changes to the preset."""
     check_fields(at, table, None, ["catch"])
     rest = dict(table)
-    chosen, catch = rest.pop("basket"), _catch(parts, rest.pop("catch"), f"{at}.catch")
+    chosen, catch = rest.pop("basket"), parts.series(rest.pop("catch"), f"{at}.catch")
     check_fields(f"{at}.basket", chosen, *[["status", "productivity"]] * 2)
     with located(f"{at}.basket"):
         preset = PriorModel.basket(**chosen, catch=catch)
@@ -73,21 +72,6 @@ def _from_basket(parts: Parts, table: dict[str, Any], at: str) -> PriorModel:
             changes[path] = parts.field(key, value, f"{at}.{path}")
     with located(at):
         return changed(preset, changes)
-
-
-def _catch(parts: Parts, value: Any, at: str) -> Quant:
-    if isinstance(value, list):
-        raise FlrpyError(f"{at} needs its years: {{ first_year = 1970, values = [...] }}.")
-    if not isinstance(value, dict) or not value.keys() & {"first_year", "values"}:
-        return parts.data(value, at, Quant)
-    check_fields(at, value, *[["first_year", "values"]] * 2)
-    with located(at):
-        first, values = value["first_year"], value["values"]
-        check_number("first_year", first, whole=True)
-        check_kind("values", values, list)
-        for year, one in enumerate(values, first):
-            check_number(f"The catch in {year}", one, least=0)
-        return Quant(values, year=range(first, first + len(values)))
 
 
 def flattened(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -15,6 +15,7 @@ from flrpy.io.registry import PIECES
 from flrpy.io.user_code import UserCode
 from flrpy.model.index import Index
 from flrpy.model.priors import distribution
+from flrpy.quant.quant import Quant
 
 _READING = ("fbar_ages", "sheet", "encoding", "decimal")
 _LISTS = ("advice", "variation", "misreporting")
@@ -46,6 +47,8 @@ class Parts:
         if key == "surveys":
             check_fields(at, value, None, [])
             return {k: self.piece(v, f"{at}.{quoted(k)}", PIECES[key]) for k, v in value.items()}
+        if key == "history":
+            return self.series(value, at)
         if key in _LISTS:
             only = {"type": "Misreporting"} if key == "misreporting" else {}
             return [
@@ -61,8 +64,9 @@ class Parts:
         """One of flrpy's classes, or the user's class or function, with its settings."""
         maker, settings = self._typed(value, at, choices)
         settings = {key: with_priors(one, f"{at}.{key}") for key, one in settings.items()}
-        if maker in PIECES["surveys"].values() and "growth" in settings:
-            settings["growth"] = self.field("growth", settings["growth"], f"{at}.growth")
+        if maker in PIECES["surveys"].values():
+            for key in settings.keys() & {"growth", "history"}:
+                settings[key] = self.field(key, settings[key], f"{at}.{key}")
         if isinstance(maker, type):
             return call(maker, settings, at)
         if not settings:
@@ -83,6 +87,21 @@ class Parts:
             check_choice("type", name, choices)
         # TOML has no word for None.
         return choices[name], {k: None if v == "none" else v for k, v in settings.items()}
+
+    def series(self, value: Any, at: str) -> Quant:
+        """Values by year: from a file, or written out after their first year."""
+        if isinstance(value, list):
+            raise FlrpyError(f"{at} needs its years: {{ first_year = 1970, values = [...] }}.")
+        if not isinstance(value, dict) or not value.keys() & {"first_year", "values"}:
+            return self.data(value, at, Quant)
+        check_fields(at, value, *[["first_year", "values"]] * 2)
+        with located(at):
+            first, values = value["first_year"], value["values"]
+            check_number("first_year", first, whole=True)
+            check_kind("values", values, list)
+            for year, one in enumerate(values, first):
+                check_number(f"The value for {year}", 0 if one != one else one, least=0)
+            return Quant(values, year=range(first, first + len(values)))
 
     def data(self, value: Any, at: str, wanted: type) -> Any:
         """A stock, or a dict of indices: from a file, a named object in one, or a function."""

@@ -42,7 +42,7 @@ def _ages(given: Any) -> tuple[int, int]:
 
 
 def _listed(given: Any) -> Any:
-    return tuple(np.ravel(given).tolist()) if isinstance(given, list | np.ndarray) else given
+    return tuple(given) if isinstance(given, list) or getattr(given, "ndim", 0) == 1 else given
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -52,7 +52,8 @@ class LifeHistory(Record):
     `growth` gives length from age, and `weight` gives weight from length. `maturity`,
     `selectivity` and `m` are each a curve, a number, a list by age or a Quant. `steepness` is that
     of a Beverton-Holt curve, and `spawning` a fraction of the year. Fbar is over `fbar_ages`: by
-    default those that are at least 95% selected. Any number may be a SciPy distribution.
+    default those that are at least 95% selected. Fish of age 0 do not spawn. `m`, `steepness` and
+    the curves' parameters may be SciPy distributions.
     """
 
     ages: tuple[int, int] = attrs.field(converter=_ages)
@@ -108,7 +109,7 @@ class LifeHistory(Record):
             "length": spawning["length"],
             "stock_wt": spawning["weight"],
             "catch_wt": middle["weight"],
-            "mat": self._curve("maturity", spawning),
+            "mat": self._curve("maturity", spawning) * (spawning["age"] > 0),
             "m": self._curve("m", middle).with_units("m"),
             "selectivity": self._curve("selectivity", middle),
         }

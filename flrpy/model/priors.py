@@ -33,7 +33,7 @@ def parameter(default: Any = attrs.NOTHING, *, by: tuple[int, ...] = (), **limit
 
 
 def check_parameter(name: str, value: Any, *, by: tuple[int, ...] = (), **limits: Any) -> None:
-    if hasattr(value, "freeze"):
+    if is_prior(value) and _is_family(value):
         raise FlrpyError(f"{name} is a family of distributions. Choose one: uniform(0.2, 0.1).")
     if is_prior(value):
         with located(name):
@@ -47,6 +47,13 @@ def check_parameter(name: str, value: Any, *, by: tuple[int, ...] = (), **limits
             check_number(name, float(end), **limits)
     else:
         check_number(name, value, **limits)
+
+
+def _is_family(prior: Any) -> bool:
+    from scipy import stats
+
+    named = getattr(stats, str(getattr(prior, "name", "")), None) is prior
+    return isinstance(prior, type) or named or bool(getattr(prior, "numargs", 0))
 
 
 def quantile(prior: Any, shares: np.ndarray) -> np.ndarray:
@@ -101,7 +108,7 @@ def worded(value: Any) -> str:
             return f"uniform from {low:g} to {high:g}"
         return f"{name} with 90% from {number(p05)} to {number(p95)}"
     if isinstance(value, Quant):
-        low, high = value.values.min(), value.values.max()
+        low, high = np.nanmin(value.values), np.nanmax(value.values)
         return f"{low:g}" if low == high else f"{number(low)} to {number(high)}"
     return f"{value:g}"
 

@@ -120,8 +120,11 @@ class ChangeLimit:
         fall, rise = (
             one.clip(self.min_limit, self.max_limit) for one in (before * self.down, rise)
         )
+        reopened = wanted.clip(None, self.max_limit).where(
+            as_quant(np.fmin(before, 1)) == 0, wanted
+        )
         may_rise = as_quant(np.fmax(before + rise, 0)) > 0
-        return wanted.clip(before - fall, before + rise).where(may_rise, wanted)
+        return wanted.clip(before - fall, before + rise).where(may_rise, reopened)
 
     def __str__(self) -> str:
         limits = [f"fall by at most {self.down:.0%}"] * (self.down < 1)

@@ -1,12 +1,13 @@
 """Changing a setting deep inside a model or procedure, by a path like "rule.target"."""
 
+import difflib
 import functools
 import inspect
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from flrpy._checks import brief, check_kind
-from flrpy._errors import FlrpyError, located, suggest
+from flrpy._checks import check_kind
+from flrpy._errors import FlrpyError, located, suggest, warn
 from flrpy.model.pieces import name_of, parameters
 from flrpy.model.priors import opened
 
@@ -24,6 +25,9 @@ def changed(whole: T, changes: Mapping[str, Any]) -> T:
     for path, value in changes.items():
         check_kind("A parameter's name", path, str)
         key, rest = _step(whole, parts, path)
+        fixed = whole._unchangeable() if hasattr(whole, "_unchangeable") else {}
+        if key in fixed and not changes.keys() & {"errors", "ended"}:
+            raise FlrpyError(f"{key} {fixed[key]}.")
         if rest:
             deeper.setdefault(key, {})[rest] = value
         else:
@@ -51,11 +55,15 @@ def _step(whole: Any, parts: dict[Any, Any], path: str) -> tuple[Any, str]:
         if len(whole) == 1 and head not in names and not head.isdecimal():
             return 0, path
     if isinstance(whole, dict) and not rest:  # Its owner checks a new key.
+        if head not in names and difflib.get_close_matches(head, names, cutoff=0.7):
+            warn(f"{head!r} is added, and replaces nothing. {suggest(head, names)}")
         return names.get(head, head), rest
     if head not in names:
-        remedy = suggest(head, names) if names else "It has no settings."
-        what = name_of(whole) if names else brief(whole)
-        raise FlrpyError(f"There is no {head!r} in {what}. {remedy}")
+        if not names:
+            raise FlrpyError(
+                f"It holds no piece with a {head!r} to change. Give a whole new value."
+            )
+        raise FlrpyError(f"There is no {head!r} in {name_of(whole)}. {suggest(head, names)}")
     return names[head], rest
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from flrpy._checks import check_choice
 from flrpy._errors import FlrpyError
+from flrpy.model.pieces import as_pieces
 from flrpy.model.projection import the_one
 from flrpy.mse import performance
 from flrpy.mse.grid import cells, short_names
@@ -67,7 +68,7 @@ def frontier(
     table: pd.DataFrame, high: str | Sequence[str], low: str | Sequence[str]
 ) -> pd.DataFrame:
     means = _means(table)
-    rising, falling = ([one] if isinstance(one, str) else list(one) for one in (high, low))
+    rising, falling = (list(as_pieces(one)) for one in (high, low))
     if not rising + falling or len({*rising, *falling}) < len(rising + falling):
         raise FlrpyError("Name at least one statistic in high or low, and none of them twice.")
     for name in rising + falling:

@@ -12,7 +12,7 @@ from flrpy.quant.noise import Noise
 
 @attrs.frozen
 class Perfect:
-    """Sees the true stock, without error. Outside a loop, the stock given is taken as true."""
+    """Sees the true stock and its true catches. Outside a loop, the stock given is the truth."""
 
     def fit(self, stock: Stock, indices: object = None, *, truth: Stock | None = None) -> Fit:
         return Fit(stock=_assessed(stock) if truth is None else truth)

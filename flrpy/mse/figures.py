@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from flrpy._checks import check_choice, check_kind, check_number
 from flrpy._errors import FlrpyError
+from flrpy.model.pieces import as_pieces
 from flrpy.model.projection import the_one
 from flrpy.model.stock import SERIES
 from flrpy.mse.comparison import frontier
-from flrpy.mse.performance import BEST_HIGH, BEST_LOW, PRECAUTIONARY, STATISTICS
+from flrpy.mse.performance import BEST_HIGH, BEST_LOW, CHANCES, PRECAUTIONARY, STATISTICS
 from flrpy.mse.summary import label, overall_period
 
 if TYPE_CHECKING:
@@ -77,12 +77,13 @@ def plot_performance(
     """A panel for each statistic, with its median and 90% interval by procedure and om.
 
     `performance` is from `Results.performance`, or several such tables joined. Its longest period
-    is drawn. `lines` gives levels to mark, by statistic.
+    is drawn. A probability is drawn as its mean, with its Monte Carlo error. `lines` gives levels
+    to mark, by statistic.
     """
-    from flrpy.charts.intervals import Panel, plot_intervals
+    from flrpy.charts.intervals import plot_intervals
 
     check_kind("performance", performance, pd.DataFrame)
-    for column in ("om", "procedure", "statistic", "p05", "median", "p95"):
+    for column in ("om", "procedure", "statistic", "value", "mc_error", "p05", "median", "p95"):
         if column not in performance:
             raise FlrpyError(f"The table has no column {column!r}. Give results.performance().")
     table = performance
@@ -90,15 +91,31 @@ def plot_performance(
         table = table[table["period"] == overall_period(table)]
     if table.duplicated(["om", "procedure", "statistic"]).any():
         raise FlrpyError("The table has several stocks, or repeats rows. Select one of each.")
-    panels = []
-    for name in [statistics] if isinstance(statistics, str) else statistics:
-        check_choice("statistic", name, list(table["statistic"].unique()))
-        rows = table[table["statistic"] == name].set_index(["om", "procedure"])
-        rows = rows.assign(median=rows["median"].fillna(rows.get("value", np.nan)))
-        known = STATISTICS.get(name)
-        words, share = (known.label, known.share) if known else (name, False)
-        panels.append(Panel(rows, words, share, tuple((lines or {}).get(name, ()))))
-    return plot_intervals(panels)
+    names, levels = list(as_pieces(statistics)), dict(lines or {})
+    if not names:
+        raise FlrpyError("Name at least one statistic to plot.")
+    for name in levels:
+        check_choice("A statistic in lines", name, names)
+    return plot_intervals([_panel(table, name, levels.get(name, ())) for name in names])
+
+
+def _panel(table: pd.DataFrame, name: str, lines: Any) -> Any:
+    from flrpy.charts.intervals import Panel
+
+    check_choice("statistic", name, list(table["statistic"].unique()))
+    rows = table[table["statistic"] == name].set_index(["om", "procedure"])
+    known = STATISTICS.get(name)
+    words, share = (known.label, known.share) if known else (name, False)
+    if name in CHANCES:  # Most iterations have 0 or 1, so their quantiles say nothing.
+        value, reach = rows["value"], 1.645 * rows["mc_error"]
+        rows = rows.assign(
+            median=value, p05=(value - reach).clip(0), p95=(value + reach).clip(0, 1)
+        )
+        words += " (mean, and its 90% interval)"
+    for level in as_pieces(lines):
+        check_number("A line", level)
+    rows = rows.assign(median=rows["median"].fillna(rows["value"]))
+    return Panel(rows, words, share, as_pieces(lines))
 
 
 def kobe(results: Results, om: str | None, stock: str | None, year: int | None) -> Figure:

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from flrpy._checks import brief, kind
+from flrpy._checks import brief, check_kind, kind
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.model.record import Record
 from flrpy.mse.changes import changed
@@ -24,9 +24,10 @@ def _values(given: Any) -> Values:
         )
     found = {}
     for path, own in given.items():
-        listed = own.tolist() if isinstance(own, np.ndarray) else own
-        plain = isinstance(listed, list | tuple | range) and len(listed) > 0
-        if not plain or not all(isinstance(one, int | float | str) for one in listed):
+        check_kind("Each of a grid's paths", path, str)
+        listed = list(own) if isinstance(own, list | tuple | range) or np.ndim(own) == 1 else []
+        listed = [one.item() if isinstance(one, np.generic) else one for one in listed]
+        if not listed or not all(isinstance(one, int | float | str | None) for one in listed):
             raise FlrpyError(f"The grid's {path!r} must be a list of numbers or of names.")
         if len(set(map(_shown, listed))) < len(listed):
             raise FlrpyError(f"The grid's {path!r} has a value twice. Give each once.")

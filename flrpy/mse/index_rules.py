@@ -180,9 +180,12 @@ class IndexStep(_IndexRule):
         return (self._last(view, self.start) + steps * self.step * self._unit(view.stock)).clip(0)
 
     def __str__(self) -> str:
+        ways = [
+            f"{way} {listing(ratios)} times that of {listing(years_of(self.reference))}"
+            for way, ratios in (("up if over", self.up), ("down if under", self.down))
+            if ratios
+        ]
         return (
-            f"The catch moves in steps of {self._amount(self.step)}{self._starting(self.start)}: "
-            f"up if the {self.years}-year mean of {listing(self.index)} is over "
-            f"{listing(self.up)} times that of {listing(years_of(self.reference))}, "
-            f"and down if it is under {listing(self.down)} times that"
+            f"The catch moves in steps of {self._amount(self.step)}{self._starting(self.start)}, "
+            f"by the {self.years}-year mean of {listing(self.index)}: {', and '.join(ways)}"
         )

@@ -9,7 +9,7 @@ from flrpy._version import __version__
 from flrpy.model.pieces import noted
 from flrpy.model.record import iterations, quants_in
 from flrpy.mse.grid import Grid
-from flrpy.mse.operating_model import OperatingModel
+from flrpy.mse.operating_model import OperatingModel, is_noisy
 from flrpy.mse.prior_model import PriorModel
 from flrpy.mse.procedure import Procedure
 from flrpy.mse.results import Results
@@ -36,34 +36,43 @@ def evaluate(
 ) -> Results:
     """Run every procedure on every operating model for `years` years, all under the same noise.
 
-    `iters` defaults to the number that the models have, or 100 if they draw their deviances.
+    `iters` defaults to the number that the models have, or 100 if anything in them is random.
     `interim` is what is fished until the first advice applies: by default, the last Fbar.
     """
-    expanded(procedures)  # A slip here should not wait for the models to be made ready.
-    results = Experiment(om, years, iters, seed, interim).run(procedures, progress=progress)
+    experiment = Experiment(om, procedures, years, iters, seed, interim)
+    results = experiment.run(procedures, progress=progress)
     results._warn()
     return results
 
 
 class Experiment:
-    """Operating models with their noise drawn, for as many runs as are wanted."""
+    """Operating models with their noise drawn, for as many runs of some procedures as wanted."""
 
     def __init__(
-        self, om: Models, years: int, iters: int | None, seed: int, interim: Interim
+        self,
+        om: Models,
+        procedures: Procedures,
+        years: int,
+        iters: int | None,
+        seed: int,
+        interim: Interim,
     ) -> None:
+        named = expanded(procedures)[0]
+        self.lag = min(one.management_lag for one in named.values())
         models = _named("om", om, (OperatingModel, PriorModel), "base")
         check_number("years", years, least=1, most=10_000, whole=True)
         check_number("seed", seed, least=0, whole=True)
         self.years, self.seed, self.interim = years, int(seed), interim
-        noise = Noise(seed=seed, iters=_iterations(models, interim, iters))
+        noise = Noise(seed=seed, iters=_iterations(models, named, interim, iters))
         self.worlds = {}
         for name, model in models.items():
             with located(f"Operating model {name!r}"):
                 if isinstance(model, PriorModel):
                     model = model._conditioned(noise, f"Operating model {name!r}: ")
                 self.worlds[name] = World(model, years, noise)
+        self._check(named)
 
-    def check(self, procedures: Mapping[str, Procedure]) -> dict[tuple[str, str], Any]:
+    def _check(self, procedures: Mapping[str, Procedure]) -> dict[tuple[str, str], Any]:
         """Refuse procedures that cannot run. Returns what is fished before each one's advice."""
         interims = {}
         for name, world in self.worlds.items():
@@ -76,7 +85,7 @@ class Experiment:
         from tqdm.auto import tqdm
 
         named, grids = expanded(procedures)
-        interims = self.check(named)
+        interims = self._check(named)
         runs: dict[str, dict[str, Run]] = {name: {} for name in self.worlds}
         total = self.years * len(interims)
         with tqdm(
@@ -90,6 +99,7 @@ class Experiment:
             runs=runs,
             procedures={label: tuple(procedure._facts()) for label, procedure in named.items()},
             grids=grids,
+            lag=self.lag,
             seed=self.seed,
             version=__version__,
         )
@@ -122,13 +132,16 @@ def _named(what: str, given: Any, kinds: tuple[type, ...], default: str) -> dict
     return dict(named)
 
 
-def _iterations(models: dict[str, Model], interim: Any, iters: int | None) -> Any:
+def _iterations(
+    models: dict[str, Model], procedures: dict[str, Procedure], interim: Any, iters: int | None
+) -> Any:
     if iters is not None:
         check_number("iters", iters, least=1, most=_MOST_ITERS, whole=True)
     with located("The operating models and interim"):
         held = iterations(quants_in([models, interim]))
     if len(held) == 1:
         drawn = any(isinstance(om, PriorModel) or om._is_random() for om in models.values())
+        drawn |= any(is_noisy(one.estimator) for one in procedures.values())
         return iters if iters is not None else _USUAL_ITERS if drawn else 1
     if iters is not None and iters != len(held):
         raise FlrpyError(

@@ -99,7 +99,7 @@ def overrun(target: Target, year: int, factors: Mapping[str | None, Factors]) ->
     own = factors[target.stock]
     factor = own.whole.sel(year=year)
     if target.relative:
-        factor = factor / own.hidden.sel(year=year - 1)
+        factor = factor / own.whole.sel(year=year - 1)
     levels = {
         name: (level.sel(year=year) if level.shape[YEAR] > 1 else level) * factor
         for name, level in target._quants().items()

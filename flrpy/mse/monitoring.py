@@ -20,7 +20,7 @@ from flrpy.model.priors import Parameter, parameter, worded
 from flrpy.model.projection import the_one
 from flrpy.model.record import Record, check_range, iterations, like, require
 from flrpy.model.stock import Stock
-from flrpy.quant.axes import AGE, YEAR
+from flrpy.quant.axes import AGE, ITER, YEAR
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, wrap
 
@@ -72,6 +72,7 @@ class Monitor(Record):
     name: str = attrs.field(default="", validator=kind(str))
     stock: str | None = attrs.field(default=None, validator=kind(str, optional=True))
     since: int | None = attrs.field(default=None, validator=number(whole=True, optional=True))
+    history: Quant | None = attrs.field(default=None, validator=kind(Quant, optional=True))
 
     def _series(self, ground: Ground) -> Series:
         known = ground.past.years
@@ -100,6 +101,7 @@ class CPUE(Monitor):
 
     The rate follows biomass to the power `hyperstability`, so under 1 it falls more slowly than
     the stock. `catchability` grows by the share `drift` each year. The series starts in `since`.
+    A `history` of real values takes the place of the simulated past, and sets the scale.
     """
 
     sd: Parameter = parameter(least=0)
@@ -125,6 +127,9 @@ class CPUE(Monitor):
 
         before = selected(ground.past)
         usual, last = typical(before), ground.past.years[-1]
+        if self.history is not None:
+            expected = distorted(before, usual, self.hyperstability, self.drift, last)
+            error = error * self._scale(self.history, expected)
 
         def read(truth: Stock) -> Quant:
             biomass = before if truth is ground.past else selected(truth)
@@ -133,8 +138,16 @@ class CPUE(Monitor):
 
         return read
 
+    @staticmethod
+    def _scale(history: Quant, expected: Quant) -> Quant:
+        years = [year for year in history.years if year in expected.years]
+        if not years or not (history.sel(year=years).values > 0).any(YEAR).all():
+            raise FlrpyError(f"history needs a positive value in {listing(expected.years)}.")
+        return typical(history.sel(year=years).with_units("") / expected.sel(year=years))
+
     def _index(self, past: Stock, read: Reading) -> Index:
-        return Index(name=self.name, index=read(past), kind="biomass", timing=self.timing)
+        values = read(past) if self.history is None else self.history
+        return Index(name=self.name, index=values, kind="biomass", timing=self.timing)
 
     def __str__(self) -> str:
         head = f"catch rates, with a log-scale error of {worded(self.sd)}"
@@ -145,7 +158,6 @@ class CPUE(Monitor):
 class _Lengths(Monitor):
     growth: Piece | None = None
     timing: float = attrs.field(default=0.5, validator=number(least=0, most=1))
-    history: Quant | None = attrs.field(default=None, validator=kind(Quant, optional=True))
 
     def __attrs_post_init__(self) -> None:
         if self.growth is not None:
@@ -162,6 +174,8 @@ class _Lengths(Monitor):
             check_range(length)
             if np.isnan(length.values).any():
                 raise FlrpyError("It must give a length at every age.")
+            if stock._axes.join(length._axes).shape[:ITER] != stock._axes.shape[:ITER]:
+                raise FlrpyError("It differs by unit, and the stock has no units. Give one curve.")
         return length
 
     def _index(self, past: Stock, read: Reading) -> Index:

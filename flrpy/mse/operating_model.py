@@ -1,6 +1,7 @@
 """OperatingModel: the simulated truth, and how imperfectly it is seen and controlled."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, Self
 
 import attrs
@@ -49,6 +50,11 @@ def _fleets(given: Fleet | Sequence[Fleet] | Mapping[str, Fleet]) -> dict[str, F
 
 def as_surveys(given: Any) -> dict[str, Any]:
     return by_name(given, (Survey, Monitor), "surveys")
+
+
+def is_noisy(piece: Any) -> bool:
+    sd = getattr(piece, "sd", getattr(piece, "sample_size", 0))
+    return (isinstance(sd, Quant | Real) or is_prior(sd)) and worded(sd) != "0"
 
 
 def check_pieces(model: Any) -> None:
@@ -234,14 +240,22 @@ class OperatingModel(Record):
 
     def _drawn(self, noise: Noise) -> Self:
         fields, draws = drawn(self._uncertain(), noise)
-        return self.replace(**fields) if draws else self
+        return self.replace(**fields, parameters=self.parameters | draws) if draws else self
 
     def _is_random(self) -> bool:
         """Whether one iteration would hide variation that the model asks for."""
-        pieces = [*self._deviances().values(), *self.variation]
-        noisy = [*self.misreporting, *(s for s in self.surveys.values() if isinstance(s, Monitor))]
-        erring = any(worded(getattr(one, "sd", 1)) != "0" for one in noisy)
-        return any(map(callable, pieces)) or erring or bool(priors_in(self._uncertain()))
+        random = [s for s in self.surveys.values() if not getattr(s, "_settled", False)]
+        errors = for_each("catch_sd", self.catch_sd, self.biols, 0.0).values()
+        return (
+            any(map(callable, [*self._deviances().values(), *self.variation]))
+            or any(map(is_noisy, [*random, *self.misreporting, self.implementation]))
+            or any(worded(sd) != "0" for sd in errors)
+            or bool(priors_in(self._uncertain()))
+        )
+
+    def _unchangeable(self) -> dict[str, str]:
+        why = "is only a record. To alter a prior, change the PriorModel before it is conditioned"
+        return dict.fromkeys(("parameters", "notes"), why)
 
     def _surveys_of(self, stock: str) -> dict[str, Survey | Monitor]:
         return {name: one for name, one in self.surveys.items() if one.stock in (stock, None)}
@@ -260,7 +274,7 @@ class OperatingModel(Record):
             sd = worded(errors[name])
             flaws = [f"log-scale error of {sd} at age"] * (sd != "0")
             flaws += [str(one) for one in self.misreporting if one.stock in (None, name)]
-            notes[f"Reported catches{of}"] = "; ".join(flaws) or "exact"
+            notes[f"Catches as seen{of}"] = "; ".join(flaws) or "exact"
         if self.variation:
             notes["Variation"] = "; ".join(map(describe, self.variation))
         notes |= {f"Survey {name}": str(survey) for name, survey in self.surveys.items()}

@@ -28,7 +28,7 @@ _SAME = 1e-9  # Fishing at Fmsy itself must not count as overfishing through rou
 class Outcome:
     """One procedure's true results in one period, by year and iteration, for a statistic to read.
 
-    `quota` is the advice on catch or landings, or the reported catch where there was none. `previous_catch`
+    `quota` is the advice on catch or landings, or else the catch as seen. `previous_catch`
     and `previous_quota` are from a year earlier. `failed` and `missed` are 1 where a step failed or
     the target could not be met. The reference points are by iteration.
     """
@@ -213,6 +213,12 @@ def by_iteration(
     return found
 
 
+def years_of(results: Results, period: Any) -> str:
+    periods, name = one_period(period)
+    om, _, run = next(results._each())
+    return "{}-{}".format(*spans_of(periods, run.status.years, results._first_advice(om))[name])
+
+
 def one_period(period: Any) -> tuple[Any, str]:
     """A name or (first, last) years, as periods to compute and the name of the one wanted."""
     return (None, period) if isinstance(period, str) else ({"chosen": period}, "chosen")
@@ -231,8 +237,7 @@ def _outcomes(
     results: Results, periods: Any, only: str | None = None
 ) -> Iterator[tuple[dict[str, Any], Outcome]]:
     for om, procedure, run in results._each():
-        first = min(one.first_advice for one in results._runs[om].values())
-        spans = spans_of(periods, run.status.years, first)
+        spans = spans_of(periods, run.status.years, results._first_advice(om))
         if only is not None:
             check_choice("period", only, spans)
             spans = {only: spans[only]}

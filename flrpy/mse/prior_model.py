@@ -13,8 +13,8 @@ from flrpy.model import future
 from flrpy.model.convert import in_years
 from flrpy.model.deviances import Deviances, Lognormal, draw_deviances
 from flrpy.model.life_history import LifeHistory
-from flrpy.model.pieces import Piece, as_pieces, check_piece
-from flrpy.model.priors import Parameter, drawn, parameter, priors_in, walk, worded
+from flrpy.model.pieces import Piece, as_pieces, check_piece, name_of
+from flrpy.model.priors import Parameter, central, drawn, parameter, priors_in, walk, worded
 from flrpy.model.record import Record, check_range, iterations, quants_in, require
 from flrpy.mse import baskets
 from flrpy.mse.conditioning import Past, Redrawn, Solution, solve
@@ -24,12 +24,13 @@ from flrpy.mse.operating_model import OperatingModel, as_surveys, check_pieces
 from flrpy.mse.survey import Survey
 from flrpy.mse.variation import Fluctuation, PastYears, varied
 from flrpy.quant import units
-from flrpy.quant.axes import ITER, YEAR
+from flrpy.quant.axes import ITER, UNIT, YEAR
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, by_iteration, spread, varies_only_by
 
 _MAY_CHANGE = ("selectivity", "m", "maturity")
 _PASSED_ON = ("catch_sd", "observation", "implementation", "max_f")
+_FAINT = 0.1
 _ENOUGH_DRAWS, _LEAST_SHARE, _MOST_ATTEMPTS = 30, 0.1, 200
 
 
@@ -41,7 +42,7 @@ def _catches(given: Any) -> Quant:
         if not isinstance(catch.years, range) or not varies_only_by(catch, YEAR, ITER):
             raise FlrpyError(
                 "It must be the total for each of some consecutive, rising years. "
-                "Give Quant(tonnes, year=...), with 0 for a year without fishing."
+                "Give every year, with 0 where there was no fishing: Quant(tonnes, year=...)."
             )
         check_range(catch)
         require(catch, catch.years, "a catch", "Conditioning", "Fill in your best guess.")
@@ -55,8 +56,8 @@ def _catches(given: Any) -> Quant:
 class PriorModel(Record):
     """A `life_history`, a reported `catch` in tonnes by year, and the `depletion` that it left.
 
-    Depletion is SSB in the last year of catch over the unfished SSB. Any number in the model or
-    its pieces may be a SciPy distribution. `condition` makes an OperatingModel of it, and
+    Depletion is SSB in the last year of catch over the unfished SSB. Any parameter of the model
+    or its pieces may be a SciPy distribution. `condition` makes an OperatingModel of it, and
     `evaluate` does so itself.
 
     - `initial_fbar`: the stock is at equilibrium under this before the first catch.
@@ -89,7 +90,14 @@ class PriorModel(Record):
             check_choice("A key of future", key, _MAY_CHANGE)
         if self.future:
             with located("future"):
-                self.life_history.replace(**self.future)
+                self._check_future()
+        for piece in (*self.variation, *self.misreporting):
+            if (named := getattr(piece, "stock", None)) is not None:
+                check_choice(f"{name_of(piece)}.stock", named, [self.name])
+        if len(self.catch.years) < (first := self.life_history.ages[0]):
+            raise FlrpyError(
+                f"Recruits are aged {first}, so catch needs {first} years. Put zeros before it."
+            )
         noise = self.deviances
         if isinstance(noise, Lognormal) and "fit" in (noise.sd, noise.rho):
             raise FlrpyError("There is no fit to take deviances from. Give Lognormal(sd=...).")
@@ -97,6 +105,25 @@ class PriorModel(Record):
             check_piece("deviances", noise, "f(sr, years, noise)", 3)
         elif not isinstance(noise, Quant):
             check_number("deviances, if no Lognormal or Quant,", noise, above=0)
+
+    def _check_future(self) -> None:
+        life = self.life_history
+        before, after = (central(one).at_age() for one in (life, life.replace(**self.future)))
+        units = [max(one.shape[UNIT] for one in own.values()) for own in (before, after)]
+        if units[1] > units[0]:
+            raise FlrpyError("It differs by unit, and the life history has no units. Give it some.")
+        first, last = life._fbar_ages()
+        selected = after["selectivity"].mean("unit", "iter")
+        if selected.sel(age=slice(first, last)).mean() < _FAINT * selected.max():
+            raise FlrpyError(
+                f"The new selectivity hardly takes ages {first}-{last}, so Fbar would not show the "
+                "fishing. Give the life history fbar_ages that both selectivities cover."
+            )
+        for piece in self.variation:
+            for slot in self.future.keys() & set(
+                piece.slots if isinstance(piece, PastYears) else ()
+            ):
+                raise FlrpyError(f"PastYears would overwrite the new {slot}. Keep one of the two.")
 
     @classmethod
     def basket(cls, status: str, productivity: str, *, catch: Quant, **changes: Any) -> Self:
@@ -133,6 +160,12 @@ class PriorModel(Record):
             ssb0[pending], effort[:, pending] = found.ssb0, found.effort
             pending = pending[tally.add(found)]
             attempts[pending] += 1
+            if attempts.max() == _MOST_ATTEMPTS:
+                stuck = listing(np.asarray(noise.iters)[pending].tolist())
+                raise FlrpyError(
+                    f"Iteration {stuck} could not reach its depletion in {_MOST_ATTEMPTS} draws. "
+                    "Check the values that it was given, or widen the priors."
+                )
         if tally.failed:
             warn(f"{where}{tally} The draws that remain differ from the priors: see .parameters.")
         final = _redrawn(noise, attempts, np.arange(count))
@@ -150,7 +183,8 @@ class PriorModel(Record):
         life, years = self.life_history, self.catch.years
         assert isinstance(years, range)
         lead = range(years[0] - max(life.ages[0], 1), years[0])
-        biol = life.biol(years=lead, ssb0=ssb0, fbar=self.initial_fbar, name=self.name)
+        with located("At initial_fbar"):
+            biol = life.biol(years=lead, ssb0=ssb0, fbar=self.initial_fbar, name=self.name)
         fleet = life.fleet(biol, fbar=self.initial_fbar)
         biol, fleets = biol.extend(years[-1]), {fleet.name: fleet.extend(years[-1])}
         with located("variation"):
@@ -239,7 +273,7 @@ class PriorModel(Record):
         if worded(self.initial_fbar) != "0":
             notes["Fbar before the first catch"] = worded(self.initial_fbar)
         if past := [str(one) for one in self.misreporting if one.years != "future"]:
-            notes["Misreporting"] = "; ".join(past)
+            notes["Misreporting in the catch history"] = "; ".join(past)
         return notes | {"Blim": f"{self.blim_share:.0%} of the unfished SSB"}
 
     def _facts(self) -> list[str]:
@@ -257,7 +291,6 @@ class _Tally:
     tried: int = 0
     too_high: int = 0
     too_low: int = 0
-    rounds: int = 0
 
     @property
     def failed(self) -> int:
@@ -265,11 +298,10 @@ class _Tally:
 
     def add(self, found: Solution) -> Array:
         """Count a round of draws. Returns which of them failed."""
-        self.tried, self.rounds = self.tried + len(found.ssb0), self.rounds + 1
+        self.tried += len(found.ssb0)
         self.too_high += int(found.too_high.sum())
         self.too_low += int(found.too_low.sum())
-        rare = self.tried >= _ENOUGH_DRAWS and self.failed > (1 - _LEAST_SHARE) * self.tried
-        if rare or self.rounds == _MOST_ATTEMPTS:
+        if self.tried >= _ENOUGH_DRAWS and self.failed > (1 - _LEAST_SHARE) * self.tried:
             raise FlrpyError(
                 f"{self._reasons()} The depletion does not fit these catches and this life "
                 "history. Check all three, or widen their priors."

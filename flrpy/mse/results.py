@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -53,6 +53,7 @@ class Results(Record):
     study: str | None = None
     grids: dict[str, dict[str, tuple[Any, ...]]] = attrs.field(factory=dict)
     tunings: dict[str, Tuning] = attrs.field(factory=dict)
+    _lag: int | None = None  # The usual periods start with the earliest advice of the whole study.
 
     @property
     def operating_models(self) -> tuple[str, ...]:
@@ -64,6 +65,12 @@ class Results(Record):
 
     def _each(self) -> Iterator[tuple[str, str, Run]]:
         return ((om, name, run) for om, runs in self._runs.items() for name, run in runs.items())
+
+    def _first_advice(self, om: str) -> int:
+        runs = list(self._runs[om].values())
+        if self._lag is None:
+            return min(run.first_advice for run in runs)
+        return runs[0].status.years[0] + self._lag
 
     def _find(self, procedure: str | None, om: str | None) -> tuple[History, Run]:
         om = the_one("om", om, self._runs)
@@ -310,7 +317,11 @@ class Results(Record):
 
 
 def _chosen(what: str, given: str | Sequence[str] | None, names: Mapping[str, Any]) -> list[str]:
-    wanted = list(names) if given is None else [given] if isinstance(given, str) else list(given)
+    wanted = (
+        list(names)
+        if given is None
+        else list(given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
+    )
     if not wanted:
         raise FlrpyError(f"Select at least one {what}.")
     for name in wanted:

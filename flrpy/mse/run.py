@@ -54,7 +54,6 @@ class History(Record):
             fleets={name: in_years(fleet, past) for name, fleet in om.fleets.items()},
             reference={name: _reference(om, name, future[-1]) for name in om.biols},
             assumptions=om._assumptions() | notes,
-            parameters=om.parameters,
         )
 
     @functools.cached_property

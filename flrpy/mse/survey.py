@@ -56,6 +56,15 @@ class Survey(Record):
     def name(self) -> str:
         return self.index.name
 
+    @property
+    def _settled(self) -> bool:
+        """Whether it will have no random values."""
+        return self.ended or self.errors is not None
+
+    def _unchangeable(self) -> dict[str, str]:
+        why = "has no effect on a survey that has ended or has its errors given, as in a replay"
+        return {"sd": why} if self._settled else {}
+
     def _renamed(self, name: str) -> Self:
         return self._with(index=self.index._renamed(name))
 

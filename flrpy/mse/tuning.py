@@ -67,6 +67,8 @@ class Aim:
         if self.quantile is not None:
             check_number("quantile", self.quantile, least=0, most=1)
         if self._is_share:
+            if self.quantile is not None and str(self.statistic).startswith("risk"):
+                raise FlrpyError(f"{self.statistic} is a probability already. Leave quantile out.")
             check_number(
                 f"The goal for {self.statistic}, which is a share,", self.goal, least=0, most=1
             )
@@ -107,6 +109,7 @@ class Tuning(Record):
 
     parameter: str
     statistic: str
+    period: str
     goal: float
     met: bool
     value: float
@@ -123,7 +126,7 @@ class Tuning(Record):
         return plot_tuning(self.tried, goal=self.goal, chosen=self.value, met=self.met, **names)
 
     def __str__(self) -> str:
-        reached = f"{self.statistic} is {self.achieved:.6g}"
+        reached = f"{self.statistic} is {self.achieved:.6g} over {self.period}"
         if self.met:
             return f"Tuned to {self.parameter} = {self.value:.6g}, where {reached}"
         values, found = self.tried["value"], self.tried["achieved"]
@@ -187,7 +190,7 @@ def tune(
         stock=stock,
     )
     check_aim(aim, procedure)
-    found = tuned(Experiment(om, years, iters, seed, interim), procedure, aim, "tuned")
+    found = tuned(Experiment(om, procedure, years, iters, seed, interim), procedure, aim, "tuned")
     assert found.results is not None
     found.results._warn()
     return found
@@ -197,8 +200,15 @@ def check_aim(aim: Aim, procedure: Procedure) -> None:
     check_kind("procedure", procedure, Procedure)
     if isinstance(aim.period, str):
         check_choice("period", aim.period, ("short", "medium", "long", "all"))
-    for end in aim.between:
-        aim.at(procedure, end)
+    try:
+        for end in aim.between:
+            aim.at(procedure, end)
+    except FlrpyError as error:
+        if "a whole number" in str(error):
+            raise FlrpyError(
+                f"{aim.name} is a whole number, so try its values in a Grid."
+            ) from None
+        raise
 
 
 def tuned(experiment: Experiment, procedure: Procedure, aim: Aim, name: str) -> Tuning:
@@ -208,8 +218,9 @@ def tuned(experiment: Experiment, procedure: Procedure, aim: Aim, name: str) -> 
     found = Tuning(
         parameter=aim.name,
         statistic=aim.label,
+        period=performance.years_of(results, aim.period),
         goal=float(aim.goal),
-        met=search.meets(search.tried[value]),
+        met=search.met(),
         value=value,
         achieved=search.tried[value],
         procedure=aim.at(procedure, value),
@@ -229,8 +240,9 @@ class _Search:
         self.side = aim.side or ("below" if str(aim.statistic).startswith("risk") else "either")
         self.exact = aim.tolerance or 1e-3 * abs(aim.goal)
         iters = len(next(iter(experiment.worlds.values())).noise.iters)
-        stepped = aim._is_share and aim.tolerance is None and iters > 1
-        self.tolerance = max(self.exact, (1 - 1e-9) / iters if stepped else 0)
+        self.stepped = aim._is_share and aim.tolerance is None and iters > 1
+        self.tolerance = max(self.exact, (1 - 1e-9) / iters if self.stepped else 0)
+        self.crossed = False
 
     def _wrong_side(self, achieved: float) -> bool:
         excess, slack = achieved - self.aim.goal, 1e-12 * abs(self.aim.goal)
@@ -248,15 +260,27 @@ class _Search:
             )
         self.tried[value] = achieved
         rank = (not self.meets(achieved), self._wrong_side(achieved), abs(achieved - self.aim.goal))
-        if self.best is None or rank < self.best[0]:
+        # Of runs that tie, the later lies nearer to where the statistic crosses the goal.
+        if self.best is None or rank <= self.best[0]:
             self.best = rank, value, results
+        if self.stepped and self.side != "either":  # The goal itself is on the allowed side.
+            outside = self._wrong_side(achieved)
+            size = abs(achieved - self.aim.goal) + self.tolerance / 2
+            return size if outside == (self.side == "below") else -size
         # Aiming at the middle of what is allowed keeps the search from closing in on its edge.
         middle = {"below": -0.5, "above": 0.5, "either": 0.0}[self.side] * self.exact
         return achieved - self.aim.goal - middle
 
-    def _done(self) -> bool:
+    def _hit(self) -> bool:
         achieved = self.tried[self.best[1]]
         return self.meets(achieved) and abs(achieved - self.aim.goal) <= self.exact
+
+    def _done(self) -> bool:
+        """A probability is level over a stretch of values, and is followed to its end."""
+        return self._hit() and (not self.stepped or self.side == "either")
+
+    def met(self) -> bool:
+        return self._hit() or (self.crossed and self.meets(self.tried[self.best[1]]))
 
     def solve(self) -> None:
         low, high = self.aim.between
@@ -267,6 +291,7 @@ class _Search:
                 return
             gaps[value] = gaps[value] if value in gaps else self.gap(value)
             if gaps[before] * gaps[value] < 0:
+                self.crossed = True
                 self._narrow(before, gaps[before], value, gaps[value])
                 return
             before = value

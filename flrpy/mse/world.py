@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from flrpy._errors import FlrpyError, located
+from flrpy._errors import FlrpyError, listing, located, warn
 from flrpy.model.biol import Biol
 from flrpy.model.deviances import draw_deviances
 from flrpy.model.fleet import Fleet
@@ -39,10 +39,14 @@ class World:
         for name, piece in om._deviances().items():
             sr: Any = om.biols[name].recruitment
             stream = self._stream("recruitment", name)
+            if "Hindsight" in om.notes and self.years[-1] > (last := om.biols[name].years[-1]):
+                raise FlrpyError(f"A replay ends with the data, in {last}. Run fewer years.")
             self.deviances[name] = draw_deviances(piece, sr, self.years, stream)
         self.misreported = self._misreported()
         hidden = {k: one.hidden for k, one in self.misreported.items() if k is not None}
-        self.history = History.of(given, self.years).replace(hidden=hidden)
+        self.history = History.of(given, self.years).replace(
+            hidden=hidden, parameters=om.parameters
+        )
         self.sources = {name: self._sources(name) for name in om.biols}
 
     def _stream(self, kind: str, stock: str) -> Noise:
@@ -66,6 +70,9 @@ class World:
         for name, past in self.pasts.items():
             if pieces := [one for one in self.om.misreporting if one.stock in (None, name)]:
                 years = range(past.years[0], self.years[-1] + 1)
+                for piece in pieces:
+                    if not piece._within(years, self.years[0]):
+                        warn(f"This misreporting lies outside {listing(years)}: {piece}.")
                 stream = self._stream("misreporting", name)
                 found[name] = Factors.draw(pieces, years, self.years[0], stream)
         if len(self.pasts) == 1 and found:
