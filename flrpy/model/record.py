@@ -174,14 +174,21 @@ def some_iterations(value: Any, which: np.ndarray) -> Any:
         values = quant.values.take(which, ITER)
         return wrap(values, quant._axes.put(ITER, range(1, len(which) + 1)), quant.units)
 
-    def inside(part: Any) -> Any:
-        if isinstance(part, Record):
-            return part._with(**{name: inside(one) for name, one in vars(part).items()})
-        if isinstance(part, dict):
-            return {name: inside(one) for name, one in part.items()}
-        return taken(part) if isinstance(part, Quant) else part
+    return throughout(value, taken)
 
-    return inside(value)
+
+def throughout(value: Any, change: Callable[[Quant], Quant], only: Any = None) -> Any:
+    """Change every Quant inside a Record, unchecked, or `only` those in fields of these names."""
+    if isinstance(value, Record):
+        fields = {
+            name: throughout(one, change, only)
+            for name, one in vars(value).items()
+            if only is None or name in only or not isinstance(one, Quant)
+        }
+        return value._with(**fields)
+    if isinstance(value, dict):
+        return {name: throughout(one, change, only) for name, one in value.items()}
+    return change(value) if isinstance(value, Quant) else value
 
 
 def iterations(quants: Iterable[Quant]) -> Labels:

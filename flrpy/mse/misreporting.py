@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from flrpy._checks import as_span, check_choice, kind
-from flrpy._errors import FlrpyError, listing, located
+from flrpy._errors import listing, located
 from flrpy.dynamics.year import CATCHES
 from flrpy.model.priors import Parameter, parameter, worded
 from flrpy.model.target import Target
@@ -54,10 +54,6 @@ class Misreporting:
 
     def _factor(self, years: range, first_future: int, noise: Noise) -> Quant:
         factor = Quant(1, year=years)
-        if not isinstance(self.years, str) and self.years[1] < years[0]:
-            raise FlrpyError(
-                f"Misreporting.years {self.years} end before the stock starts, in {years[0]}."
-            )
         if not (own := self._within(years, first_future)):
             return factor
         bias = self.bias

@@ -94,6 +94,9 @@ class PriorModel(Record):
         for piece in (*self.variation, *self.misreporting):
             if (named := getattr(piece, "stock", None)) is not None:
                 check_choice(f"{name_of(piece)}.stock", named, [self.name])
+        for piece in self.misreporting:
+            if not isinstance(piece.years, str) and piece.years[1] < self.catch.years[0]:
+                raise FlrpyError(f"Misreporting.years {piece.years} end before the catches start.")
         if len(self.catch.years) < (first := self.life_history.ages[0]):
             raise FlrpyError(
                 f"Recruits are aged {first}, so catch needs {first} years. Put zeros before it."

@@ -15,7 +15,7 @@ from flrpy.model.fleet import NUMBERS, Fleet
 from flrpy.model.future import extended
 from flrpy.model.index import Index
 from flrpy.model.projection import for_each
-from flrpy.model.record import Record, iterations, once, quants_in
+from flrpy.model.record import Record, iterations, once, quants_in, throughout
 from flrpy.model.stock import SERIES, Stock
 from flrpy.quant.axes import ITER
 from flrpy.quant.quant import Quant, as_quant, by_iteration, by_year, spread, wrap
@@ -176,13 +176,7 @@ def _kept(record: Any, years: range) -> Any:
         repeated = quant.values.strides[ITER] == 0
         return quant if repeated else wrap(quant.values.copy(), quant._axes, quant.units)
 
-    def own(part: Any) -> Any:
-        filled = {k: copied(q) for k, q in part._quants().items() if k in _FILLED}
-        if isinstance(part, Fleet):
-            filled["catches"] = {name: own(one) for name, one in part.catches.items()}  # type: ignore[assignment]
-        return part._with(**filled)
-
-    return own(in_years(record, years))
+    return throughout(in_years(record, years), copied, _FILLED)
 
 
 def joined(past: Quant, future: Quant) -> Quant:

@@ -221,7 +221,6 @@ def test_a_replay_says_when_the_stock_does_not_follow_from_its_own_f():
         ({"surveys": {"s": fl.CPUE(sd=0.1, fleet="x")}}, "fleet cannot be 'x'"),
         ({"variation": fl.PastYears(years=(1800, 1801))}, "must lie within the past"),
         ({"variation": lambda biol, fleets, years, noise: biol}, r"must return \(biol, fleets\)"),
-        ({"misreporting": fl.Misreporting(years=(1, 10))}, "end before the stock starts"),
         ({"misreporting": fl.Misreporting(stock="cod")}, "stock cannot be 'cod'"),
         ({"replay": 1800}, "replay must be a whole number, at least"),
     ],
@@ -229,6 +228,11 @@ def test_a_replay_says_when_the_stock_does_not_follow_from_its_own_f():
 def test_bad_settings_are_refused(simple, settings, message):
     with refused(message):
         run(simple.om(**settings), STEADY)
+
+
+def test_misreporting_outside_the_run_is_warned_of(simple):
+    with warned("This misreporting lies outside 1991-2026"):
+        run(simple.om(misreporting=fl.Misreporting(bias=2, years=(1, 10))), STEADY)
 
 
 def test_growth_comes_from_the_life_history_unless_given():
