@@ -29,12 +29,15 @@ from flrpy.io.report import write_report
 from flrpy.io.study import Study, read_assessment, read_study
 from flrpy.io.tables import read_table
 from flrpy.model.biol import Biol
+from flrpy.model.closure import Closure
 from flrpy.model.deviances import Lognormal, Resampled
 from flrpy.model.fleet import Catch, Fleet
 from flrpy.model.index import Index
 from flrpy.model.life_history import LifeHistory
+from flrpy.model.mixing import unmix
+from flrpy.model.movement import MovementRates, Redistribution, Transitions
 from flrpy.model.projection import Projection, project
-from flrpy.model.stock import Stock, plot_stocks
+from flrpy.model.stock import Stock, plot_quants, plot_stocks
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.target import Target
 from flrpy.model.traits import (
@@ -47,6 +50,7 @@ from flrpy.model.traits import (
     VonBertalanffy,
 )
 from flrpy.mse.advice import TAC, ChangeLimit, Implementation
+from flrpy.mse.age_survey import AgeSurvey
 from flrpy.mse.changes import trials
 from flrpy.mse.estimators import Perfect, Shortcut
 from flrpy.mse.figures import plot_performance
@@ -62,25 +66,29 @@ from flrpy.mse.prior_model import PriorModel
 from flrpy.mse.procedure import Procedure
 from flrpy.mse.results import Results
 from flrpy.mse.rules import ConstantCatch, FixedF, HockeyStick
+from flrpy.mse.simulation_test import SimulationTest, simulation_test
 from flrpy.mse.survey import Survey
 from flrpy.mse.tuning import Tuning, tune
+from flrpy.mse.units import ManagementUnit
 from flrpy.mse.variation import Fluctuation, PastYears
 from flrpy.mse.view import View
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
 
 __all__ = [
-    "ASAP", "CHR", "CPUE", "ICA", "RFB", "SCA", "TAC", "VPA", "XSA", "Assessment", "Biol", "Catch",
-    "ChangeLimit", "ConstantCatch", "Diagnostic", "Dome", "Fit", "FixedF", "Fleet", "FlrpyError",
-    "FlrpyWarning", "Fluctuation", "Gislason", "Grid", "HockeyStick", "Implementation", "Index",
-    "IndexSlope", "IndexStep", "IndexTarget", "LengthComposition", "LengthWeight", "LifeHistory",
-    "Logistic", "Lognormal", "Lorenzen", "MeanLength", "Misreporting", "Noise", "OperatingModel",
+    "ASAP", "CHR", "CPUE", "ICA", "RFB", "SCA", "TAC", "VPA", "XSA", "AgeSurvey", "Assessment",
+    "Biol", "Catch", "ChangeLimit", "Closure", "ConstantCatch", "Diagnostic", "Dome", "Fit",
+    "FixedF", "Fleet", "FlrpyError", "FlrpyWarning", "Fluctuation", "Gislason", "Grid",
+    "HockeyStick", "Implementation", "Index", "IndexSlope", "IndexStep", "IndexTarget",
+    "LengthComposition", "LengthWeight", "LifeHistory", "Logistic", "Lognormal", "Lorenzen",
+    "ManagementUnit", "MeanLength", "Misreporting", "MovementRates", "Noise", "OperatingModel",
     "Outcome", "PastYears", "Perfect", "PriorModel", "Procedure", "Projection", "Quant",
-    "Resampled", "Results", "Schnute", "SeparableVPA", "Shortcut", "Stock", "StockRecruit", "Study",
-    "SurplusProduction", "Survey", "Target", "Tuning", "TwoOverThree", "View", "VonBertalanffy",
-    "__version__", "datasets", "evaluate", "load", "plot_performance", "plot_stocks", "project",
-    "read", "read_asap", "read_assessment", "read_indices", "read_lowestoft", "read_rdata",
-    "read_study", "read_table", "save", "trials", "tune", "write_csv", "write_lowestoft",
+    "Redistribution", "Resampled", "Results", "Schnute", "SeparableVPA", "Shortcut",
+    "SimulationTest", "Stock", "StockRecruit", "Study", "SurplusProduction", "Survey", "Target",
+    "Transitions", "Tuning", "TwoOverThree", "View", "VonBertalanffy", "__version__", "datasets",
+    "evaluate", "load", "plot_performance", "plot_stocks", "project", "read", "read_asap",
+    "read_assessment", "read_indices", "read_lowestoft", "read_rdata", "read_study", "read_table",
+    "save", "simulation_test", "trials", "tune", "unmix", "write_csv", "write_lowestoft",
     "write_rds", "write_report",
 ]  # fmt: skip
 

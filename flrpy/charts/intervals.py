@@ -46,7 +46,8 @@ def plot_intervals(panels: Sequence[Panel]) -> Figure:
             ax.set_title(style.wrapped(panel.label))
         ax.set_yticks(range(len(names)), [style.wrapped(name, 40) for name in names])
         ax.set_ylim(len(names) - 0.4, -0.6)
-        figure.supxlabel("Medians, with lines from 5% to 95% of the iterations", fontsize=9.5)
+        if any((panel.rows["p95"] > panel.rows["p05"]).any() for panel in panels):
+            figure.supxlabel("Medians, with lines from 5% to 95% of the iterations", fontsize=9.5)
         if len(groups) > 1:
             labels = [style.wrapped(name) for name in groups]
             ordered = [handles[number] for number in range(len(groups))]

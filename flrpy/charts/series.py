@@ -106,6 +106,29 @@ def plot_comparison(
     return figure
 
 
+def plot_estimates(rows: Mapping[str, Mapping[str, tuple[Quant, Quant]]]) -> Figure:
+    """A row for each case, and a column for each quantity with its truth and its estimate."""
+    quantities = list(dict.fromkeys(name for row in rows.values() for name in row))
+    size = (0.8 + 3 * len(quantities), 1 + 1.7 * len(rows))
+    with style.panels(len(rows), len(quantities), size, sharex=True) as (figure, axes):
+        for line, (name, row) in zip(axes, rows.items(), strict=True):
+            for quantity, (true, found) in row.items():
+                ax = line[quantities.index(quantity)]
+                handles = [_draw(ax, true, style.INK, 0), _draw(ax, found, style.colour(1), 0)]
+                style.whole_numbers(ax.xaxis, 5)
+                style.from_zero(ax)
+                axes[0, quantities.index(quantity)].set_title(style.titled(quantity, true.units))
+            line[0].set_ylabel(style.wrapped(name, 18), fontweight="bold")
+        for ax in axes[-1]:
+            ax.set_xlabel("Year")
+        figure.align_ylabels()
+        labels = ["true", "estimated"]
+        if any(pair[1].iters > 1 for row in rows.values() for pair in row.values()):
+            handles, labels = handles + ribbon_key(0)[0][1:], labels + ribbon_key(0)[1][1:]
+        figure.legend(handles, labels, loc="outside upper center", ncols=4)
+    return figure
+
+
 def _reference_line(name: str) -> dict[str, Any]:
     if name == "Blim":
         return {"color": "#b00020", "linewidth": 1.2, "linestyle": ":"}

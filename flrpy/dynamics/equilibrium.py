@@ -7,9 +7,11 @@ import numpy as np
 
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
+from flrpy.dynamics.movement import Moving, present, steady_numbers
 from flrpy.dynamics.roots import maximum, rising_root
 
 _HIGHEST_F = np.array([100.0])
+_WIDEST = np.array([1e3])
 _GRID = np.concatenate([[0], np.geomspace(2e-3, _HIGHEST_F[0], 45)])
 
 
@@ -30,14 +32,18 @@ class Equilibrium:
     plus_group: bool
     spawn_season: int
     balance: Callable[[Array], Array]  # Recruits at equilibrium, from SSB per recruit.
+    fbar_ages: slice
+    moving: Moving | None
 
     def per_recruit(self, fbar: Array) -> dict[str, Array]:
         """Yield (landings), SSB and biomass at spawning, for one recruit."""
-        f = self.selectivity * fbar
+        scale = self._scale(fbar)
+        f = self.selectivity * scale
         z = f + self.m
-        n = self.numbers(fbar)
+        n = self._numbers(z)
+        flow = None if self.moving is None else self.moving.flow(z)
         spawning = n * eq.spawning_survival(f, self.m, self.f_spwn, self.m_spwn)
-        landings = self.landed * fbar * eq.mean_numbers(n, z)
+        landings = self.landed * scale * present(n, z, flow)
         ssb, biomass = (eq.total_weight(spawning, wt) for wt in (self.wt * self.mat, self.wt))
         return {
             "yield": eq.total_weight(landings, self.landings_wt).sum((0, 1, 2)),
@@ -47,13 +53,30 @@ class Equilibrium:
 
     def numbers(self, fbar: Array) -> Array:
         """Numbers at the start of each season, for one recruit."""
-        z = self.selectivity * fbar + self.m
+        return self._numbers(self.selectivity * self._scale(fbar) + self.m)
+
+    def _scale(self, fbar: Array) -> Array:
+        """The multiple of selectivity that gives an Fbar. Areas count by the fish left in them."""
+        if self.selectivity.shape[eq.AREA] == 1:
+            return fbar
+
+        def gap(times: Array) -> Array:
+            f = self.selectivity * (times * fbar)
+            return eq.annual_fbar(f, self._numbers(f + self.m), self.fbar_ages) - fbar
+
+        size = np.abs(fbar)  # A slope at zero asks for a tiny negative Fbar.
+        times = rising_root(lambda x: gap(x) * np.sign(fbar), -size, _WIDEST, 1e-12 * size)
+        return times * fbar
+
+    def _numbers(self, z: Array) -> Array:
         entry = eq.recruit_season(self.first_age, self.spawn_season)
-        present = np.ones((z.shape[0], 1, z.shape[2], 1, 1))
-        present[0, :, :entry] = 0
-        z = z * present
+        if self.moving is not None:
+            return steady_numbers(self.moving, z, self.recruit_share, entry, self.plus_group)
+        alive = np.ones((z.shape[0], 1, z.shape[2], 1, 1))
+        alive[0, :, :entry] = 0
+        z = z * alive
         annual = z.sum(2, keepdims=True)
-        n = present * eq.survival(annual.cumsum(0) - annual + z.cumsum(2) - z)
+        n = alive * eq.survival(annual.cumsum(0) - annual + z.cumsum(2) - z)
         if self.plus_group:
             n[-1] /= -np.expm1(-annual[-1])
         return n * self.recruit_share[:, None]

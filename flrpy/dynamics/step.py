@@ -4,16 +4,16 @@ A goal scales the effort of some fleets in some seasons, keeping their proportio
 scale different effort still meet in the shared Z, so they are solved in turn until none moves.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import attrs
 import numpy as np
 
-from flrpy.dynamics.equations import Array, ratio
+from flrpy.dynamics.equations import AREA, Array, annual_fbar, ratio
 from flrpy.dynamics.roots import rising_root
 from flrpy.dynamics.system import System
-from flrpy.dynamics.year import BIOMASSES, Trial, Year, starting_numbers
+from flrpy.dynamics.year import ALL, BIOMASSES, Areas, Trial, Year, starting_numbers
 
 _SOLVED = 1e-11  # Relative error at which a solver stops.
 _MET = 1e-6  # Relative error above which a goal counts as missed.
@@ -27,28 +27,39 @@ class Goal:
     quantity: str
     kind: Kind
     level: Array  # By iteration. Where it is missing, the goal does not apply.
-    population: int
+    populations: tuple[int, ...]
     fleets: list[int]
-    season: slice = slice(None)
+    season: slice = ALL
+    areas: Areas = ALL
 
     def cells(self, system: System) -> Array:
-        """Which effort the goal scales, by (fleet, season, 1, 1)."""
-        cells = np.zeros((*system.effort.shape[1:3], 1, 1), bool)
-        cells[self.fleets, self.season] = True
+        """Which effort the goal scales, by (fleet, season, area, 1)."""
+        cells = np.zeros((*system.effort.shape[1:4], 1), bool)
+        for fleet in self.fleets:
+            cells[fleet, self.season, self.areas] = True
         return cells
 
     def subject(self) -> tuple[object, ...]:
         """What the goal is about, apart from its level."""
-        return self.quantity, self.population, self.fleets, self.season
+        return self.quantity, self.populations, self.fleets, self.season, self.areas
 
-    def measure(self, year: Year) -> Array:
+    def measure(self, year_of: Callable[[int], Year]) -> Array:
+        first, *others = years = [year_of(population) for population in self.populations]
         if self.quantity == "effort":
-            return year.effort[self.fleets, self.season].sum((0, 1, 2))
-        return year.measure(self.quantity, self.fleets, self.season)
+            return first.effort[self.fleets][:, self.season, self.areas].sum((0, 1, 2))
+        if others and self.quantity == "fbar":  # The populations stand side by side, as areas do.
+            cells = (ALL, ALL, self.season, self.areas)
+            f = np.concatenate([year.fleet_f(self.fleets)[cells] for year in years], AREA)
+            n = np.concatenate([year.n[cells] for year in years], AREA)
+            return annual_fbar(f, n, first.population.fbar_ages)
+        parts = [
+            year.measure(self.quantity, self.fleets, self.season, self.areas) for year in years
+        ]
+        return sum(parts[1:], parts[0])
 
     def recorded(self, system: System, index: int) -> Array:
         """The goal's quantity in a year that is already fished."""
-        return self.measure(Year(system.populations[self.population], index, system.effort[index]))
+        return self.measure(lambda one: Year(system.populations[one], index, system.effort[index]))
 
 
 def step(system: System, index: int, goals: Sequence[Goal]) -> Array:
@@ -58,7 +69,7 @@ def step(system: System, index: int, goals: Sequence[Goal]) -> Array:
     solver.cap()
     missed = np.zeros(system.effort.shape[-1], bool)
     for goal in goals:
-        excess = goal.measure(solver.trial(goal.population)) - goal.level
+        excess = goal.measure(solver.trial) - goal.level
         off = {"value": np.abs(excess), "min": -excess, "max": excess}[goal.kind]
         missed |= (off > _MET * goal.level) & ~overruled.get(goal, np.False_)
     for population in range(len(system.populations)):
@@ -132,7 +143,7 @@ class _Solver:
         for population, own in enumerate(self.system.populations):
             fleets = [one.fleet for one in own.fishing]
             goal = Goal(
-                quantity="fbar", kind="max", level=most, population=population, fleets=fleets
+                quantity="fbar", kind="max", level=most, populations=(population,), fleets=fleets
             )
             self._apply(goal, goal.cells(self.system))
 
@@ -141,7 +152,7 @@ class _Solver:
         if goal.kind == "value":
             acts = np.isfinite(goal.level)
         else:
-            now = goal.measure(self.trial(goal.population))
+            now = goal.measure(self.trial)
             acts = now < goal.level if goal.kind == "min" else now > goal.level
         if acts.any():
             shapes = [self.usual] if goal.kind == "value" else [self.effort, self.usual]
@@ -158,23 +169,23 @@ class _Solver:
         def gap(scale: Array) -> Array:
             nonlocal effort
             effort = others + pattern * scale
-            found = goal.measure(self.trial(goal.population, effort))
+            found = goal.measure(lambda population: self.trial(population, effort))
             return level - found if falls else found - level
 
         at_zero = gap(np.zeros(1)) if falls else -level
-        rising_root(gap, at_zero, self._largest_scale(pattern), _SOLVED * level)
+        rising_root(gap, at_zero, self._largest_scale(pattern, goal), _SOLVED * level)
         return effort
 
-    def _largest_scale(self, pattern: Array) -> Array:
-        """The multiple of an effort pattern that takes some population's Fbar to the cap."""
+    def _largest_scale(self, pattern: Array, goal: Goal) -> Array:
+        """The multiple of a pattern that takes some Fbar in the goal's areas to the cap."""
         highest = np.zeros(1)
         for population, own in enumerate(self.system.populations):
             trial = self.trial(population, pattern)
-            fbar = trial.measure("fbar", [one.fleet for one in own.fishing], slice(None))
+            fbar = trial.measure("fbar", [one.fleet for one in own.fishing], ALL, goal.areas)
             if not fbar.all():  # The fleet may take only ages outside the range of Fbar.
                 fbar = np.where(fbar > 0, fbar, trial.f.max((0, 1, 2, 3)))
             highest = np.maximum(highest, fbar)
-        return ratio(np.array([self.system.max_f]), highest, 1e12)
+        return ratio(np.array([self.system.max_f]), highest, 1e12 * (goal.quantity == "effort"))
 
 
 def _pattern(shapes: list[Array], cells: Array) -> Array:

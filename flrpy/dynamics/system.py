@@ -8,6 +8,7 @@ from collections.abc import Callable
 import attrs
 
 from flrpy.dynamics.equations import Array
+from flrpy.dynamics.movement import Moving
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -43,6 +44,7 @@ class Population:
     deviances: Array  # (year, iter)
     recruit_share: Array  # (unit, area, iter)
     fishing: tuple[Fishing, ...]
+    movement: Moving | None  # Its table has years too, as its second axis.
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import AREA, SEASON, UNIT, Array
+from flrpy.dynamics.movement import Flow, Moving, ended, present
 from flrpy.dynamics.system import Fishing, Population
 
+Areas = slice | list[int]
+ALL = slice(None)
 CATCHES = ("catch", "landings", "discards")
 BIOMASSES = ("ssb", "biomass", "ssb_end", "biomass_end")
 
@@ -31,6 +35,16 @@ class Year:
     def z(self) -> Array:
         return self.f + self.population.m[:, self.index]
 
+    @cached_property
+    def moving(self) -> Moving | None:
+        if (own := self.population.movement) is None:
+            return None
+        return own._replace(table=own.table[:, self.index if own.table.shape[1] > 1 else 0])
+
+    @cached_property
+    def flow(self) -> Flow | None:
+        return None if self.moving is None else self.moving.flow(self.z)
+
     def partial_f(self, fishing: Fishing) -> Array:
         return fishing.selectivity[:, self.index] * self.effort[fishing.fleet]
 
@@ -40,7 +54,7 @@ class Year:
 
     def survivors(self) -> Array:
         """Numbers at the end of the year, by (age, unit, area, iter)."""
-        return self.n[:, :, -1] * eq.survival(self.z[:, :, -1])
+        return ended(self.n[:, :, -1], self.z, self.flow, -1)
 
     def biomass(self, quantity: str, n: Array | None = None) -> Array:
         """SSB or total biomass, at spawning or at the end of the year."""
@@ -54,23 +68,35 @@ class Year:
         present = (self.n if n is None else n)[:, :, own.spawn_season]
         return eq.total_weight(present, alive * weight).sum((0, 1))
 
-    def measure(self, quantity: str, fleets: list[int], season: slice) -> Array:
-        """A target's quantity by iteration. F and catches count the given fleets and seasons."""
+    def recruits(self, ssb: Array, season: int) -> Array:
+        own = self.population
+        settled = own.curve(ssb) * own.deviances[self.index] * own.recruit_share
+        return settled if self.moving is None else self.moving.arriving(settled, season)
+
+    def entering(self, n: Array, season: int) -> Array:
+        return n if self.moving is None else self.moving.entering(n, season)
+
+    def fleet_f(self, fleets: list[int]) -> Array:
+        parts = [self.partial_f(one) for one in self.population.fishing if one.fleet in fleets]
+        return sum(parts, np.zeros(self.n.shape))
+
+    def measure(self, quantity: str, fleets: list[int], season: slice, areas: Areas = ALL) -> Array:
+        """A target's quantity by iteration. F and catches count the fleets, seasons and areas."""
         if quantity in BIOMASSES:
             return self.biomass(quantity)
-        return sum(self._parts(quantity, fleets, season), np.zeros(1))
+        return sum(self._parts(quantity, fleets, (ALL, ALL, season, areas)), np.zeros(1))
 
-    def _parts(self, quantity: str, fleets: list[int], season: slice) -> Iterator[Array]:
+    def _parts(self, quantity: str, fleets: list[int], cells: tuple[Any, ...]) -> Iterator[Array]:
         for fishing in self.population.fishing:
             if fishing.fleet not in fleets:
                 continue
             if quantity == "fbar":
-                f = self.partial_f(fishing)[:, :, season]
-                n = self.n[:, :, season] if f.shape[AREA] > 1 else None
+                f = self.partial_f(fishing)[cells]
+                n = self.n[cells] if f.shape[AREA] > 1 else None
                 yield eq.annual_fbar(f, n, self.population.fbar_ages)
             else:
-                weight = getattr(fishing, f"{quantity}_wt")[:, self.index, :, season]
-                caught = self.caught(fishing, quantity)[:, :, season]
+                weight = getattr(fishing, f"{quantity}_wt")[:, self.index][cells]
+                caught = self.caught(fishing, quantity)[cells]
                 yield eq.total_weight(caught, weight).sum((UNIT, SEASON, AREA))
 
 
@@ -105,14 +131,15 @@ class Trial(Year):
         n[:, :, 0] = self.start
         for season in range(seasons):
             if season > 0:
-                n[:, :, season] = n[:, :, season - 1] * eq.survival(self.z[:, :, season - 1])
+                left = ended(n[:, :, season - 1], self.z, self.flow, season - 1)
+                n[:, :, season] = self.entering(left, season)
             if waiting and season == own.spawn_season:
-                n[0, :, season] += _recruits(own, self.index, self.biomass("ssb", n))
+                n[0, :, season] += self.recruits(self.biomass("ssb", n), season)
         return n
 
     @cached_property
     def _mean_n(self) -> Array:
-        return eq.mean_numbers(self.n, self.z)
+        return present(self.n, self.z, self.flow)
 
     def caught(self, fishing: Fishing, part: str) -> Array:
         catch = self.partial_f(fishing) * self._mean_n
@@ -132,21 +159,17 @@ class Trial(Year):
 def starting_numbers(population: Population, index: int, effort: Array) -> Array:
     """Numbers on 1 January: last year's survivors, and recruits unless fishing can alter them."""
     survivors = Year(population, index - 1, effort[index - 1]).survivors()
-    n = eq.grow_older(survivors, population.plus_group)
+    year = Year(population, index, effort[index])
+    n = year.entering(eq.grow_older(survivors, population.plus_group), 0)
     if lag := population.first_age:
         parents = Year(population, index - lag, effort[index - lag]).biomass("ssb")
-        n[0] += _recruits(population, index, parents)
+        n[0] += year.recruits(parents, 0)
     elif _spawns_first(population, index):
-        unfished = Year(population, index, effort[index])
-        unfished.f = np.zeros((1, 1, 1, 1, 1))
-        n[0] += _recruits(population, index, unfished.biomass("ssb", n[:, :, None]))
+        year.f = np.zeros((1, 1, 1, 1, 1))
+        n[0] += year.recruits(year.biomass("ssb", n[:, :, None]), 0)
     return n
 
 
 def _spawns_first(population: Population, index: int) -> bool:
     """Whether a year's spawning comes before all its fishing."""
     return population.spawn_season == 0 and not population.f_spwn[:, index, :, 0].any()
-
-
-def _recruits(population: Population, index: int, ssb: Array) -> Array:
-    return population.curve(ssb) * population.deviances[index] * population.recruit_share

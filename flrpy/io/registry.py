@@ -9,10 +9,12 @@ from flrpy.assess.sca import SCA
 from flrpy.assess.vpa import VPA, SeparableVPA
 from flrpy.assess.xsa import XSA
 from flrpy.model.biol import Biol
+from flrpy.model.closure import Closure
 from flrpy.model.deviances import Lognormal, Resampled
 from flrpy.model.fleet import Catch, Fleet
 from flrpy.model.index import Index
 from flrpy.model.life_history import LifeHistory
+from flrpy.model.movement import MovementRates, Redistribution, Transitions
 from flrpy.model.projection import Projection
 from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
@@ -27,6 +29,7 @@ from flrpy.model.traits import (
     VonBertalanffy,
 )
 from flrpy.mse.advice import TAC, ChangeLimit, Implementation
+from flrpy.mse.age_survey import AgeSurvey
 from flrpy.mse.estimators import Perfect, Shortcut
 from flrpy.mse.grid import Grid
 from flrpy.mse.ices_rules import CHR, RFB, TwoOverThree
@@ -38,9 +41,11 @@ from flrpy.mse.prior_model import PriorModel
 from flrpy.mse.procedure import Procedure
 from flrpy.mse.results import Results
 from flrpy.mse.rules import ConstantCatch, FixedF, HockeyStick
-from flrpy.mse.run import Decision, History, Run
+from flrpy.mse.run import Decision, History, Managed, Run
+from flrpy.mse.simulation_test import Estimate, SimulationTest
 from flrpy.mse.survey import Survey
 from flrpy.mse.tuning import Tuning
+from flrpy.mse.units import ManagementUnit
 from flrpy.mse.variation import Fluctuation, PastYears
 from flrpy.quant.noise import Noise
 
@@ -60,9 +65,11 @@ PIECES = {
     "advice": _named(TAC, ChangeLimit),
     "implementation": _named(Implementation),
     "deviances": _named(Lognormal, Resampled),
-    "surveys": _named(CPUE, MeanLength, LengthComposition),
+    "surveys": _named(AgeSurvey, CPUE, MeanLength, LengthComposition),
     "variation": _named(Fluctuation, PastYears),
     "misreporting": _named(Misreporting),
+    "movement": _named(MovementRates, Transitions, Redistribution),
+    "closures": _named(Closure),
     "growth": _named(VonBertalanffy, Schnute),
     "weight": _named(LengthWeight),
     "maturity": _named(Logistic, Dome),
@@ -72,6 +79,8 @@ PIECES = {
 SAVED = (
     _named(Stock, Index, Biol, Catch, Fleet, StockRecruit, Target, Projection, Fit, Noise)
     | _named(Assessment, Survey, OperatingModel, Procedure, Results, History, Run, Decision)
-    | _named(LifeHistory, PriorModel, Grid, Tuning)
+    | _named(
+        LifeHistory, PriorModel, Grid, Tuning, ManagementUnit, Managed, Estimate, SimulationTest
+    )
     | {name: one for choices in PIECES.values() for name, one in choices.items()}
 )

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
 
 import attrs
 import numpy as np
 
 from flrpy._checks import kind
+from flrpy._errors import FlrpyError, located
 from flrpy.dynamics import equations as eq
+from flrpy.dynamics.movement import Moving
 from flrpy.model import future
-from flrpy.model.record import ZERO, as_slot, like
+from flrpy.model.movement import Movement, Redistribution, as_shares, by_area, with_iterations
+from flrpy.model.record import ZERO, as_slot, iterations, like, quants_in
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.structure import AgeStructured
 from flrpy.quant import units
-from flrpy.quant.axes import ITER, Labels
-from flrpy.quant.quant import Quant
+from flrpy.quant.axes import AREA, ITER, YEAR, Labels
+from flrpy.quant.quant import Quant, varies_only_by
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +33,8 @@ class Biol(AgeStructured):
 
     Sexes or other components go in `unit`. `m` is the mortality of one season, so of the year
     only where there are no seasons. Years after the last known `n` hold what a projection assumes.
+    `movement` is `MovementRates`, `Transitions` or `Redistribution`. `recruit_shares` is a dict by
+    area; without it, recruits settle as in the last years.
     """
 
     n: Quant = attrs.field(converter=as_slot)
@@ -40,10 +46,48 @@ class Biol(AgeStructured):
     recruitment: StockRecruit | None = attrs.field(
         default=None, validator=kind(StockRecruit, optional=True)
     )
+    movement: Movement | None = attrs.field(default=None, validator=kind(Movement, optional=True))
+    recruit_shares: Mapping[str, Any] | None = None
 
     def __attrs_post_init__(self) -> None:
         self._align(["n", *BIOLOGY])
         self._check_structure()
+        with located(self._title()):
+            if self.movement is not None:
+                self.movement._check(self._axes)
+                iterations(quants_in([self.n, self.m, self.movement]))
+            if self.recruit_shares is not None:
+                self._set(recruit_shares=as_shares(self.recruit_shares, "recruit_shares"))
+                if not varies_only_by(self._settling(), AREA, ITER):
+                    raise FlrpyError("recruit_shares may vary by iteration only.")
+                if isinstance(self.movement, Redistribution):
+                    raise FlrpyError(
+                        "Redistribution spreads recruits too. Leave recruit_shares out."
+                    )
+
+    def sel(self, **labels: Any) -> Self:
+        """Select from every slot by label, as `Quant.sel` does."""
+        if "iter" not in labels or (self.movement, self.recruit_shares) == (None, None):
+            return super().sel(**labels)
+        wanted = labels.pop("iter")
+        own = self._with(recruitment=None)
+        picked = with_iterations(own, wanted)._with(recruitment=self.recruitment)
+        return picked.sel(**labels)
+
+    def _settling(self) -> Quant:
+        return by_area(dict(self.recruit_shares or {}), self.n.labels("area"), "recruit_shares")
+
+    def _recruit_share(self, n: eq.Array, average: int) -> eq.Array:
+        recent = super()._recruit_share(n, average)
+        if self.recruit_shares is None:
+            return recent
+        return recent.sum(1, keepdims=True) * self._settling().values[0, 0, 0]
+
+    def _moving(self, years: Labels, average: int) -> Moving | None:
+        if self.movement is None:
+            return None
+        table = self.movement._array(self._axes.put(YEAR, years), average)
+        return Moving(self.movement._kind, table)
 
     def biomass(self) -> Quant:
         """Biomass at the start of each season. For SSB, which depends on F, make a Stock."""
@@ -71,7 +115,7 @@ class Biol(AgeStructured):
 
     def _facts(self) -> list[str]:
         curve = [self.recruitment._title()] if self.recruitment else []
-        return super()._facts() + curve
+        return super()._facts() + curve + [str(self.movement)] * (self.movement is not None)
 
 
 def weigh(n: Quant, weight: eq.Array, weight_units: str, iters: Labels) -> Quant:

@@ -43,7 +43,9 @@ def biol_of(stock: Stock, recruitment: StockRecruit | None) -> Biol:
         check_kind("recruitment", recruitment, StockRecruit)
     slots = {name: getattr(stock, theirs) for name, theirs in STOCK_NAMES.items()}
     settings = stock._settings() | {"name": stock.name or "stock"}
-    return assemble(Biol, **settings, **slots, recruitment=recruitment)
+    return assemble(
+        Biol, **settings, **slots, recruitment=recruitment, movement=None, recruit_shares=None
+    )
 
 
 def fleet_of(stock: Stock, name: str, average: int) -> Fleet:

@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any
 
 from flrpy._checks import brief
@@ -15,6 +16,16 @@ Piece = Callable[..., Any]
 def as_pieces(given: Any) -> tuple[Any, ...]:
     """None, one piece or several, as a tuple."""
     return () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
+
+
+def as_names(given: Any) -> tuple[Any, ...] | None:
+    """One label or several, or None for all."""
+    names = tuple(given) if isinstance(given, list | tuple | range) else (given,)
+    if given is None:
+        return None
+    if not names or not all(isinstance(one, str | Integral) for one in names):
+        raise FlrpyError(f"A name or a list of names is needed, not {brief(given)}.")
+    return tuple(dict.fromkeys(names))
 
 
 def parameters(piece: Piece) -> dict[str, inspect.Parameter]:

@@ -74,6 +74,11 @@ def simulate(
     years = _years_of(targets)
     fleets = joined_up(biols, fleets)
     check_ready(biols, fleets, years, average, max_f)
+    for biol in biols.values():
+        if getattr(biol.movement, "sample_size", None) is not None:
+            raise FlrpyError(
+                f"The movement of {biol._title()} is random. Give it movement.draw(...)."
+            )
     noise = {
         k: check_deviances(v, years)
         for k, v in for_each("deviances", deviances, biols, 1.0).items()

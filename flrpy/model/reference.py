@@ -21,13 +21,19 @@ from flrpy.quant.axes import ITER
 from flrpy.quant.quant import Quant, by_iteration
 
 if TYPE_CHECKING:
+    from flrpy.model.biol import Biol
     from flrpy.model.stock import Stock
 
 _BIOLOGY = {"m": "m", "wt": "stock_wt", "mat": "mat", "f_spwn": "harvest_spwn", "m_spwn": "m_spwn"}
 
 
-def equilibrium_of(stock: Stock, sr: StockRecruit, average: int) -> Equilibrium:
-    """The mean of the last years. Each year's F at age is divided by its Fbar first."""
+def equilibrium_of(
+    stock: Stock, sr: StockRecruit, average: int, biol: Biol | None = None
+) -> Equilibrium:
+    """The mean of the last years. Each year's F at age is divided by its Fbar first.
+
+    `biol` is the stock's population, for its movement and the places where it recruits.
+    """
     check_kind("sr", sr, StockRecruit)
     check_number("average", average, least=1, whole=True)
     iterations(quants_in([stock, sr.params]))
@@ -46,12 +52,15 @@ def equilibrium_of(stock: Stock, sr: StockRecruit, average: int) -> Equilibrium:
     landings_wt = ahead["landings_wt"].values[:, -1]
     if (np.isnan(landings_wt) & (landed > 0)).any():
         require(stock.landings_wt, last, "landings_wt", purpose)
+    moving = None if biol is None else biol._moving(last, average)
     return Equilibrium(
+        moving=moving and moving._replace(table=moving.table.mean(1)),
+        fbar_ages=stock._fbar_rows,
         selectivity=recent(selectivity, average)[:, 0],
         landed=landed,
         landings_wt=landings_wt,
         **{k: recent(getattr(stock, slot).values, average)[:, 0] for k, slot in _BIOLOGY.items()},
-        recruit_share=stock._recruit_share(n, average),
+        recruit_share=(stock if biol is None else biol)._recruit_share(n, average),
         first_age=stock.ages[0],
         plus_group=stock.plus_group,
         spawn_season=stock._spawn_index,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+import attrs
 import numpy as np
 
 from flrpy._checks import check_choice
@@ -10,12 +11,15 @@ from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.step import Goal, Kind, step
 from flrpy.dynamics.system import Fishing, Population, System
+from flrpy.dynamics.year import ALL, BIOMASSES
 from flrpy.model.biol import Biol
 from flrpy.model.convert import combined, in_years
 from flrpy.model.fleet import NUMBERS, Catch, Fleet
+from flrpy.model.movement import places
+from flrpy.model.pieces import as_names
 from flrpy.model.record import like
 from flrpy.model.target import Target
-from flrpy.quant.axes import ITER, SEASON, Labels
+from flrpy.quant.axes import AREA, ITER, SEASON, Labels
 from flrpy.quant.quant import Quant, by_year, wrap
 
 
@@ -91,6 +95,7 @@ class Simulation:
             curve=biol.recruitment._recruits(),
             deviances=multipliers,
             recruit_share=biol._recruit_share(biol.n.values[:, : self._first], average),
+            movement=biol._moving(self.all_years, average),
             fishing=tuple(self._fishing(number, fleet, name) for number, fleet in fleets.items()),
         )
 
@@ -141,17 +146,42 @@ class Simulation:
         """Restore the one population's past F exactly: effort times selectivity rounds it."""
         self.system.populations[0].f[:, : self._first] = harvest.values[:, : self._first]
 
-    def fish(self, year: int, targets: Iterable[Target]) -> None:
-        """Fish one year. A target does not apply in iterations where its level is missing."""
+    def fish(self, year: int, targets: Iterable[Target], *, shared: bool = False) -> None:
+        """Fish one year. A target does not apply in iterations where its level is missing.
+
+        Values for the same effort are refused, unless it is `shared`: it then stops at the first.
+        """
         index = self.all_years.index(year)
         goals = []
         for target in targets:
             if target._covers(year):
                 with located(f"{target._title()} in {year}"):
                     goals += self._goals(target, year)
+        goals = self._first_reached(goals) if shared else goals
         with located(f"Targets in {year}"):
             self._check_conflicts([goal for goal in goals if goal.kind == "value"])
         self.missed[index] = step(self.system, index, goals)
+
+    def _first_reached(self, goals: list[Goal]) -> list[Goal]:
+        found: list[Goal] = []
+        for goal in goals:
+            rivals = [
+                one
+                for one in found
+                if one.kind == goal.kind == "value" and self._clash(one, goal).any()
+            ]
+            if not rivals:
+                found.append(goal)
+                continue
+            taken = np.any(np.broadcast_arrays(*(np.isfinite(one.level) for one in rivals)), 0)
+            bound: Kind = "min" if goal.quantity in BIOMASSES else "max"
+            found.append(attrs.evolve(goal, level=np.where(taken, np.nan, goal.level)))
+            found.append(attrs.evolve(goal, kind=bound, level=np.where(taken, goal.level, np.nan)))
+        return found
+
+    def _clash(self, one: Goal, other: Goal) -> Array:
+        """By fleet, whether both goals scale some of its effort."""
+        return (one.cells(self.system) & other.cells(self.system)).any((1, 2, 3))
 
     def _goals(self, target: Target, year: int) -> list[Goal]:
         levels = target._levels(year)
@@ -170,7 +200,7 @@ class Simulation:
 
     def _precedes_spawning(self, goal: Goal, year: int) -> bool:
         """Whether any of the fishing that a goal scales comes before spawning."""
-        own, first = self.system.populations[goal.population], goal.season.start or 0
+        own, first = self.system.populations[goal.populations[0]], goal.season.start or 0
         if first != own.spawn_season:
             return first < own.spawn_season
         return bool(own.f_spwn[:, self.all_years.index(year), :, first].any())
@@ -182,16 +212,22 @@ class Simulation:
 
     def goal(self, target: Target, kind: Kind, level: Array) -> Goal:
         """A target's names as the engine's positions."""
-        stock, fleets = target.stock, list(self.fleets)
+        stocks, fleets = as_names(target.stock), list(self.fleets)
         if target.fleet is not None:
             check_choice("fleet", target.fleet, self.fleets)
             fleets = [target.fleet]
         caught = [k for k in self.biols if any(k in self.fleets[f].catches for f in fleets)]
-        if stock is not None:
+        for stock in stocks or ():
             check_choice("stock", stock, caught)
-            fleets = [name for name in fleets if stock in self.fleets[name].catches]
+        if stocks is not None:
+            fleets = [name for name in fleets if self.fleets[name].catches.keys() & set(stocks)]
         elif len(caught) > 1 and target.quantity != "effort":
             raise FlrpyError(f"Say which stock it is for, with stock=...: {listing(caught)}.")
+        chosen = [name for name in self.biols if name in (stocks or caught[:1])]
+        if target.quantity == "fbar":
+            self._check_one_fbar(chosen)
+        labels = self.biols[caught[0]].n._axes.labels[AREA]
+        areas = sorted(places(as_names(target.area) or labels, labels, "area"))
         season = slice(None)
         if target.season is not None:
             seasons = self.biols[caught[0]].n._axes.labels[SEASON]
@@ -201,20 +237,28 @@ class Simulation:
             quantity=target.quantity,
             kind=kind,
             level=level,
-            population=list(self.biols).index(caught[0] if stock is None else stock),
+            populations=tuple(list(self.biols).index(name) for name in chosen),
+            areas=ALL if len(areas) == len(labels) else areas,
             fleets=[list(self.fleets).index(name) for name in fleets],
             season=season,
         )
 
+    def _check_one_fbar(self, stocks: list[str]) -> None:
+        biols = [self.biols[name] for name in stocks]
+        if len({(one.ages, one.fbar_ages, one.n.shape[2]) for one in biols}) > 1:
+            raise FlrpyError(
+                f"One Fbar for {listing(stocks)} needs the same ages, units and fbar_ages."
+            )
+
     def _check_conflicts(self, values: list[Goal]) -> None:
         for number, one in enumerate(values):
             for other in values[:number]:
-                shared = (one.cells(self.system) & other.cells(self.system)).any((1, 2, 3))
+                shared = self._clash(one, other)
                 if shared.any() and np.isfinite(one.level + other.level).any():
                     raise FlrpyError(
                         f"Values for both {other.quantity} and {one.quantity} set the effort of "
                         f"{list(self.fleets)[shared.argmax()]!r}. Make one of them a min or a max, "
-                        "or give them different fleets or seasons."
+                        "or give them different fleets, seasons or areas."
                     )
 
     def stock_slots(self, name: str, years: range | None = None) -> dict[str, Quant]:

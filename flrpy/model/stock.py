@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import attrs
 import numpy as np
@@ -12,17 +12,18 @@ import numpy as np
 from flrpy._checks import check_choice, check_kind
 from flrpy._errors import FlrpyError, located
 from flrpy.dynamics import equations as eq
-from flrpy.model import convert, future, plus_group, reference
+from flrpy.model import convert, future, plus_group, pooling, reference
 from flrpy.model.biol import Biol, weigh
 from flrpy.model.fleet import Catches, Fleet
+from flrpy.model.pieces import as_names
 from flrpy.model.projection import simulate
 from flrpy.model.record import ZERO, as_slot, by_name, iterations, like
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.structure import AgeStructured
 from flrpy.model.target import Target
 from flrpy.quant import units
-from flrpy.quant.axes import AGE, ITER
-from flrpy.quant.quant import Quant, wrap
+from flrpy.quant.axes import AGE, ITER, YEAR
+from flrpy.quant.quant import Quant, varies_only_by, wrap
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -147,6 +148,25 @@ class Stock(Catches, AgeStructured):
         with located(self._title()):
             return self.replace(**plus_group.gather(self, age))
 
+    def divided(self, *, seasons: int = 1, areas: Mapping[str, Any] | None = None) -> Self:
+        """The same stock in equal `seasons`, and in `areas` that hold these shares of its fish.
+
+        F is the same in all of them, so numbers, catches and SSB add up to what they were.
+        """
+        with located(self._title()):
+            return pooling.divided(self, seasons, areas)  # type: ignore[return-value]
+
+    def pooled(self, *others: Stock, areas: Any = None, name: str | None = None) -> Stock:
+        """One annual stock from all units and seasons, in `areas` or all, with any other stocks.
+
+        Numbers and catches add, and biology is averaged by the fish. F is the rate that takes the
+        whole catch from the numbers at the start of the year (Hintzen et al. 2015, equation 2).
+        """
+        for other in others:
+            check_kind("Each stock to pool", other, Stock)
+        usual = " + ".join(one.name for one in (self, *others) if one.name)
+        return pooling.pooled([self, *others], as_names(areas), usual if name is None else name)
+
     def extend(self, to: int, *, average: int = 3) -> Self:
         """Add years up to `to`, with no numbers and otherwise the means of the last years.
 
@@ -234,6 +254,28 @@ class Stock(Catches, AgeStructured):
     def plot(self, *, samples: int = 0) -> Figure:
         """Recruitment, SSB, catch and Fbar, with ribbons and `samples` single iterations."""
         return plot_stocks([self], samples=samples)
+
+
+def plot_quants(panels: Mapping[str, Mapping[str, Quant]], *, samples: int = 0) -> Figure:
+    """A panel for each key, with a coloured series for each of its Quants by year and iteration."""
+    from flrpy.charts.series import plot_series
+
+    check_kind("panels", panels, Mapping)
+    for title, series in panels.items():
+        with located(str(title)):
+            check_kind("Each panel", series, Mapping)
+            if list(series) != list(next(iter(panels.values()))) or not series:
+                raise FlrpyError("Every panel needs the same series, in the same order.")
+            for quant in series.values():
+                check_kind("Each series", quant, Quant)
+                if not varies_only_by(quant, YEAR, ITER) or "year" not in quant._axes.given():
+                    raise FlrpyError(
+                        "A series may vary by year and iteration only. Sum over the rest."
+                    )
+            reduce(units.common, (one.units for one in series.values()))
+    if not panels:
+        raise FlrpyError("Give at least one panel to plot.")
+    return plot_series(panels, samples=samples)
 
 
 def plot_stocks(stocks: Sequence[Stock] | Mapping[str, Stock], *, samples: int = 0) -> Figure:

@@ -11,12 +11,21 @@ from flrpy._errors import FlrpyError, listing, located
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.step import Kind
 from flrpy.dynamics.year import BIOMASSES, CATCHES
+from flrpy.model.pieces import as_names
 from flrpy.model.record import Record
 from flrpy.quant import display
 from flrpy.quant.axes import ITER, YEAR, Labels, as_labels
 from flrpy.quant.quant import Quant, as_quant, varies_only_by
 
 KINDS: tuple[Kind, ...] = ("value", "min", "max")
+
+
+Names = Any  # One name, a tuple of several, or None for all.
+
+
+def _one_or_several(given: Any) -> Names:
+    names = as_names(given)
+    return names[0] if names is not None and len(names) == 1 else names
 
 
 def _as_given(value: Any) -> Any:
@@ -29,9 +38,10 @@ class Target(Record):
     """A `value` for a quantity, bounds `min` and `max` on it, or both.
 
     Each is a number, a list with one number a year, or a Quant by year and iteration. With
-    `relative`, they multiply the same quantity a year earlier. `stock`, `fleet` and `season` say
-    whose effort moves, and whose F or catch counts; left out, they mean all. In a procedure,
-    `years` may be left out for the years being advised on.
+    `relative`, they multiply the same quantity a year earlier. `stock`, `fleet`, `season` and
+    `area` say whose effort moves, and whose F or catch counts; left out, they mean all. A list of
+    stocks or areas counts them together. In a procedure, `years` may be left out for the years
+    being advised on.
     """
 
     quantity: str = attrs.field(validator=choice("fbar", "effort", *CATCHES, *BIOMASSES))
@@ -40,12 +50,15 @@ class Target(Record):
     min: Quant | None = attrs.field(default=None, kw_only=True, converter=_as_given)
     max: Quant | None = attrs.field(default=None, kw_only=True, converter=_as_given)
     relative: bool = attrs.field(default=False, kw_only=True, validator=kind(bool))
-    stock: str | None = attrs.field(default=None, kw_only=True, validator=kind(str, optional=True))
+    stock: Names = attrs.field(default=None, kw_only=True, converter=_one_or_several)
     fleet: str | None = attrs.field(default=None, kw_only=True, validator=kind(str, optional=True))
     season: int | str | None = attrs.field(default=None, kw_only=True)
+    area: Names = attrs.field(default=None, kw_only=True, converter=_one_or_several)
 
     def __attrs_post_init__(self) -> None:
         with located(self._title()):
+            if self.area is not None and self.quantity in BIOMASSES:
+                raise FlrpyError("It is for the whole population, so leave area out.")
             if self.years is not None:
                 self._set(years=as_labels("year", self.years))
                 check_number("A year", self.years[0], whole=True)

@@ -1,12 +1,17 @@
-"""Estimators that look at the truth. The loop hands it only to a `fit` that names `truth`."""
+"""Calling an estimator, and the two that look at the truth: only a `fit` that names it gets it."""
+
+from typing import Any
 
 import attrs
 import numpy as np
 
-from flrpy._checks import number
-from flrpy._errors import FlrpyError
+from flrpy._checks import brief, number
+from flrpy._errors import FlrpyError, listing
 from flrpy.assess.fit import Fit
+from flrpy.assess.method import hushed
+from flrpy.model.pieces import Piece, asked_for, check_piece
 from flrpy.model.stock import Stock
+from flrpy.quant.axes import ITER
 from flrpy.quant.noise import Noise
 
 
@@ -59,3 +64,37 @@ def _assessed(stock: Stock) -> Stock:
     if np.isnan(stock.stock_n.values).all():
         raise FlrpyError("Perfect and Shortcut need the true numbers, and this stock has none.")
     return stock
+
+
+def fit_of(estimator: Any) -> Piece:
+    return estimator if isinstance(estimator, type) else getattr(estimator, "fit", estimator)
+
+
+def check_estimator(estimator: Any) -> None:
+    extras = dict.fromkeys(("truth", "noise", "previous"))
+    check_piece("estimator", fit_of(estimator), "fit(stock, indices)", 2, **extras)
+
+
+def estimate(
+    estimator: Any, stock: Stock, indices: Any, *, truth: Stock, noise: Noise, previous: Fit | None
+) -> Fit:
+    """Call any estimator, with the extras that it names."""
+    function = fit_of(estimator)
+    with hushed():
+        extras = asked_for(function, truth=truth, noise=noise, previous=previous)
+        found = function(stock, indices, **extras)
+    fit = Fit(stock=found) if isinstance(found, Stock) else found
+    if not isinstance(fit, Fit):
+        raise FlrpyError(f"The estimator must return a Fit or a Stock, not {brief(found)}.")
+    for own in (fit.stock._axes.labels[ITER], fit.converged.labels("iter")):
+        if len(own) > 1 and own != noise.iters:
+            raise FlrpyError(
+                f"The estimate has iterations {listing(own)}, not {listing(noise.iters)}."
+            )
+    return fit
+
+
+def failed(fit: Fit, year: int) -> np.ndarray:
+    """By iteration, whether a fit has not converged or lacks the year's numbers."""
+    missing = np.isnan(fit.stock.stock_n.sel(year=year).values).any(tuple(range(ITER)))
+    return missing | (fit.converged.values.ravel() != 1)

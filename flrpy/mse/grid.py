@@ -1,17 +1,17 @@
 """Grid: one procedure under every combination of some settings."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from flrpy._checks import brief, check_kind, kind
+from flrpy._checks import brief, check_kind
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.model.record import Record
 from flrpy.mse.changes import changed
-from flrpy.mse.procedure import Procedure
+from flrpy.mse.procedure import Procedure, as_team, facts_of
 
 Values = dict[str, tuple[Any, ...]]
 _MOST = 10_000
@@ -44,13 +44,14 @@ class Grid(Record):
     It takes a procedure's place in `evaluate`. `Results.grid` then labels performance by setting.
     """
 
-    procedure: Procedure = attrs.field(validator=kind(Procedure))
+    procedure: Procedure | Sequence[Procedure]
     values: Values = attrs.field(converter=_values)
 
     def __attrs_post_init__(self) -> None:
+        as_team(self.procedure, "A Grid's procedure")
         self._expanded("Grid")
 
-    def _expanded(self, name: str) -> dict[str, Procedure]:
+    def _expanded(self, name: str) -> dict[str, Any]:
         found = {}
         for label, settings in cells(name, self.values).items():
             with located(label):
@@ -58,7 +59,10 @@ class Grid(Record):
         return found
 
     def _facts(self) -> list[str]:
-        return [*self.procedure._facts(), *(f"{k}: {listing(v)}" for k, v in self.values.items())]
+        return [
+            *facts_of(as_team(self.procedure, "")),
+            *(f"{k}: {listing(v)}" for k, v in self.values.items()),
+        ]
 
 
 def short_names(values: Values) -> list[str]:

@@ -1,6 +1,6 @@
 """Evaluating procedures on operating models, all under the same noise."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flrpy._checks import a_kind, brief, check_kind, check_number
@@ -11,7 +11,7 @@ from flrpy.model.record import iterations, quants_in
 from flrpy.mse.grid import Grid
 from flrpy.mse.operating_model import OperatingModel, is_noisy
 from flrpy.mse.prior_model import PriorModel
-from flrpy.mse.procedure import Procedure
+from flrpy.mse.procedure import Procedure, Team, as_team, facts_of
 from flrpy.mse.results import Results
 from flrpy.mse.run import Run
 from flrpy.mse.world import Interim, World
@@ -19,7 +19,7 @@ from flrpy.quant.noise import Noise
 
 Model = OperatingModel | PriorModel
 Models = Model | Mapping[str, Model]
-Procedures = Procedure | Grid | Mapping[str, Procedure | Grid]
+Procedures = Procedure | Grid | Mapping[str, Procedure | Grid | Sequence[Procedure]]
 _USUAL_ITERS = 100
 _MOST_ITERS = 1_000_000
 
@@ -36,6 +36,7 @@ def evaluate(
 ) -> Results:
     """Run every procedure on every operating model for `years` years, all under the same noise.
 
+    A list of procedures in the dict acts together, each on its own management unit.
     `iters` defaults to the number that the models have, or 100 if anything in them is random.
     `interim` is what is fished until the first advice applies: by default, the last Fbar.
     """
@@ -58,21 +59,13 @@ class Experiment:
         interim: Interim,
     ) -> None:
         named = expanded(procedures)[0]
-        self.lag = min(one.management_lag for one in named.values())
-        models = _named("om", om, (OperatingModel, PriorModel), "base")
-        check_number("years", years, least=1, most=10_000, whole=True)
-        check_number("seed", seed, least=0, whole=True)
+        every = [one for team in named.values() for one in team]
+        self.lag = min(one.management_lag for one in every)
+        self.worlds = worlds(om, years, iters, seed, interim, [one.estimator for one in every])
         self.years, self.seed, self.interim = years, int(seed), interim
-        noise = Noise(seed=seed, iters=_iterations(models, named, interim, iters))
-        self.worlds = {}
-        for name, model in models.items():
-            with located(f"Operating model {name!r}"):
-                if isinstance(model, PriorModel):
-                    model = model._conditioned(noise, f"Operating model {name!r}: ")
-                self.worlds[name] = World(model, years, noise)
         self._check(named)
 
-    def _check(self, procedures: Mapping[str, Procedure]) -> dict[tuple[str, str], Any]:
+    def _check(self, procedures: Mapping[str, Team]) -> dict[tuple[str, str], Any]:
         """Refuse procedures that cannot run. Returns what is fished before each one's advice."""
         interims = {}
         for name, world in self.worlds.items():
@@ -97,7 +90,7 @@ class Experiment:
         return Results(
             histories={name: world.history for name, world in self.worlds.items()},
             runs=runs,
-            procedures={label: tuple(procedure._facts()) for label, procedure in named.items()},
+            procedures={label: facts_of(team) for label, team in named.items()},
             grids=grids,
             lag=self.lag,
             seed=self.seed,
@@ -105,35 +98,54 @@ class Experiment:
         )
 
 
-def expanded(procedures: Procedures) -> tuple[dict[str, Procedure], dict[str, Any]]:
+def worlds(
+    om: Models, years: int, iters: int | None, seed: int, interim: Interim, estimators: list[Any]
+) -> dict[str, World]:
+    """Each operating model with its noise drawn, and conditioned if it needs to be."""
+    models = _named("om", om, (OperatingModel, PriorModel), "base")
+    check_number("years", years, least=1, most=10_000, whole=True)
+    check_number("seed", seed, least=0, whole=True)
+    noise, found = Noise(seed=seed, iters=_iterations(models, estimators, interim, iters)), {}
+    for name, model in models.items():
+        with located(f"Operating model {name!r}"):
+            if isinstance(model, PriorModel):
+                model = model._conditioned(noise, f"Operating model {name!r}: ")
+            found[name] = World(model, years, noise)
+    return found
+
+
+def expanded(procedures: Procedures) -> tuple[dict[str, Team], dict[str, Any]]:
     """Every procedure by name, and the values of each grid."""
-    default = "grid" if isinstance(procedures, Grid) else "procedure"
-    named: dict[str, Procedure] = {}
+    if isinstance(procedures, Procedure | Grid):
+        procedures = {"grid" if isinstance(procedures, Grid) else "procedure": procedures}
+    named: dict[str, Team] = {}
     grids = {}
-    for name, one in _named("procedures", procedures, (Procedure, Grid), default).items():
+    for name, one in _named("procedures", procedures, (Procedure, Grid), "", lists=True).items():
         own = {name: one}
         if isinstance(one, Grid):
             own, grids[name] = one._expanded(name), one.values
         for label in own.keys() & named.keys():
             raise FlrpyError(f"Two procedures are called {label!r}. Rename one.")
-        named |= own
+        named |= {key: as_team(team, f"procedures[{key!r}]") for key, team in own.items()}
     return named, grids
 
 
-def _named(what: str, given: Any, kinds: tuple[type, ...], default: str) -> dict[str, Any]:
+def _named(
+    what: str, given: Any, kinds: tuple[type, ...], default: str, lists: bool = False
+) -> dict[str, Any]:
     named = {default: given} if isinstance(given, kinds) else given
     if not isinstance(named, Mapping) or not named:
         wanted = a_kind(kinds[0])
         raise FlrpyError(f"{what} must be {wanted} or a dict of them, not {brief(given)}.")
     for name, one in named.items():
         check_kind(f"A name in {what}", name, str)
-        if not isinstance(one, kinds):
+        if not isinstance(one, (*kinds, list, tuple) if lists else kinds):
             check_kind(f"{what}[{name!r}]", one, kinds[0])
     return dict(named)
 
 
 def _iterations(
-    models: dict[str, Model], procedures: dict[str, Procedure], interim: Any, iters: int | None
+    models: dict[str, Model], estimators: list[Any], interim: Any, iters: int | None
 ) -> Any:
     if iters is not None:
         check_number("iters", iters, least=1, most=_MOST_ITERS, whole=True)
@@ -141,7 +153,7 @@ def _iterations(
         held = iterations(quants_in([models, interim]))
     if len(held) == 1:
         drawn = any(isinstance(om, PriorModel) or om._is_random() for om in models.values())
-        drawn |= any(is_noisy(one.estimator) for one in procedures.values())
+        drawn |= any(map(is_noisy, estimators))
         return iters if iters is not None else _USUAL_ITERS if drawn else 1
     if iters is not None and iters != len(held):
         raise FlrpyError(

@@ -6,9 +6,7 @@ import attrs
 import numpy as np
 
 from flrpy._checks import brief
-from flrpy._errors import FlrpyError, listing
-from flrpy.assess.fit import Fit
-from flrpy.assess.method import hushed
+from flrpy._errors import FlrpyError
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.year import BIOMASSES
 from flrpy.model.future import fill_gaps
@@ -18,12 +16,12 @@ from flrpy.model.record import by_name
 from flrpy.model.simulation import Simulation
 from flrpy.model.stock import SERIES, Stock
 from flrpy.model.target import Target, as_targets
+from flrpy.mse.estimators import estimate, failed
 from flrpy.mse.observation import Observer
 from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.plan import Key, Plan
 from flrpy.mse.procedure import Procedure
 from flrpy.mse.view import View
-from flrpy.quant.axes import ITER
 from flrpy.quant.noise import Noise
 
 # A status is a position in this tuple: the first step that failed in that year and iteration.
@@ -49,8 +47,6 @@ class Manager:
         self.perceived_years = range(self.run.years[0] - procedure.data_lag, self.run.years[-1] + 1)
         shape = (len(self.perceived_years), len(noise.iters))
         self.perceived = {name: np.full(shape, np.nan) for name in PERCEIVED}
-        if procedure.management_lag:
-            self._record("interim", interim)
 
     def advise(self, first: int) -> list[Target]:
         """What is to be fished in the advice period that starts in `first`."""
@@ -62,18 +58,18 @@ class Manager:
         if status.any():
             plan = plan.unless(status > 0, self._fallback(view, repeat))
         self.advice, self.first_advice = plan, False
-        self._record("advice", plan)
+        self.record("advice", plan)
         if self.om.implementation is not None:
             with noted(f"Step: implementation, in {view.year}"):
                 plan = self._implement(plan, view, status)
-            self._record("implemented", plan)
+            self.record("implemented", plan)
         self.status[first - self.run.years[0] :][: len(years)] = status
         return plan.targets()
 
     def _look(self, years: range, status: Array) -> View:
         year = years[0] - self.procedure.management_lag
         data_year = year - self.procedure.data_lag
-        truth = self.observer.truth(range(self.run.all_years[0], data_year + 1))
+        truth = self.observer.truth(data_year)
         stock, indices = self.observer.data(truth)
         if self.om.observation is not None:
             with noted(f"Step: observation, in {year}"):
@@ -92,6 +88,7 @@ class Manager:
             fit=self.fit,
             noise=self.noise.named("procedure"),
             previous=self._previous,
+            area=self._aimed(Target("catch", value=0)).area if self.observer.scope.pooled else None,
         )
 
     def _distort(self, stock: Stock, indices: Any, truth: Stock) -> tuple[Stock, dict[str, Index]]:
@@ -103,22 +100,11 @@ class Manager:
         return found[0], by_name(found[1], Index, "indices")
 
     def _estimate(self, stock: Stock, indices: Any, truth: Stock, status: Array) -> Stock:
-        estimate, year = self.procedure._estimate, truth.years[-1]
-        noise = self.noise.named("estimator")
-        extras = asked_for(estimate, truth=truth, noise=noise, previous=self.fit)
-        with hushed():
-            found = estimate(stock, indices, **extras)
-        fit: Any = Fit(stock=found) if isinstance(found, Stock) else found
-        if not isinstance(fit, Fit):
-            raise FlrpyError(f"The estimator must return a Fit or a Stock, not {brief(found)}.")
-        for own in (fit.stock._axes.labels[ITER], fit.converged.labels("iter")):
-            if len(own) > 1 and own != noise.iters:
-                raise FlrpyError(
-                    f"The estimate has iterations {listing(own)}, not {listing(noise.iters)}."
-                )
+        year, noise = truth.years[-1], self.noise.named("estimator")
+        method = self.procedure.estimator
+        fit = estimate(method, stock, indices, truth=truth, noise=noise, previous=self.fit)
+        _flag(status, failed(fit, year), "estimator")
         last = fit.stock.sel(year=year)
-        missing = np.isnan(last.stock_n.values).any(tuple(range(ITER)))
-        _flag(status, missing | (fit.converged.values.ravel() != 1), "estimator")
         for name, table in self.perceived.items():
             if name == "rec" and len(last.ages) == 1 < len(truth.ages):
                 continue  # A production model knows no recruits.
@@ -131,7 +117,7 @@ class Manager:
         with noted(f"Step: rule, in {view.year}"):
             targets = self._own(self.procedure.rule(view), view, "The rule's result")
             plan = self._plan(targets, view)
-        self._record("rule", plan)
+        self.record("rule", plan)
         _flag(status, plan.failed, "rule")
         names = [name_of(step) for step in self.procedure.advice]
         for number, (name, step) in enumerate(zip(names, self.procedure.advice, strict=True), 1):
@@ -142,7 +128,7 @@ class Manager:
                     one for some in changed for one in self._own(some, view, f"{name}'s result")
                 ]
                 plan = self._plan(targets, view)
-            self._record(name if unique else f"{name} {number}", plan)
+            self.record(name if unique else f"{name} {number}", plan)
             _flag(status, plan.failed, "advice")
         return plan
 
@@ -174,17 +160,19 @@ class Manager:
 
     def _own(self, found: Any, view: View, what: str) -> list[Target]:
         """A piece's targets, for the advice years and this procedure's stock unless they say."""
-        stock = self.procedure.stock
         return [
-            one._folded()._with(years=one.years or view.advice_years, stock=one.stock or stock)
+            self._aimed(one._folded()._with(years=one.years or view.advice_years))
             for one in as_targets(found, what)
         ]
+
+    def _aimed(self, target: Target) -> Target:
+        return target if self.procedure.stock is None else self.observer.scope.aimed(target)
 
     def _plan(self, targets: list[Target], view: View) -> Plan:
         return Plan.of(targets, view.advice_years, self.noise.iters)
 
     def _previous(self, subject: Target, stock: Stock) -> Array:
-        subject = subject._with(stock=subject.stock or self.procedure.stock)
+        subject = self._aimed(subject)
         wanted = self.run.goal(subject, "value", np.zeros(1)).subject()
         advised = np.full(len(self.noise.iters), np.nan)
         for key, table in self.advice.levels.items():
@@ -197,15 +185,16 @@ class Manager:
 
     def _latest(self, subject: Target, stock: Stock) -> Array:
         """The latest value in the data. A fleet's effort and catch are taken to be on record."""
-        whole = subject.fleet is None and subject.season is None
-        if whole and subject.quantity in SERIES and subject.stock in (None, self.observer.name):
+        whole = self.observer.scope.aimed(Target("catch", value=0))
+        own = subject.stock in (None, whole.stock) and subject.area == whole.area
+        if own and subject.fleet is None and subject.season is None and subject.quantity in SERIES:
             series = stock.annual(subject.quantity).values
             return fill_gaps(series, 1)[:, -1].ravel()
         if subject.quantity == "fbar" or subject.quantity in BIOMASSES:
             return np.full(1, np.nan)
         return self.run.recorded(subject, min(stock.years[-1], self.observer.next_year - 1))
 
-    def _record(self, step: str, plan: Plan) -> None:
+    def record(self, step: str, plan: Plan) -> None:
         start = plan.years[0] - self.run.years[0]
         for key, table in plan.levels.items():
             if (step, key) not in self.decisions:
@@ -214,5 +203,5 @@ class Manager:
             rows[:] = table[: len(rows)]
 
 
-def _flag(status: Array, failed: Array, step: str) -> None:
-    status[(status == 0) & failed] = STATUSES.index(step)
+def _flag(status: Array, fails: Array, step: str) -> None:
+    status[(status == 0) & fails] = STATUSES.index(step)

@@ -15,11 +15,13 @@ from flrpy.dynamics import equations as eq
 from flrpy.model.convert import in_years
 from flrpy.model.fleet import Fleet
 from flrpy.model.index import Index, as_timing
-from flrpy.model.pieces import Piece, check_piece
+from flrpy.model.movement import Row, as_row, by_area
+from flrpy.model.pieces import Piece, as_names, check_piece
 from flrpy.model.priors import Parameter, parameter, worded
 from flrpy.model.projection import the_one
 from flrpy.model.record import Record, check_range, iterations, like, require
 from flrpy.model.stock import Stock
+from flrpy.mse.units import Scope, Truths
 from flrpy.quant.axes import AGE, ITER, YEAR
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, wrap
@@ -28,13 +30,16 @@ Reading = Callable[[Stock], Quant]
 
 
 class Ground(NamedTuple):
-    """Where a series is observed: the true past, and the fleets in every year to come."""
+    """Where a series is observed: the true past, the fleets in every year, and for which unit."""
 
-    past: Stock
+    pasts: Truths
     fleets: Mapping[str, Fleet]
     future: range
     average: int
     noise: Noise
+    scope: Scope
+    # In a simulation test, real surveys are simulated too. This is the model's first future year.
+    anew_from: int | None = None
 
 
 @attrs.frozen(eq=False)
@@ -42,7 +47,26 @@ class Series:
     """An index with room for its future, and how it reads a true stock, unless it has ended."""
 
     index: Index
-    read: Reading | None
+    read: Callable[[Truths], Quant] | None
+
+
+def area_weights(given: Any) -> Row | None:
+    if isinstance(given, list | tuple | str | int):
+        given = dict.fromkeys(as_names(given) or (), 1)
+    return None if given is None else as_row(given, "areas")
+
+
+def weighted(stock: Stock, areas: Row | None, mask: Quant | float = 1) -> Stock:
+    """The stock as it is seen where areas have these weights."""
+    if areas is None and not isinstance(mask, Quant):
+        return stock
+    weight = mask if areas is None else mask * by_area(areas, stock.m.labels("area"), "areas")
+    return stock._with(stock_n=stock.stock_n * weight, catch_n=stock.catch_n * weight)
+
+
+def concerns(stock: str | None, scope: Scope) -> bool:
+    """Whether a survey of one population, or of any, is among a unit's data by default."""
+    return stock is None or stock in ([scope.principal] if scope.principal else scope.populations)
 
 
 def distorted(abundance: Quant, usual: Quant, power: Any, drift: Any, last: int) -> Quant:
@@ -74,15 +98,26 @@ class Monitor(Record):
     since: int | None = attrs.field(default=None, validator=number(whole=True, optional=True))
     history: Quant | None = attrs.field(default=None, validator=kind(Quant, optional=True))
 
-    def _series(self, ground: Ground) -> Series:
-        known = ground.past.years
+    def _concerns(self, scope: Scope) -> bool:
+        return concerns(self.stock, scope)
+
+    def _past_years(self, stock: Stock) -> range:
+        known = stock.years
         first = known[0] if self.since is None else self.since
         check_number("since", first, least=known[0], most=known[-1])
-        past = in_years(ground.past, range(first, known[-1] + 1))
-        read = self._reader(ground._replace(past=past), range(first, ground.future[-1] + 1))
-        return Series(self._index(past, read)._reaching(ground.future), read)
+        return range(first, known[-1] + 1)
 
-    def _reader(self, ground: Ground, years: range) -> Reading:
+    def _series(self, ground: Ground) -> Series:
+        name = the_one("stock", self.stock, ground.pasts)
+        whole, mask = ground.pasts[name], ground.scope.mask(ground.pasts[name])
+        past = weighted(in_years(whole, self._past_years(whole)), None, mask)
+        if ground.scope.areas is not None:
+            ground = ground._replace(noise=ground.noise.named(str(ground.scope.areas)))
+        read = self._reader(past, ground, range(past.years[0], ground.future[-1] + 1))
+        index = self._index(past, read)._reaching(ground.future)
+        return Series(index, lambda truths: read(weighted(truths[name], None, mask)))
+
+    def _reader(self, past: Stock, ground: Ground, years: range) -> Reading:
         raise NotImplementedError
 
     def _index(self, past: Stock, read: Reading) -> Index:
@@ -111,8 +146,8 @@ class CPUE(Monitor):
     timing: tuple[float, float] = attrs.field(default=(0.0, 1.0), converter=as_timing)
     fleet: str | None = attrs.field(default=None, validator=kind(str, optional=True))
 
-    def _reader(self, ground: Ground, years: range) -> Reading:
-        name = ground.past.name
+    def _reader(self, past: Stock, ground: Ground, years: range) -> Reading:
+        name = past.name
         fleets = {key: one for key, one in ground.fleets.items() if name in one.catches}
         selectivity = fleets[the_one("fleet", self.fleet, fleets)].catches[name].selectivity
         error = self.catchability * ground.noise.lognormal(self.sd, year=years)
@@ -125,14 +160,14 @@ class CPUE(Monitor):
             iters = iterations([own, *truth._quants().values()])
             return like(truth.stock_n, mean, iters, "").sum("age", "unit", "area")
 
-        before = selected(ground.past)
-        usual, last = typical(before), ground.past.years[-1]
+        before = selected(past)
+        usual, last = typical(before), past.years[-1]
         if self.history is not None:
             expected = distorted(before, usual, self.hyperstability, self.drift, last)
             error = error * self._scale(self.history, expected)
 
         def read(truth: Stock) -> Quant:
-            biomass = before if truth is ground.past else selected(truth)
+            biomass = before if truth is past else selected(truth)
             seen = distorted(biomass, usual, self.hyperstability, self.drift, last)
             return seen * error.sel(year=truth.years)
 
@@ -208,9 +243,9 @@ class MeanLength(_Lengths):
 
     sd: Parameter = parameter(least=0)
 
-    def _reader(self, ground: Ground, years: range) -> Reading:
-        length = self._length_at_age(ground.past).with_units("cm")
-        cells: Any = ground.past.catch_n._axes.without(1, 3, 4, 5).given()
+    def _reader(self, past: Stock, ground: Ground, years: range) -> Reading:
+        length = self._length_at_age(past).with_units("cm")
+        cells: Any = past.catch_n._axes.without(1, 3, 4, 5).given()
         scores = ground.noise.normal(year=years, **cells)
 
         def read(truth: Stock) -> Quant:
@@ -250,10 +285,10 @@ class LengthComposition(_Lengths):
     sample_size: int = attrs.field(validator=number(least=1, most=10**9, whole=True))
     cv: Parameter = parameter(0.1, above=0)
 
-    def _reader(self, ground: Ground, years: range) -> Reading:
+    def _reader(self, past: Stock, ground: Ground, years: range) -> Reading:
         from scipy.special import ndtr
 
-        length = self._length_at_age(ground.past).with_units("")
+        length = self._length_at_age(past).with_units("")
         spread = (length * self.cv).clip(1e-9)
         shorter = [as_quant(ndtr((edge - length) / spread)) for edge in self.bins[1:]]
 

@@ -13,13 +13,16 @@ from flrpy.model.biol import Biol
 from flrpy.model.deviances import Deviances, Lognormal
 from flrpy.model.fleet import Fleet
 from flrpy.model.index import Index
+from flrpy.model.mixing import unmix
+from flrpy.model.movement import Movement
 from flrpy.model.pieces import Piece, as_pieces, check_piece, describe, name_of
-from flrpy.model.priors import drawn, is_prior, priors_in, worded
+from flrpy.model.priors import Parameter, drawn, is_prior, parameter, priors_in, worded
 from flrpy.model.projection import for_each, the_one
 from flrpy.model.readiness import check_ready, joined_up, last_known_year
 from flrpy.model.record import Record, by_name, check_range
 from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
+from flrpy.mse.age_survey import AgeSurvey
 from flrpy.mse.hindsight import replayed
 from flrpy.mse.misreporting import Misreporting
 from flrpy.mse.monitoring import Monitor
@@ -53,8 +56,8 @@ def as_surveys(given: Any) -> dict[str, Any]:
 
 
 def is_noisy(piece: Any) -> bool:
-    sd = getattr(piece, "sd", getattr(piece, "sample_size", 0))
-    return (isinstance(sd, Quant | Real) or is_prior(sd)) and worded(sd) != "0"
+    settings = [getattr(piece, name, None) for name in ("sd", "total_sd", "sample_size")]
+    return any((isinstance(x, Quant | Real) or is_prior(x)) and worded(x) != "0" for x in settings)
 
 
 def check_pieces(model: Any) -> None:
@@ -69,16 +72,32 @@ def check_pieces(model: Any) -> None:
         check_kind("misreporting", piece, Misreporting)
 
 
+def _with_effort(
+    biol: Biol, fleet: Fleet, effort: Quant, last: int, average: int
+) -> tuple[Biol, Fleet]:
+    """Enough years under the new effort that all later ones, being their mean, have it too."""
+    with located("effort"):
+        check_range(pattern := as_quant(effort).with_units(""))
+        for dim, own in pattern._axes.given().items():
+            if dim not in ("season", "area") or own != fleet.effort.labels(dim):
+                raise FlrpyError("It needs a value for each of the stock's areas or seasons.")
+    fleet = fleet.extend(last + average, average=average)
+    ahead = Quant([year > last for year in fleet.years], year=fleet.years)
+    changed = fleet.replace(effort=fleet.effort * pattern.where(ahead, 1))
+    return biol.extend(last + average, average=average), changed
+
+
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
 class OperatingModel(Record):
     """Populations and the fleets that fish them. The future starts after their last known numbers.
 
     - `deviances`: of recruitment; a Quant, `Lognormal`, `Resampled` or a function. By default
       lognormal, with the SD and autocorrelation of the fitted curve's residuals.
-    - `surveys`: any of `Survey`, `CPUE`, `MeanLength` and `LengthComposition`.
+    - `surveys`: any of `Survey`, `AgeSurvey`, `CPUE`, `MeanLength` and `LengthComposition`.
     - `variation`: in future selectivity and biology; `Fluctuation`, `PastYears` or functions.
     - `misreporting`: one `Misreporting` or several, whose effects multiply.
-    - `catch_sd`: lognormal error on future catches at age, as observed.
+    - `catch_sd`: lognormal error on future catches at age, as observed. `catch_total_sd` is one
+      error on all ages together, and `catch_sample_size` takes the ages from a multinomial sample.
     - `observation`: a function `(stock, indices) -> (stock, indices)` that alters the data further.
     - `implementation`: a step from the advice to what is fished, such as `Implementation`.
     - `blim`, `bmsy`, `fmsy`: what performance is judged against. By default the lowest past SSB,
@@ -105,6 +124,10 @@ class OperatingModel(Record):
     misreporting: tuple[Misreporting, ...] = attrs.field(default=(), converter=as_pieces)
     parameters: dict[str, Quant] = attrs.field(factory=dict)
     notes: dict[str, str] = attrs.field(factory=dict)
+    catch_total_sd: Parameter = parameter(0.0, least=0)
+    catch_sample_size: int | None = attrs.field(
+        default=None, validator=number(least=1, most=10**9, whole=True, optional=True)
+    )
 
     def __attrs_post_init__(self) -> None:
         self._set(fleets=joined_up(self.biols, self.fleets))
@@ -112,6 +135,8 @@ class OperatingModel(Record):
         check_ready(self.biols, self.fleets, range(first, first + 1), self.average, self.max_f)
         for name, survey in self.surveys.items():
             with located(f"Survey {name!r}"):
+                if isinstance(survey, AgeSurvey) and survey.stock is None:
+                    continue
                 stock = the_one("stock", survey.stock, self.biols)
                 if isinstance(survey, Survey):
                     survey.index._with(sel_pattern=None)._abundance(self._past(stock))
@@ -167,12 +192,20 @@ class OperatingModel(Record):
         variation: Piece | Sequence[Piece] = (),
         misreporting: Misreporting | Sequence[Misreporting] = (),
         replay: int | None = None,
+        catch_total_sd: float = 0.0,
+        catch_sample_size: int | None = None,
+        movement: Movement | None = None,
+        recruit_shares: Mapping[str, float] | None = None,
+        effort: Quant | None = None,
     ) -> Self:
         """Take an assessed stock as the truth. `recruitment` is a curve, or a model to fit.
 
         Each index becomes a `Survey.from_history`, with `index_sd` as its error if that is given.
         `surveys` adds others. With `replay`, the simulation starts in that past year, and meets
         the biology, selectivity, recruitment residuals and survey errors that really followed.
+
+        For a stock with areas or seasons (see `Stock.divided`), `movement` and `recruit_shares` are
+        the Biol's. `effort` multiplies the usual effort in each season and area, in future years.
         """
         check_kind("stock", stock, Stock)
         biol, fleet = stock.to_biol(), stock.to_fleet(average=average)
@@ -189,6 +222,10 @@ class OperatingModel(Record):
             check_number("index_sd", 0 if error is None else error, least=0)
         fitted = {k: Survey.from_history(index, past, sd=errors[k]) for k, index in named.items()}
         biol, notes = stock.to_biol(recruitment), {}
+        if (movement, recruit_shares) != (None, None):
+            biol = biol.replace(movement=movement, recruit_shares=recruit_shares)
+        if effort is not None:
+            biol, fleet = _with_effort(biol, fleet, effort, past.years[-1], average)
         if replay is not None:
             years, residuals = replayed(past, recruitment, replay, max_f)
             biol = biol._with(n=biol.n.put(np.nan, year=slice(replay, None)))
@@ -202,6 +239,8 @@ class OperatingModel(Record):
             variation=variation,
             misreporting=misreporting,
             notes=notes,
+            catch_total_sd=catch_total_sd,
+            catch_sample_size=catch_sample_size,
             deviances=deviances,
             catch_sd=catch_sd,
             observation=observation,
@@ -212,6 +251,27 @@ class OperatingModel(Record):
             average=average,
             max_f=max_f,
         )
+
+    @classmethod
+    def from_stocks(
+        cls,
+        stocks: Sequence[Stock] | Mapping[str, Stock],
+        recruitment: StockRecruit | str | Mapping[str, StockRecruit | str],
+        *,
+        availability: Mapping[str, Mapping[str, Any]],
+        least: float | None = None,
+        **fields: Any,
+    ) -> Self:
+        """Take as the truth the populations that `unmix` finds behind some assessed stocks.
+
+        `recruitment` is a curve or a model to fit, or a dict of them. Other fields may follow.
+        """
+        mixed, biols = unmix(stocks, availability, least=least), []
+        for name, curve in for_each("recruitment", recruitment, mixed.biols, None).items():
+            if isinstance(curve, str):
+                curve = StockRecruit.fit(mixed.stock(name), curve)
+            biols.append(mixed.biols[name].replace(recruitment=curve))
+        return cls(biols=biols, fleets=mixed.fleets, **fields)
 
     @property
     def first_year(self) -> int:
@@ -235,8 +295,11 @@ class OperatingModel(Record):
 
     def _uncertain(self) -> dict[str, Any]:
         """The fields that may hold distributions."""
-        fields = ("surveys", "deviances", "catch_sd", "observation", "implementation")
-        return {name: getattr(self, name) for name in (*fields, "variation", "misreporting")}
+        fields = ("surveys", "deviances", "catch_sd", "catch_total_sd", "observation")
+        return {
+            name: getattr(self, name)
+            for name in (*fields, "implementation", "variation", "misreporting")
+        }
 
     def _drawn(self, noise: Noise) -> Self:
         fields, draws = drawn(self._uncertain(), noise)
@@ -249,16 +312,15 @@ class OperatingModel(Record):
         return (
             any(map(callable, [*self._deviances().values(), *self.variation]))
             or any(map(is_noisy, [*random, *self.misreporting, self.implementation]))
-            or any(worded(sd) != "0" for sd in errors)
+            or any(worded(sd) != "0" for sd in [*errors, self.catch_total_sd])
+            or any(map(is_noisy, [one.movement for one in self.biols.values()]))
+            or self.catch_sample_size is not None
             or bool(priors_in(self._uncertain()))
         )
 
     def _unchangeable(self) -> dict[str, str]:
         why = "is only a record. To alter a prior, change the PriorModel before it is conditioned"
         return dict.fromkeys(("parameters", "notes"), why)
-
-    def _surveys_of(self, stock: str) -> dict[str, Survey | Monitor]:
-        return {name: one for name, one in self.surveys.items() if one.stock in (stock, None)}
 
     def _assumptions(self) -> dict[str, str]:
         """What the model takes as true, in words, for the results to keep."""
@@ -271,8 +333,13 @@ class OperatingModel(Record):
             )
             given = "as given" if isinstance(noise, Quant) else f"none (a factor of {noise})"
             notes[f"Recruitment noise{of}"] = describe(noise) if callable(noise) else given
+            if (movement := self.biols[name].movement) is not None:
+                notes[f"Movement{of}"] = str(movement)
             sd = worded(errors[name])
             flaws = [f"log-scale error of {sd} at age"] * (sd != "0")
+            total, size = worded(self.catch_total_sd), self.catch_sample_size
+            flaws += [f"log-scale error of {total} on the total"] * (total != "0")
+            flaws += [f"ages from a sample of {size}"] * (size is not None)
             flaws += [str(one) for one in self.misreporting if one.stock in (None, name)]
             notes[f"Catches as seen{of}"] = "; ".join(flaws) or "exact"
         if self.variation:

@@ -9,18 +9,19 @@ import numpy as np
 from flrpy._errors import FlrpyError, listing
 from flrpy.dynamics.equations import Array
 from flrpy.model.convert import assemble
-from flrpy.model.target import KINDS, Target, check_covered
+from flrpy.model.target import KINDS, Names, Target, check_covered
 from flrpy.quant.axes import Labels
 from flrpy.quant.quant import by_year
 
 
 class Key(NamedTuple):
     quantity: str
-    stock: str | None
+    stock: Names
     fleet: str | None
     season: int | str | None
     relative: bool
     kind: str
+    area: Names
 
 
 @attrs.frozen(eq=False)
@@ -62,6 +63,7 @@ class Plan:
                     target.season,
                     target.relative,
                     kind,
+                    target.area,
                 )
                 levels[key] = _merge(key, levels[key], table) if key in levels else table
         check_covered(targets, years)

@@ -29,7 +29,14 @@ from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, by_iteration, spread, varies_only_by
 
 _MAY_CHANGE = ("selectivity", "m", "maturity")
-_PASSED_ON = ("catch_sd", "observation", "implementation", "max_f")
+_PASSED_ON = (
+    "catch_sd",
+    "catch_total_sd",
+    "catch_sample_size",
+    "observation",
+    "implementation",
+    "max_f",
+)
 _FAINT = 0.1
 _ENOUGH_DRAWS, _LEAST_SHARE, _MOST_ATTEMPTS = 30, 0.1, 200
 
@@ -76,6 +83,10 @@ class PriorModel(Record):
     variation: tuple[Piece, ...] = attrs.field(default=(), converter=as_pieces)
     misreporting: tuple[Misreporting, ...] = attrs.field(default=(), converter=as_pieces)
     catch_sd: Parameter = parameter(0.0, by=(0,), least=0)
+    catch_total_sd: Parameter = parameter(0.0, least=0)
+    catch_sample_size: int | None = attrs.field(
+        default=None, validator=number(least=1, whole=True, optional=True)
+    )
     observation: Piece | None = None
     implementation: Piece | None = None
     initial_fbar: Parameter = parameter(0.0, least=0)

@@ -4,10 +4,13 @@ from typing import Any
 
 import attrs
 
-from flrpy._checks import kind, number
+from flrpy._checks import brief, check_kind, number
 from flrpy._errors import FlrpyError
+from flrpy.model.closure import Closure
 from flrpy.model.pieces import Piece, as_pieces, check_piece, describe, name_of
 from flrpy.model.record import Record
+from flrpy.mse.estimators import check_estimator
+from flrpy.mse.units import ManagementUnit
 from flrpy.quant.quant import Quant
 
 
@@ -21,7 +24,8 @@ class Procedure(Record):
     - In year y it sees data to y - `data_lag`, and advises for `interval` years from
       y + `management_lag`.
     - `fallback`: a rule for the iterations in which a step fails. By default, the last advice.
-    - `stock`: the population that it manages, where there are several.
+    - `stock`: the population that it manages, where there are several, or a `ManagementUnit`.
+    - `closures`: areas or seasons that it closes.
     """
 
     rule: Piece
@@ -31,7 +35,8 @@ class Procedure(Record):
     management_lag: int = attrs.field(default=1, validator=number(least=0, whole=True))
     interval: int = attrs.field(default=1, validator=number(least=1, most=1000, whole=True))
     fallback: Piece | None = None
-    stock: str | None = attrs.field(default=None, validator=kind(str, optional=True))
+    stock: str | ManagementUnit | None = None
+    closures: tuple[Closure, ...] = attrs.field(default=(), converter=as_pieces)
 
     def __attrs_post_init__(self) -> None:
         check_piece("rule", self.rule, "f(view)", 1)
@@ -40,8 +45,11 @@ class Procedure(Record):
         for step in self.advice:
             check_piece("Each step of advice", step, "f(target, view) or f(target)", 1, 2)
         if self.estimator is not None:
-            extras = dict.fromkeys(("truth", "noise", "previous"))
-            check_piece("estimator", self._estimate, "fit(stock, indices)", 2, **extras)
+            check_estimator(self.estimator)
+        for closure in self.closures:
+            check_kind("Each of closures", closure, Closure)
+        if not isinstance(self.stock, ManagementUnit | None):
+            check_kind("stock, unless it is a ManagementUnit,", self.stock, str)
         for piece in self._pieces():
             if self.estimator is None and getattr(piece, "needs_estimator", False):
                 raise FlrpyError(
@@ -53,11 +61,6 @@ class Procedure(Record):
                 "data_lag and management_lag cannot both be 0: "
                 "a year's advice cannot use that year's catches. Set one of them to 1."
             )
-
-    @property
-    def _estimate(self) -> Piece:
-        given = self.estimator
-        return given if isinstance(given, type) else getattr(given, "fit", given)
 
     def _pieces(self) -> list[Piece]:
         return [self.rule, *self.advice, *([] if self.fallback is None else [self.fallback])]
@@ -73,7 +76,33 @@ class Procedure(Record):
             facts.append(f"Advice is given every {self.interval} years")
         if self.fallback is not None:
             facts.append(f"If a step fails: {describe(self.fallback)}")
-        return facts
+        return facts + [str(closure) for closure in self.closures]
 
     def _quants_shown(self) -> dict[str, Quant]:
         return {}
+
+
+Team = tuple[Procedure, ...]
+
+
+def as_team(given: Any, what: str) -> Team:
+    """One procedure, or a list of them that act together, each on its own unit."""
+    team = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if not team or not all(isinstance(one, Procedure) for one in team):
+        raise FlrpyError(
+            f"{what} must be a Procedure, or a list with one for each unit, not {brief(given)}."
+        )
+    if len({one.management_lag for one in team}) > 1:
+        raise FlrpyError(
+            f"The units of {what} share their interim, so they need one management_lag."
+        )
+    return team
+
+
+def facts_of(team: Team) -> tuple[str, ...]:
+    facts = []
+    for one in team:
+        if isinstance(one.stock, ManagementUnit) or len(team) > 1:
+            facts.append(f"For {one.stock}")
+        facts += one._facts()
+    return tuple(facts)

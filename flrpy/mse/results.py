@@ -17,7 +17,7 @@ from flrpy.model.index import Index
 from flrpy.model.projection import the_one
 from flrpy.model.record import Record
 from flrpy.model.stock import SERIES, Stock
-from flrpy.mse import comparison, figures, summary
+from flrpy.mse import comparison, figures, summary, tables
 from flrpy.mse.grid import cells
 from flrpy.mse.manager import STATUSES
 from flrpy.mse.performance import Outcome
@@ -91,9 +91,23 @@ class Results(Record):
         history, run = self._find(procedure, om)
         return {name: joined_slots(history.fleets[name], one) for name, one in run.fleets.items()}
 
-    def indices(self, procedure: str | None = None, *, om: str | None = None) -> dict[str, Index]:
-        """The surveys as they were observed under a procedure."""
-        return dict(self._find(procedure, om)[1].indices)
+    def indices(
+        self, procedure: str | None = None, *, om: str | None = None, unit: str | None = None
+    ) -> dict[str, Index]:
+        """The surveys as they were observed under a procedure, by one of its management units."""
+        run = self._find(procedure, om)[1]
+        return dict(
+            (run.units[the_one("unit", unit, run.units)] if run.units or unit else run).indices
+        )
+
+    def units(self, procedure: str | None = None, *, om: str | None = None) -> xr.Dataset:
+        """By management unit, year and iter: the true catch, ssb, fbar and rec of the fish in it.
+
+        `perceived_ssb`, its kin and `status` are as in `series`.
+        """
+        if not (units := self._find(procedure, om)[1].units):
+            raise FlrpyError("That procedure has no management units. See results.series().")
+        return tables.by_unit(units)
 
     def reference_points(
         self, *, om: str | None = None, stock: str | None = None
@@ -141,37 +155,7 @@ class Results(Record):
         `perceived_ssb` and its kin are each year's value as estimated when it was the latest year
         of data. `status` is 0, or the number of the step that failed in advising for that year.
         """
-        stocks = list(dict.fromkeys(name for one in self._histories.values() for name in one.biols))
-        first = min(
-            biol.years[0] for one in self._histories.values() for biol in one.biols.values()
-        )
-        last = max(run.status.years[-1] for _, _, run in self._each())
-        iters = next(self._each())[2].status.labels("iter")
-        coords: dict[str, Any] = {"om": self._runs, "procedure": self.procedures, "stock": stocks}
-        coords = {
-            k: list(v)
-            for k, v in (coords | {"year": range(first, last + 1), "iter": iters}).items()
-        }
-        shape, dims = [len(labels) for labels in coords.values()], list(coords)
-        found: dict[str, Any] = {}
-        for om, procedure, run in self._each():
-            for stock in run.biols:
-                own = self._annual(om, procedure, stock) | {"target_missed": run.target_missed}
-                if stock == run.stock:
-                    own |= {f"perceived_{k}": q for k, q in run.perceived.items()}
-                    own["status"] = run.status
-                spot = [
-                    coords[d].index(x) for d, x in zip(dims, (om, procedure, stock), strict=False)
-                ]
-                for name, quant in own.items():
-                    if name not in found:
-                        found[name] = (dims, np.full(shape, np.nan), {"units": quant.units})
-                    elif found[name][2]["units"] != quant.units:
-                        found[name][2]["units"] = "mixed"
-                    rows = slice(quant.years[0] - first, quant.years[-1] + 1 - first)
-                    found[name][1][(*spot, rows)] = quant.values[0, :, 0, 0, 0]
-        found["status"][2]["meanings"] = ", ".join(f"{i}: {s}" for i, s in enumerate(STATUSES))
-        return xr.Dataset(found, coords, {"seed": self.seed, "flrpy_version": self.version})
+        return tables.series(self)
 
     def decisions(self, procedure: str | None = None, *, om: str | None = None) -> pd.DataFrame:
         """What each step set, by the year it was for and the iteration.
@@ -179,16 +163,17 @@ class Results(Record):
         The steps are "interim", "rule", each advice step by name, the final "advice" (after any
         fallback), and "implemented" if there is implementation error.
         """
-        tables = []
+        parts = []
         for decision in self._find(procedure, om)[1].decisions:
             labels = {name: value for name, value in vars(decision).items() if name != "level"}
+            labels = {k: listing(v) if isinstance(v, tuple) else v for k, v in labels.items()}
             table = _long(decision.level).dropna()
-            tables.append(table.assign(**labels)[["year", "iter", *labels, "value"]])
-        return pd.concat(tables, ignore_index=True)
+            parts.append(table.assign(**labels)[["year", "iter", *labels, "value"]])
+        return pd.concat(parts, ignore_index=True)
 
     def failures(self) -> pd.DataFrame:
         """Each year and iteration in which a step failed, or the target could not be met."""
-        tables = []
+        parts = []
         for om, procedure, run in self._each():
             for flags, causes in (
                 (run.status, STATUSES),
@@ -196,10 +181,10 @@ class Results(Record):
             ):
                 table = _long(flags).query("value > 0")
                 cause = [causes[int(code)] for code in table.pop("value")]
-                tables.append(
+                parts.append(
                     table.assign(om=om, procedure=procedure, cause=pd.array(cause, dtype=str))
                 )
-        return pd.concat(tables, ignore_index=True)[["om", "procedure", "year", "iter", "cause"]]
+        return pd.concat(parts, ignore_index=True)[["om", "procedure", "year", "iter", "cause"]]
 
     def _troubles(self, only: str | None = None) -> list[str]:
         """Failed steps and missed targets, counted in a sentence each."""

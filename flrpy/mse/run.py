@@ -17,6 +17,7 @@ from flrpy.model.index import Index
 from flrpy.model.projection import for_each
 from flrpy.model.record import Record, iterations, once, quants_in, throughout
 from flrpy.model.stock import SERIES, Stock
+from flrpy.mse.observation import true_stock
 from flrpy.quant.axes import ITER
 from flrpy.quant.quant import Quant, as_quant, by_iteration, by_year, spread, wrap
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from flrpy.mse.manager import Manager
     from flrpy.mse.operating_model import OperatingModel
 
+_BARE = dict.fromkeys(("recruitment", "movement", "recruit_shares"))
 _FILLED = ("n", "effort", "catch_wt", *NUMBERS)
 
 
@@ -50,7 +52,7 @@ class History(Record):
         }
         notes = {"Reference points": "; ".join(f"{k} is {v}" for k, v in sources.items())}
         return cls(
-            biols={k: in_years(biol, past)._with(recruitment=None) for k, biol in om.biols.items()},
+            biols={k: in_years(biol, past)._with(**_BARE) for k, biol in om.biols.items()},
             fleets={name: in_years(fleet, past) for name, fleet in om.fleets.items()},
             reference={name: _reference(om, name, future[-1]) for name in om.biols},
             assumptions=om._assumptions() | notes,
@@ -73,7 +75,7 @@ def _reference(om: OperatingModel, name: str, last: int) -> dict[str, Quant]:
     set_points = {k: as_quant(value) for k, value in given.items() if value is not None}
     found = dict.fromkeys(("fmsy", "bmsy", "msy", "ssb0"), np.full(1, np.nan))
     if (stock.fbar().values > 0).any(tuple(range(ITER))).all():
-        model = reference.equilibrium_of(stock, sr, om.average)
+        model = reference.equilibrium_of(stock, sr, om.average, om.biols[name])
         fmsy = set_points["fmsy"].values.ravel() if "fmsy" in set_points else model.f_msy()
         best, ssb0 = model.at(fmsy), model.at(np.zeros(1))["ssb"]
         alive = np.where(best["ssb"] > 0, 1, np.nan)
@@ -83,7 +85,7 @@ def _reference(om: OperatingModel, name: str, last: int) -> dict[str, Quant]:
             "msy": best["yield"] * alive,
             "ssb0": ssb0,
         }
-    iters = iterations(quants_in([stock, sr.params, set_points]))
+    iters = iterations(quants_in([stock, om.biols[name], set_points]))
     points = {"blim": ssb.min("year", skipna=True)} | {
         k: by_iteration(v, iters) for k, v in found.items()
     }
@@ -99,12 +101,47 @@ class Decision(Record):
 
     step: str
     quantity: str
-    stock: str | None
+    stock: Any
     fleet: str | None
     season: int | str | None
     relative: bool
     kind: str
     level: Quant
+    area: Any = None
+    unit: str | None = None
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class Managed(Record):
+    """One unit in a run: the `population` that it is taken to be, and its own true `series`."""
+
+    population: str | None
+    series: dict[str, Quant]
+    indices: dict[str, Index]
+    perceived: dict[str, Quant]
+    status: Quant
+
+    @classmethod
+    def of(cls, manager: Manager) -> Managed:
+        observer, years, iters = manager.observer, manager.run.years, manager.run.iters
+        whole, scope = observer.truth(years[-1]), observer.scope
+        last, series = whole.sel(year=years[-1]), {}
+        if scope.pooled or manager.procedure.stock is not None:
+            every = range(whole.years[0], years[-1] + 1)
+            own = scope.truth({k: true_stock(manager.run, k, every) for k in scope.populations})
+            series = {name: own.annual(name) for name in ("catch", *manager.perceived)}
+        return cls(
+            population=scope.principal
+            if scope.areas is None or len(scope.populations) > 1
+            else None,
+            series=series,
+            indices=observer.data(whole)[1],
+            perceived={
+                name: by_year(table, manager.perceived_years, iters, last.annual(name).units)
+                for name, table in manager.perceived.items()
+            },
+            status=by_year(manager.status, years, iters),
+        )
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -120,29 +157,36 @@ class Run(Record):
     decisions: tuple[Decision, ...]
     status: Quant
     target_missed: Quant
+    units: dict[str, Managed] = attrs.field(factory=dict)
 
     @classmethod
-    def of(cls, manager: Manager) -> Run:
-        run, observer = manager.run, manager.observer
-        years, iters = run.years, run.iters
-        whole = observer.truth(range(run.all_years[0], years[-1] + 1))
-        last = whole.sel(year=years[-1])
+    def of(cls, managers: list[Manager]) -> Run:
+        """With several units, the run's own indices and estimates are those of the first."""
+        first = managers[0]
+        run, years, iters = first.run, first.run.years, first.run.iters
+        units = {one.observer.scope.name: Managed.of(one) for one in managers}
+        own = units[first.observer.scope.name]
+        plain = len(managers) == 1 and not first.observer.scope.pooled
         return cls(
-            stock=observer.name,
-            first_advice=years[0] + manager.procedure.management_lag,
-            biols={k: _kept(biol, years)._with(recruitment=None) for k, biol in run.biols.items()},
+            stock=own.population or "",
+            first_advice=years[0] + first.procedure.management_lag,
+            biols={k: _kept(biol, years)._with(**_BARE) for k, biol in run.biols.items()},
             fleets={name: _kept(fleet, years) for name, fleet in run.fleets.items()},
-            indices=observer.data(whole)[1],
-            perceived={
-                name: by_year(table, manager.perceived_years, iters, last.annual(name).units)
-                for name, table in manager.perceived.items()
-            },
+            indices=own.indices,
+            perceived=own.perceived,
             decisions=tuple(
-                Decision(step=step, level=by_year(table, years, iters), **key._asdict())
-                for (step, key), table in manager.decisions.items()
+                Decision(
+                    step=step,
+                    level=by_year(table, years, iters),
+                    unit=None if plain or step == "interim" else one.observer.scope.name,
+                    **key._asdict(),
+                )
+                for one in managers
+                for (step, key), table in one.decisions.items()
             ),
-            status=by_year(manager.status, years, iters),
+            status=by_year(np.max([one.status for one in managers], 0), years, iters),
             target_missed=run.target_missed().sel(year=years),
+            units={} if plain else units,
         )
 
     def quota(self, stock: str, series: dict[str, Quant], hidden: Quant | float) -> Quant:
@@ -152,8 +196,9 @@ class Run(Record):
             for one in self.decisions
             if one.step in ("interim", "advice")
             and one.quantity in ("catch", "landings")
-            and (one.kind, one.relative, one.fleet, one.season) == ("value", False, None, None)
-            and (one.stock or self.stock) == stock
+            and (one.kind, one.relative, one.fleet, one.season, one.area)
+            == ("value", False, *[None] * 3)
+            and (one.stock or next(iter(self.biols))) == stock
         ]
         quantity = advice[-1].quantity if advice else "catch"
         taken = series[quantity] / hidden

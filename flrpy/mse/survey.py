@@ -1,6 +1,6 @@
 """Survey: how an Index goes on into the future."""
 
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -9,11 +9,25 @@ from flrpy._checks import kind
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.dynamics.equations import ratio
 from flrpy.model.index import Index
+from flrpy.model.movement import Row
 from flrpy.model.priors import Parameter, is_prior, parameter, worded
+from flrpy.model.projection import the_one
 from flrpy.model.record import Record, as_slot, check_range, like
 from flrpy.model.stock import Stock
-from flrpy.mse.monitoring import Ground, Series, distorted, distortions, typical
+from flrpy.mse.monitoring import (
+    Ground,
+    Reading,
+    Series,
+    area_weights,
+    concerns,
+    distorted,
+    distortions,
+    typical,
+    weighted,
+)
+from flrpy.mse.units import Scope
 from flrpy.quant.axes import AGE, ITER, YEAR
+from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, spread, varies_only_by
 
 _SILENT_YEARS = 3  # A series with no value in this many last years has ended.
@@ -26,6 +40,7 @@ class Survey(Record):
     Both are numbers, or Quants by age and iteration. An `ended` survey gets no future values.
     `stock` names the population surveyed, where there are several. `hyperstability` and `drift`
     are as in `CPUE`. `errors` are multipliers by year that take the place of the random ones.
+    `areas` gives each area's weight, and those left out are not surveyed.
     """
 
     index: Index = attrs.field(validator=kind(Index))
@@ -36,6 +51,7 @@ class Survey(Record):
     hyperstability: Parameter = parameter(1.0, above=0)
     drift: Parameter = parameter(0.0, above=-1)
     errors: Quant | None = attrs.field(default=None, validator=kind(Quant, optional=True))
+    areas: Row | None = attrs.field(default=None, converter=area_weights)
 
     def __attrs_post_init__(self) -> None:
         _check_simple(self.index)
@@ -69,13 +85,15 @@ class Survey(Record):
         return self._with(index=self.index._renamed(name))
 
     @classmethod
-    def from_history(cls, index: Index, stock: Stock, *, sd: Quant | float | None = None) -> Self:
+    def from_history(
+        cls, index: Index, stock: Stock, *, sd: Quant | float | None = None, areas: Any = None
+    ) -> Self:
         """Catchability and error at each age, from the mean and SD of log(index / abundance).
 
         The survey has ended if its years stop before the stock's, or the last three are empty.
         """
         _check_simple(index)
-        abundance = index.abundance(stock)
+        abundance = index.abundance(weighted(stock, area_weights(areas)))
         seen = index.index.sel(year=abundance.years).with_units("")
         share = seen.where(seen > 0) / abundance.where(abundance > 0)
         logs = np.log(share.values)
@@ -102,6 +120,7 @@ class Survey(Record):
             sd=like(axes, error, iters, "") if sd is None else sd,
             ended=max(index.years) < last or not (index.index.sel(year=lately).values > 0).any(),
             stock=stock.name or None,
+            areas=areas,
         )
 
     def _replayed(self, stock: Stock, years: range) -> Self:
@@ -114,24 +133,48 @@ class Survey(Record):
             errors = errors.put(found.sel(year=held), year=held)
         return self.replace(errors=errors, ended=not (errors.values > 0).any())
 
+    def _concerns(self, scope: Scope) -> bool:
+        return concerns(self.stock, scope)
+
     def _series(self, ground: Ground) -> Series:
+        name = the_one("stock", self.stock, ground.pasts)
+        if ground.anew_from is not None:
+            return Series(self._anew(ground, name, ground.anew_from), None)
         if self.ended:
             return Series(self.index, None)
         index = self.index._reaching(ground.future, ground.average, known=self.errors is not None)
+        read = self._reader(index, ground.pasts[name], ground.future, ground.noise)
+        return Series(index, lambda truths: read(truths[name]))
+
+    def _reader(self, index: Index, past: Stock, years: range, noise: Noise) -> Reading:
         if self.errors is None:
-            error = ground.noise.lognormal(self.sd, year=ground.future, age=self.index.ages)
+            error = noise.lognormal(self.sd, year=years, age=self.index.ages)
         else:
-            with located(f"errors are needed in {listing(ground.future)}"):
-                error = self.errors.sel(year=ground.future)
-        factor, last = self.catchability.with_units("") * error, ground.future[0] - 1
+            with located(f"errors are needed in {listing(years)}"):
+                error = self.errors.sel(year=years)
+        factor, last = self.catchability.with_units("") * error, past.years[-1]
         plain = worded(self.hyperstability) == "1"
-        usual = Quant(1) if plain else typical(self.index.abundance(ground.past))
+        usual = Quant(1) if plain else typical(self.index.abundance(weighted(past, self.areas)))
 
         def read(truth: Stock) -> Quant:
-            seen = distorted(index._abundance(truth), usual, self.hyperstability, self.drift, last)
+            abundance = index._abundance(weighted(truth, self.areas))
+            seen = distorted(abundance, usual, self.hyperstability, self.drift, last)
             return seen * factor.sel(year=truth.years)
 
-        return Series(index, read)
+        return read
+
+    def _anew(self, ground: Ground, name: str, first: int) -> Index:
+        """The survey simulated in all its years. It keeps the gaps that it really had."""
+        truth = ground.pasts[name]
+        index = self.index._reaching(range(first, truth.years[-1] + 2), ground.average)
+        last = min(max(self.index.years), first - 1) if self.ended else truth.years[-1]
+        years = range(max(index.years[0], truth.years[0]), last + 1)
+        index, past = index.sel(year=years), truth.sel(year=slice(None, first - 1))
+        values = self._with(errors=None)._reader(index, past, years, ground.noise)(
+            truth.sel(year=years)
+        )
+        kept = as_quant(np.isfinite(index.index)) | Quant([y >= first for y in years], year=years)
+        return index._with(index=values.where(kept).with_units(index.index.units))
 
     def __str__(self) -> str:
         if self.ended:

@@ -16,7 +16,7 @@ from flrpy.model.record import Record
 from flrpy.mse import performance
 from flrpy.mse.changes import changed
 from flrpy.mse.loop import Experiment, Models
-from flrpy.mse.procedure import Procedure
+from flrpy.mse.procedure import Procedure, as_team
 from flrpy.mse.results import Results
 from flrpy.mse.world import Interim
 from flrpy.quant.display import number as shown
@@ -24,6 +24,7 @@ from flrpy.quant.display import number as shown
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Procedures = Procedure | Sequence[Procedure]  # One, or one for each management unit.
 _SCAN = 9  # Values tried across the range when its ends lie on one side of the goal.
 _NARROWEST = 1e-7  # Share of the range at which a statistic that jumps is given up on.
 _STEPPED = 1e-3  # The same, for one that has come within a step of its goal.
@@ -86,7 +87,7 @@ class Aim:
     def name(self) -> str:
         return " and ".join(self.parameter)
 
-    def at(self, procedure: Procedure, value: float) -> Procedure:
+    def at(self, procedure: Procedures, value: float) -> Procedures:
         with located(f"With {self.name} at {value:g}"):
             return changed(procedure, dict.fromkeys(self.parameter, value))
 
@@ -114,7 +115,7 @@ class Tuning(Record):
     met: bool
     value: float
     achieved: float
-    procedure: Procedure
+    procedure: Procedures
     results: Results | None
     tried: pd.DataFrame
 
@@ -153,7 +154,7 @@ class Tuning(Record):
 
 def tune(
     om: Models,
-    procedure: Procedure,
+    procedure: Procedures,
     *,
     parameter: str | Sequence[str],
     between: tuple[float, float],
@@ -190,14 +191,16 @@ def tune(
         stock=stock,
     )
     check_aim(aim, procedure)
-    found = tuned(Experiment(om, procedure, years, iters, seed, interim), procedure, aim, "tuned")
+    found = tuned(
+        Experiment(om, {"tuned": procedure}, years, iters, seed, interim), procedure, aim, "tuned"
+    )
     assert found.results is not None
     found.results._warn()
     return found
 
 
-def check_aim(aim: Aim, procedure: Procedure) -> None:
-    check_kind("procedure", procedure, Procedure)
+def check_aim(aim: Aim, procedure: Procedures) -> None:
+    as_team(procedure, "procedure")
     if isinstance(aim.period, str):
         check_choice("period", aim.period, ("short", "medium", "long", "all"))
     try:
@@ -211,7 +214,7 @@ def check_aim(aim: Aim, procedure: Procedure) -> None:
         raise
 
 
-def tuned(experiment: Experiment, procedure: Procedure, aim: Aim, name: str) -> Tuning:
+def tuned(experiment: Experiment, procedure: Procedures, aim: Aim, name: str) -> Tuning:
     search = _Search(experiment, procedure, aim, name)
     search.solve()
     _, value, results = search.best
@@ -233,7 +236,7 @@ def tuned(experiment: Experiment, procedure: Procedure, aim: Aim, name: str) -> 
 
 
 class _Search:
-    def __init__(self, experiment: Experiment, procedure: Procedure, aim: Aim, name: str) -> None:
+    def __init__(self, experiment: Experiment, procedure: Procedures, aim: Aim, name: str) -> None:
         self.experiment, self.procedure, self.aim, self.name = experiment, procedure, aim, name
         self.tried: dict[float, float] = {}
         self.best: Any = None

@@ -5,6 +5,7 @@ It is called for each population, once the years to be simulated hold their expe
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any, Self
 
 import attrs
@@ -50,17 +51,21 @@ class _Variation:
     fleet: str | None = attrs.field(default=None, validator=kind(str, optional=True))
 
     def _changed(
-        self, biol: Biol, fleets: Fleets, slot: str, years: range, new: Callable[[Quant], Quant]
+        self,
+        biol: Biol,
+        fleets: Fleets,
+        slot: str,
+        years: range,
+        new: Callable[[Quant, str], Quant],
     ) -> tuple[Biol, Fleets]:
-        """Give the years the values `new(slot)`."""
+        """Give the years the values `new(slot, fleet)`. The fleet is named if it varies alone."""
         if self.stock not in (None, biol.name):
             return biol, fleets
         if self.fleet is not None:
             check_choice("fleet", self.fleet, fleets)
 
-        @once
-        def change(quant: Quant) -> Quant:
-            part = new(quant)
+        def change(quant: Quant, fleet: str = "") -> Quant:
+            part = new(quant, fleet)
             whole = spread(quant, quant._axes.put(ITER, iterations([quant, part])))
             values, first = whole.values.copy(), quant.years.index(years[0])
             values[:, first : first + len(years)] = part.values
@@ -71,7 +76,8 @@ class _Variation:
         for name, fleet in fleets.items():
             if biol.name in fleet.catches and self.fleet in (None, name):
                 catch = fleet.catches[biol.name]
-                catch = catch._with(**{k: change(getattr(catch, k)) for k in caught})
+                alone = once(partial(change, fleet=name if len(fleets) > 1 and not own else ""))
+                catch = catch._with(**{k: alone(getattr(catch, k)) for k in caught})
                 changed[name] = fleet._with(catches=fleet.catches | {biol.name: catch})
         return biol._with(**{k: change(getattr(biol, k)) for k in own}), changed
 
@@ -81,11 +87,13 @@ class Fluctuation(_Variation):
     """Lognormal noise, with mean 1, on "selectivity", "m" or "weight" at each age in each year.
 
     Its logs have correlation `rho_age` between neighbouring ages, and `rho_year` between years.
-    `start` is the noise in the year before the first, in standard deviations.
+    `start` is the noise in the year before the first, in standard deviations. `sd` may vary by
+    age, and `trim` truncates the logs at that many `sd`. Each fleet's selectivity has its own.
     """
 
     slot: str = attrs.field(default="selectivity", validator=choice("selectivity", "m", "weight"))
-    sd: Parameter = parameter(least=0)
+    sd: Parameter = parameter(by=(AGE,), least=0)
+    trim: float | None = attrs.field(default=None, validator=number(above=0, optional=True))
     rho_age: Parameter = parameter(0.0, above=-1, below=1)
     rho_year: Parameter = parameter(0.0, above=-1, below=1)
     start: Quant | None = parameter(None, by=(AGE,))
@@ -93,8 +101,15 @@ class Fluctuation(_Variation):
     def __call__(
         self, biol: Biol, fleets: Fleets, years: range, noise: Noise
     ) -> tuple[Biol, Fleets]:
-        factor = noise.lognormal(self.sd, bias_correct=True, **self._pattern(biol, years))
-        return self._changed(biol, fleets, self.slot, years, lambda q: q.sel(year=years) * factor)
+        @cache
+        def factor(fleet: str) -> Quant:
+            stream, pattern = noise.named(fleet) if fleet else noise, self._pattern(biol, years)
+            return stream.lognormal(self.sd, bias_correct=True, trim=self.trim, **pattern)
+
+        def noisy(quant: Quant, fleet: str) -> Quant:
+            return quant.sel(year=years) * factor(fleet)
+
+        return self._changed(biol, fleets, self.slot, years, noisy)
 
     def _pattern(self, biol: Biol, years: range) -> dict[str, Any]:
         links = {"rho": self.rho_year, "rho_age": self.rho_age, "start": self.start}
@@ -156,7 +171,7 @@ class PastYears(_Variation):
                 gaps = (gaps & ~gaps.all(1, keepdims=True)).any((0, 2, 3, 4, 5))
                 known = known + Quant(np.where(gaps, np.nan, 0), year=pool)
 
-        def draw(quant: Quant) -> Quant:
+        def draw(quant: Quant, fleet: str) -> Quant:
             with located("PastYears"):
                 return noise.resample(
                     quant.sel(year=pool), years=years, block=self.block, known=known

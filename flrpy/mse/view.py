@@ -1,7 +1,7 @@
 """View: all that a procedure can know when it decides."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -57,6 +57,7 @@ class View:
     fit: Fit | None
     noise: Noise
     _previous: Callable[[Target, Stock], Array]
+    _area: Any = None
 
     def previous(self, quantity: str | Target = "catch") -> Quant:
         """The last advice on a quantity, by iteration, before any implementation error.
@@ -124,9 +125,13 @@ class View:
         return ahead._with(**{slot: getattr(ahead, slot).where(known) for slot in results})
 
     def _for_forecast(self, target: Target) -> Target:
+        if target.area not in (None, self._area):
+            raise FlrpyError(
+                "A forecast is of the whole stock that is assessed, and not of some areas."
+            )
         if target.fleet is not None or target.quantity == "effort":
             raise FlrpyError("A forecast knows the stock's total F only, and not fleets or effort.")
-        return target._with(stock=None, years=target.years or self.advice_years)
+        return target._with(stock=None, area=None, years=target.years or self.advice_years)
 
     def __repr__(self) -> str:
         years = self.advice_years

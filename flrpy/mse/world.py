@@ -1,29 +1,31 @@
 """World: an operating model with its future noise drawn, on which any procedure can be run."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from flrpy._errors import FlrpyError, listing, located, warn
 from flrpy.model.biol import Biol
 from flrpy.model.deviances import draw_deviances
 from flrpy.model.fleet import Fleet
-from flrpy.model.projection import check_finite, for_each, the_one
+from flrpy.model.projection import check_finite
 from flrpy.model.readiness import check_ready
 from flrpy.model.simulation import Simulation
 from flrpy.model.target import Target, as_targets
 from flrpy.mse.manager import Manager
 from flrpy.mse.misreporting import Factors, overrun
 from flrpy.mse.monitoring import Ground
-from flrpy.mse.observation import Observer, Sources
+from flrpy.mse.observation import Observer, Sources, true_stock
 from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.plan import Plan
-from flrpy.mse.procedure import Procedure
+from flrpy.mse.procedure import Procedure, Team
 from flrpy.mse.run import History, Run
+from flrpy.mse.units import Scope, Truths, check_apart
 from flrpy.mse.variation import varied
 from flrpy.mse.view import Outset
-from flrpy.quant.axes import ITER, YEAR
 from flrpy.quant.noise import Noise
-from flrpy.quant.quant import Quant, as_quant
 
 Interim = Target | Sequence[Target] | None
 
@@ -43,11 +45,13 @@ class World:
                 raise FlrpyError(f"A replay ends with the data, in {last}. Run fewer years.")
             self.deviances[name] = draw_deviances(piece, sr, self.years, stream)
         self.misreported = self._misreported()
-        hidden = {k: one.hidden for k, one in self.misreported.items() if k is not None}
-        self.history = History.of(given, self.years).replace(
-            hidden=hidden, parameters=om.parameters
-        )
-        self.sources = {name: self._sources(name) for name in om.biols}
+        self.hidden = {k: one.hidden for k, one in self.misreported.items() if k is not None}
+        self._given, self._sources = given, {}  # type: ignore[var-annotated]
+
+    @cached_property
+    def history(self) -> History:
+        usual = History.of(self._given, self.years)
+        return usual.replace(hidden=self.hidden, parameters=self.om.parameters)
 
     def _stream(self, kind: str, stock: str) -> Noise:
         """One-stock models share their streams, so that they meet the same noise."""
@@ -57,6 +61,12 @@ class World:
         om, last = self.om, self.years[-1]
         biols = {name: one.extend(last, average=om.average) for name, one in om.biols.items()}
         fleets = {name: one.extend(last, average=om.average) for name, one in om.fleets.items()}
+        for name, biol in biols.items():
+            if biol.movement is not None:
+                stream = self._stream("movement", name)
+                biols[name] = biol._with(
+                    movement=biol.movement._drawn(biol._axes, self.years, stream)
+                )
         if om.variation:
             with located("variation"):
                 for name, biol in biols.items():
@@ -79,45 +89,41 @@ class World:
             found[None] = found[name]
         return found
 
-    def _sources(self, name: str) -> Sources:
-        om, past, series = self.om, self.pasts[name], {}
-        for label, survey in om._surveys_of(name).items():
-            stream = self.noise.named(f"survey {label}")
-            ground = Ground(past, self.fleets, self.years, om.average, stream)
-            with located(f"Survey {label!r}"):
-                series[label] = survey._series(ground)
-        before: Quant | None = None
-        after: Quant | None = None
-        if as_quant(sd := for_each("catch_sd", om.catch_sd, om.biols, 0.0)[name]).values.any():
-            labels: dict[str, Any] = om.biols[name].n._axes.without(YEAR, ITER).given()
-            after = self._stream("catch", name).lognormal(sd, year=self.years, **labels)
-        if (
-            name in self.misreported
-            and ((hidden := self.misreported[name].hidden).values != 1).any()
-        ):
-            before = 1 / hidden.sel(year=past.years)
-            after = (1 if after is None else after) / hidden.sel(year=self.years)
-        return Sources(series, before, after)
+    def sources(self, procedure: Procedure) -> Sources:
+        scope = Scope.of(procedure.stock, self.om.biols)
+        if scope not in self._sources:
+            ground = Ground(self.pasts, self.fleets, self.years, self.om.average, self.noise, scope)
+            self._sources[scope] = Sources.of(self.om, ground, self.hidden)
+        return self._sources[scope]
 
-    def check(self, procedure: Procedure, interim: Interim) -> Plan:
-        """Refuse a procedure that cannot run here. Returns what is fished before its advice."""
-        stock = the_one("stock", procedure.stock, self.om.biols)
-        first, lag = self.years[0], procedure.management_lag
+    def check(self, team: Team, interim: Interim) -> Plan:
+        """Refuse procedures that cannot run here. Returns what is fished before their advice."""
+        first, lag = self.years[0], team[0].management_lag
         if lag >= len(self.years):
             raise FlrpyError(
                 f"Its first advice is for {first + lag}. Run at least {lag + 1} years."
             )
-        data_year, start = first - procedure.data_lag, self.om.biols[stock].years[0]
-        if data_year < start:
-            raise FlrpyError(
-                f"data_lag asks for data up to {data_year}, but they start in {start}."
-            )
-        outset = Outset(self.pasts[stock], self.sources[stock].series, first, data_year)
-        for piece in procedure._pieces():
-            if hasattr(piece, "_check"):
-                piece._check(outset)
+        check_apart([self.sources(procedure).scope for procedure in team])
+        self._closed(team)
+        for procedure in team:
+            own, data_year = self.sources(procedure), first - procedure.data_lag
+            if data_year < (start := own.past.years[0]):
+                raise FlrpyError(
+                    f"data_lag asks for data up to {data_year}, but they start in {start}."
+                )
+            for piece in procedure._pieces():
+                if hasattr(piece, "_check"):
+                    piece._check(Outset(own.past, own.series, first, data_year))
         with located("interim"):
             return self._interim(interim if lag else None, range(first, first + max(lag, 1)))
+
+    def _closed(self, team: Team) -> dict[str, Fleet]:
+        fleets, managed = self.fleets, self.years[team[0].management_lag :]
+        for closure in (one for procedure in team for one in procedure.closures):
+            closure._check(fleets)
+            years = managed if closure.years is None else self.years
+            fleets = {name: closure._in(fleet, years) for name, fleet in fleets.items()}
+        return fleets
 
     def _interim(self, given: Interim, years: range) -> Plan:
         if given is None and len(self.om.biols) == 1:
@@ -137,25 +143,63 @@ class World:
             )
         return plan
 
-    def run(self, procedure: Procedure, interim: Plan, tick: Callable[[], Any]) -> Run:
-        om, years = self.om, self.years
-        truth = Simulation(
+    def _simulation(self, fleets: dict[str, Fleet]) -> Simulation:
+        return Simulation(
             self.biols,
-            self.fleets,
-            years=years,
+            fleets,
+            years=self.years,
             iters=self.noise.iters,
             deviances=self.deviances,
-            average=om.average,
-            max_f=om.max_f,
+            average=self.om.average,
+            max_f=self.om.max_f,
         )
-        stock = the_one("stock", procedure.stock, om.biols)
-        observer = Observer(truth, stock, self.sources[stock])
-        manager = Manager(om, procedure, observer, self.noise, interim)
-        targets = interim.targets()
-        for year in years:
-            if year in years[procedure.management_lag :: procedure.interval]:
-                targets = manager.advise(year)
-            truth.fish(year, [overrun(one, year, self.misreported) for one in targets])
-            check_finite(truth, year)
+
+    def _fish(self, truth: Simulation, year: int, targets: list[Target], shared: bool) -> None:
+        truth.fish(year, [overrun(one, year, self.misreported) for one in targets], shared=shared)
+        check_finite(truth, year)
+
+    def unmanaged(self, targets: Interim) -> Truths:
+        """Each population's past and future under fixed targets."""
+        with located("targets"):
+            fixed, truth = (
+                self._interim(targets, self.years).targets(),
+                self._simulation(self.fleets),
+            )
+        for year in self.years:
+            self._fish(truth, year, fixed, False)
+        if missed := int(truth.missed.sum()):
+            warn(f"A target could not be met {missed:,} times in making the truth.")
+        years = range(truth.all_years[0], self.years[-1] + 1)
+        return {name: true_stock(truth, name, years) for name in truth.biols}
+
+    def run(self, team: Team, interim: Plan, tick: Callable[[], Any]) -> Run:
+        truth = self._simulation(self._closed(team))
+        managers = [self._manager(one, truth, interim, len(team) > 1) for one in team]
+        lag = team[0].management_lag
+        if lag:
+            managers[0].record("interim", interim)
+        advice = [interim.targets(), *[[]] * (len(team) - 1)]
+        for year in self.years:
+            for place, manager in enumerate(managers):
+                if year in self.years[lag :: manager.procedure.interval]:
+                    advice[place] = manager.advise(year)
+            self._fish(truth, year, [one for some in advice for one in some], len(team) > 1)
             tick()
-        return Run.of(manager)
+        return Run.of(managers)
+
+    def _manager(
+        self, procedure: Procedure, truth: Simulation, interim: Plan, several: bool
+    ) -> Manager:
+        observer, noise = Observer(truth, self.sources(procedure)), self.noise
+        if several:  # Each unit has its own noise, and falls back on its own fishing alone.
+            noise = noise.named(observer.scope.stream)
+            own = observer.scope.aimed(Target("fbar", value=1, relative=True, years=interim.years))
+            wanted = truth.goal(own, "value", np.zeros(1)).subject()[1:]
+            given = [
+                one
+                for one in interim.targets()
+                if one.quantity != "effort"
+                and truth.goal(one, "value", np.zeros(1)).subject()[1:] == wanted
+            ]
+            interim = Plan.of(given or [own], interim.years, noise.iters)
+        return Manager(self.om, procedure, observer, noise, interim)

@@ -1,6 +1,7 @@
 """Random draws that depend only on the seed, the source's name, the year and the iteration."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -119,10 +120,11 @@ class Noise:
         values = np.exp(sigma * scores)
         return wrap(values / mean if bias_correct else values, draws._axes)
 
-    def multinomial(self, shares: Quant, *, size: int) -> Quant:
-        """Counts of `size` fish among the ages or lengths of `shares`, whose sum may be anything.
+    def multinomial(self, shares: Quant, *, size: int, over: str | Sequence[str] = ()) -> Quant:
+        """Counts of `size` fish among `shares`, whose sum may be anything.
 
-        Where the shares are missing or all zero, so are the counts.
+        They are spread `over` some dimensions: by default, age or length. Where the shares are
+        missing or all zero, the counts are missing.
         """
         from scipy.stats import binom
 
@@ -132,13 +134,22 @@ class Noise:
         labels: dict[str, Any] = shares._axes.without(ITER).given()
         draws = self.uniform(**labels)
         _check_fits(draws, shares=shares)
-        known = np.nan_to_num(shares.values)
+        axes = [shares._axes.axis(dim) for dim in ([over] if isinstance(over, str) else over)] or [
+            0
+        ]
+        front = list(range(len(axes)))
+        turned = np.moveaxis(draws.values, axes, front)
+        rest = turned.shape[len(axes) :]
+        given = np.moveaxis(np.broadcast_to(shares.values, draws.shape), axes, front)
+        given, scores = given.reshape(-1, *rest), turned.reshape(-1, *rest)
+        known = np.nan_to_num(given)
         remaining = known[::-1].cumsum(0)[::-1]
-        counts, left = np.empty(draws.shape), np.full(draws.shape[1:], float(size))
+        counts, left = np.empty(given.shape), np.full(rest, float(size))
         for row, chance in enumerate(known / np.where(remaining > 0, remaining, 1)):
-            counts[row] = binom.ppf(draws.values[row], left, chance)
+            counts[row] = binom.ppf(scores[row], left, chance)
             left = left - counts[row]
-        return wrap(np.where(shares.values.sum(0) > 0, counts, np.nan), draws._axes)
+        counts = np.where(given.sum(0) > 0, counts, np.nan).reshape(turned.shape)
+        return wrap(np.moveaxis(counts, front, axes), draws._axes)
 
     def resample(
         self, values: Quant, *, years: Any, block: int = 1, known: Quant | None = None

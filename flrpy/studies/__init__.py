@@ -11,7 +11,13 @@ from flrpy.studies._reproduction import Reproduction
 
 _FOLDER = Path(__file__).parent
 STARTER = _FOLDER / "starter.toml"
-PAPERS = ("geromont2014_data_poor", "geromont2014_retrospective")
+PAPERS = (
+    "geromont2014_data_poor",
+    "geromont2014_retrospective",
+    "kraak2009",
+    "guan2013",
+    "hintzen2015",
+)
 
 
 def paper(
@@ -19,10 +25,13 @@ def paper(
 ) -> Callable[[], Reproduction]:
     """A published study, ready to run."""
     run = importlib.import_module(f"flrpy.studies.{name}").run
-    if data is not None and "data" not in inspect.signature(run).parameters:
+    takes = inspect.signature(run).parameters
+    if data is not None and "data" not in takes:
         raise fl.FlrpyError(f"{name} has all its inputs, and reads no --data. Leave that out.")
     given = {"iters": iters, "seed": seed, "data": data}
-    return functools.partial(run, **{key: one for key, one in given.items() if one is not None})
+    return functools.partial(
+        run, **{k: v for k, v in given.items() if k in takes and v is not None}
+    )
 
 
 def bundled() -> dict[str, Path]:

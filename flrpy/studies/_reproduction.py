@@ -22,9 +22,9 @@ def compared(name: str, found: Mapping[str, float]) -> pd.DataFrame:
     return table.assign(reproduced=[float(found[key]) for key in table.index])
 
 
-def beside(ours: float, theirs: float, digits: int = 2) -> str:
+def beside(ours: float, theirs: float | None, digits: int = 2) -> str:
     """Our figure, and the published one in brackets."""
-    return f"{ours:,.{digits}f}" + ("" if pd.isna(theirs) else f" ({theirs:,.{digits}f})")
+    return f"{ours:z,.{digits}f}" + ("" if pd.isna(theirs) else f" ({theirs:,.{digits}f})")
 
 
 @contextmanager
@@ -42,8 +42,9 @@ class Reproduction:
     description: str
     comparison: pd.DataFrame
     sections: dict[str, list[Any]]
-    seed: int
-    iters: int
+    seed: int | None = None  # None where nothing is random.
+    iters: int = 1
+    caveat: str = ""  # Goes with the verdict wherever that is shown.
 
     def _judged(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The rows that have an accepted range, and those of them that lie outside it."""
@@ -54,17 +55,16 @@ class Reproduction:
     def verdict(self) -> str:
         judged, outside = self._judged()
         others = len(self.comparison) - len(judged)
-        return (
+        found = (
             f"{len(judged) - len(outside)} of {len(judged)} figures lie within the range that "
             "flrpy accepts as agreeing with the paper."
-            + f" Another {others} are reported without a range."
-            * bool(others)
         )
+        rest = f" Another {others} are reported without a range." * bool(others)
+        return f"{found}{rest} {self.caveat}".strip()
 
     def page(self) -> dict[str, list[Any]]:
         outside = self._judged()[1]
         agreement = [self.verdict(), *[["These do not:", outside], []][outside.empty]]
-        made = (
-            f"Made by flrpy {fl.__version__}, with seed {self.seed} and {self.iters:,} iterations."
-        )
+        noise = f"with seed {self.seed} and {self.iters:,} iterations"
+        made = f"Made by flrpy {fl.__version__}, {'without noise' if self.seed is None else noise}."
         return {"Agreement": agreement, **self.sections, "How to repeat this": [made]}

@@ -1,0 +1,79 @@
+"""Closure: areas or seasons in which fleets may not fish."""
+
+from typing import Any
+
+import attrs
+
+from flrpy._checks import as_span, check_choice, check_kind, kind
+from flrpy._errors import FlrpyError, listing
+from flrpy.model.fleet import Fleet
+from flrpy.model.movement import places
+from flrpy.model.pieces import as_names
+from flrpy.quant.quant import Quant
+
+
+def _years(given: Any) -> tuple[int, int] | None:
+    return None if given is None else as_span("Closure.years", given)
+
+
+@attrs.frozen(kw_only=True)
+class Closure:
+    """No fishing in some `areas` during some `seasons`, from the first to the last of `years`.
+
+    What is left out means all: in a procedure, every simulated year. The effort goes to what
+    stays open, unless `displace` is false. `fleets` names those that it binds.
+    """
+
+    areas: tuple[Any, ...] | None = attrs.field(default=None, converter=as_names)
+    seasons: tuple[Any, ...] | None = attrs.field(default=None, converter=as_names)
+    years: tuple[int, int] | None = attrs.field(default=None, converter=_years)
+    fleets: tuple[Any, ...] | None = attrs.field(default=None, converter=as_names)
+    displace: bool = attrs.field(default=True, validator=kind(bool))
+
+    def __attrs_post_init__(self) -> None:
+        if self.areas is None and self.seasons is None:
+            raise FlrpyError("Say which areas or seasons the Closure is for.")
+
+    def apply(self, fleet: Fleet) -> Fleet:
+        """The fleet under the closure, for `project`. Extend it to the last year first."""
+        check_kind("fleet", fleet, Fleet)
+        if self.years is None:
+            raise FlrpyError("Say which years the Closure is for, with years=(first, last).")
+        return self._in(fleet, fleet.years)
+
+    def _in(self, fleet: Fleet, allowed: Any) -> Fleet:
+        if self.fleets is not None and fleet.name not in self.fleets:
+            return fleet
+        years = [y for y in allowed if self.years is None or self.years[0] <= y <= self.years[1]]
+        if not years:
+            raise FlrpyError(f"The Closure's years {self.years} lie outside {listing(allowed)}.")
+        closed = Quant([year in years for year in fleet.years], year=fleet.years)
+        for dim, chosen in (("area", self.areas), ("season", self.seasons)):
+            if chosen is not None:
+                labels: Any = {dim: fleet.effort.labels(dim)}
+                spots = places(chosen, labels[dim], f"A closed {dim}")
+                closed = closed * Quant([i in spots for i in range(len(labels[dim]))], **labels)
+        effort = fleet.effort * (1 - closed)
+        if self.displace:
+            before, after = (one.sum("season", "area") for one in (fleet.effort, effort))
+            effort = effort * (before / after.where(after > 0)).where(after > 0, 1)
+        # Without selectivity there, no target can draw effort back in.
+        catches = {
+            name: catch._with(selectivity=catch.selectivity * (1 - closed))
+            for name, catch in fleet.catches.items()
+        }
+        return fleet._with(effort=effort, catches=catches)
+
+    def _check(self, fleets: dict[str, Fleet]) -> None:
+        for name in self.fleets or ():
+            check_choice("A fleet in the Closure", name, fleets)
+
+    def __str__(self) -> str:
+        where = "All areas are" if self.areas is None else f"Area {listing(self.areas)} is"
+        parts = [f"{where} closed"] + [
+            f"{word} {listing(own)}"
+            for word, own in (("to", self.fleets), ("in season", self.seasons))
+            if own is not None
+        ]
+        parts += ["in {}-{}".format(*self.years)] if self.years else []
+        return " ".join(parts) + (", and effort moves elsewhere" if self.displace else "")

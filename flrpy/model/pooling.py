@@ -1,0 +1,179 @@
+"""Seasons, areas and populations gathered into one annual stock, and such a stock divided."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from flrpy._checks import check_number
+from flrpy._errors import FlrpyError, listing, located, warn
+from flrpy.dynamics import equations as eq
+from flrpy.dynamics.equations import Array
+from flrpy.dynamics.roots import rising_root
+from flrpy.model.fleet import NUMBERS, WEIGHTS
+from flrpy.model.movement import as_shares, by_area, places
+from flrpy.model.record import iterations, like, quants_in
+from flrpy.quant import units
+from flrpy.quant.axes import AREA, SEASON, UNIT
+from flrpy.quant.quant import Quant, as_quant, varies_only_by
+
+if TYPE_CHECKING:
+    from flrpy.model.stock import Stock
+
+_CELLS = (UNIT, SEASON, AREA)
+_HIGHEST_F = np.array([20.0])
+
+
+def pooled(stocks: Sequence[Stock], areas: Sequence[Any] | None, name: str) -> Stock:
+    return pooled_parts([(one, areas) for one in stocks], name)
+
+
+def pooled_parts(chosen: Sequence[tuple[Stock, Sequence[Any] | None]], name: str) -> Stock:
+    """Each stock comes with the areas that are wanted of it."""
+    first, *_ = stocks = [stock for stock, _ in chosen]
+    for other in stocks[1:]:
+        check_alike(first, other)
+    parts = [_Part(*one) for one in chosen]
+    if len(parts) == 1 and varies_only_by(first.m, 0, 1, 5):
+        return first._with(name=name, target_missed=None)
+    n = _sum([part.start for part in parts])
+    found = {"stock_n": n}
+    for numbers, weights in zip(NUMBERS, WEIGHTS, strict=True):
+        caught = [part.slot(numbers) for part in parts]
+        found[numbers] = _sum(caught)
+        found[weights] = _mean([part.slot(weights) for part in parts], caught)
+    spawners, wt = [p.spawning("stock_n") for p in parts], [p.spawning("stock_wt") for p in parts]
+    found["stock_wt"] = _mean(wt, spawners)
+    masses = [count * weight for count, weight in zip(spawners, wt, strict=True)]
+    found["mat"] = _mean([part.spawning("mat") for part in parts], masses)
+    for rate in ("m", "harvest"):
+        whole, early = (
+            _mean([part.lost(rate, before) for part in parts], [part.start for part in parts])
+            for before in (False, True)
+        )
+        found[rate], found[f"{rate}_spwn"] = whole, np.minimum(eq.ratio(early, whole, 0.0), 1)
+    found["harvest"] = _baranov_f(_sum([part.caught() for part in parts]), n, found["m"])
+    iters = iterations(quants_in(list(stocks)))
+    slots = {}
+    for slot, values in found.items():
+        with located(slot):
+            shared = reduce(units.common, (getattr(one, slot).units for one in stocks))
+        slots[slot] = like(first.m, values, iters, shared).sum("unit", "season", "area")
+    return first._with(**slots, name=name, spawn_season=None, target_missed=None)
+
+
+def check_alike(first: Stock, other: Stock) -> None:
+    for what in ("ages", "years"):
+        if (own := getattr(other, what)) != (theirs := getattr(first, what)):
+            raise FlrpyError(
+                f"{other._title()} has the {what} {listing(own)}, and {first._title()} "
+                f"{listing(theirs)}. Match them with .sel() or .with_plus_group()."
+            )
+    if first._fbar_rows != other._fbar_rows:
+        raise FlrpyError(f"{other._title()} and {first._title()} need the same fbar_ages.")
+
+
+class _Part:
+    """One stock's arrays in some areas."""
+
+    def __init__(self, stock: Stock, areas: Sequence[Any] | None) -> None:
+        self.stock = stock
+        self.areas = slice(None) if areas is None else places(areas, stock.m.labels("area"))
+        n, entry = self.slot("stock_n"), stock._recruit_index
+        self.start = np.concatenate([n[:1, :, :, entry, None], n[1:, :, :, :1]])
+        self.alive = np.ones((n.shape[0], 1, 1, n.shape[SEASON], 1, 1))
+        self.alive[0, :, :, :entry] = 0
+
+    def slot(self, name: str) -> Array:
+        return getattr(self.stock, name).values[..., self.areas, :]
+
+    def spawning(self, name: str) -> Array:
+        return self.slot(name)[:, :, :, self.stock._spawn_index, None]
+
+    def lost(self, rate: str, before_spawning: bool) -> Array:
+        """A mortality over the whole year, or up to spawning."""
+        each = self.slot(rate) * self.alive
+        if not before_spawning:
+            return each.sum(SEASON, keepdims=True)
+        season = self.stock._spawn_index
+        within = each[:, :, :, season, None] * self.spawning(f"{rate}_spwn")
+        return each[:, :, :, :season].sum(SEASON, keepdims=True) + within
+
+    def caught(self) -> Array:
+        """The catch at age, or where that is missing, what the numbers and F imply."""
+        if np.isnan(caught := self.slot("catch_n")).any():
+            implied = self.stock.expected_catch_n().values[..., self.areas, :]
+            return np.where(np.isnan(caught), implied, caught)
+        return caught
+
+
+def _sum(arrays: list[Array]) -> Array:
+    return reduce(np.add, (one.sum(_CELLS, keepdims=True) for one in arrays))
+
+
+def _mean(values: list[Array], weights: list[Array]) -> Array:
+    """Averaged by the weights, or plainly where they are all zero or some are missing."""
+    cells = sum(int(np.prod(one.shape[UNIT:-1])) for one in values)
+    plain = _sum(values) / cells
+    if all((one == values[0][:, :, :1, :1, :1]).all() for one in values):
+        return values[0][:, :, :1, :1, :1]
+    mass = _sum([np.where(w == 0, 0, v * w) for v, w in zip(values, weights, strict=True)])
+    total = _sum(weights)
+    return np.where(np.isnan(total), plain, eq.ratio(mass, total, plain))
+
+
+def _baranov_f(catch: Array, n: Array, m: Array) -> Array:
+    """The F that takes a catch from the numbers at the start of the year."""
+    share = eq.ratio(catch, n, np.where(catch > 0, np.inf, 0.0)) + 0 * m
+    wanted = np.minimum(share, 1.0)
+    f = rising_root(
+        lambda f: f * eq.mean_survival(f + m) - wanted, -wanted, _HIGHEST_F, 1e-13 * wanted
+    )
+    return np.where(np.isnan(share), np.nan, f)
+
+
+def divided(stock: Stock, seasons: int, areas: Any) -> Stock:
+    """The slots of the same stock in equal seasons, and in areas that hold shares of it."""
+    check_number("seasons", seasons, least=1, most=366, whole=True)
+    for dim, asked in (("season", seasons > 1), ("area", areas is not None)):
+        if asked and len(stock.m.labels(dim)) > 1:
+            raise FlrpyError(f"It has several {dim}s already.")
+    slots = stock._quants()
+    settings: dict[str, Any] = {"target_missed": slots.pop("target_missed", None)}
+    if seasons > 1:
+        slots, settings["spawn_season"] = _in_seasons(stock, slots, seasons)
+    if areas is not None:
+        shares = by_area(row := as_shares(areas, "areas"), tuple(row), "areas")
+        slots |= {name: slots[name] * shares for name in ("stock_n", *NUMBERS)}
+    return stock.replace(**slots, **settings)
+
+
+def _in_seasons(stock: Stock, slots: dict[str, Quant], count: int) -> tuple[dict[str, Quant], int]:
+    before = Quant(range(count), season=range(1, count + 1))
+    timing = stock.m_spwn.values * count
+    spawning = min(int(timing.min() + 1e-9), count - 1)
+    if timing.max() > spawning + 1 + 1e-9:
+        raise FlrpyError("m_spwn puts spawning in more than one season. Give it one value.")
+    # Fish of age 0 arrive at spawning, and meet their whole year's mortality after that.
+    first = Quant([spawning * (age == 0) for age in stock.ages], age=stock.ages)
+    alive = before >= first
+    each, elapsed = alive / (count - first), (before - first).clip(0) / (count - first)
+    left = as_quant(np.exp(-stock.z().with_units("") * elapsed)) * alive
+    caught = left / left.sum("season")
+    changed = {name: slots[name] * each for name in ("m", "harvest")}
+    changed |= {name: slots[name] * caught.where(caught == caught, each) for name in NUMBERS}
+    changed["stock_n"] = stock.stock_n * left
+    if np.isnan(stock.harvest.values).any():  # Then only the first season's numbers are known.
+        changed["stock_n"] = changed["stock_n"].where(before != first, stock.stock_n)
+    for name in ("m_spwn", "harvest_spwn"):
+        within = slots[name] * count - spawning
+        if ((within.values < -1e-9) | (within.values > 1 + 1e-9)).any():
+            warn(
+                f"{stock._title()}: with F spread evenly over the seasons, the share before "
+                "spawning is no longer harvest_spwn, so SSB changes."
+            )
+        changed[name] = within.clip(0, 1)
+    return slots | changed, spawning + 1

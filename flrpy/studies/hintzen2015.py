@@ -1,0 +1,213 @@
+"""Hintzen et al. (2015): managing three herring populations that mix in one of their fisheries."""
+
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import flrpy as fl
+from flrpy.studies import _herring
+from flrpy.studies._reproduction import Reproduction, compared, expecting
+
+NAMES = ("VIaN", "VIaS", "VIIaN")
+PAST, FUTURE = range(1970, 1999), range(1999, 2026)
+# Table 1, with each year class as the year in which it recruits.
+PRODUCTIVE = {
+    "VIaN": [*range(1990, 2008)],
+    "VIaS": [*range(1971, 1982), *range(1987, 2000)],
+    "VIIaN": [*range(1971, 2007)],
+}
+BLIM = {"VIaN": 50_000, "VIaS": 81_000, "VIIaN": 6_000}
+
+
+class Scenario(NamedTuple):
+    mixing: float = 0  # The share of VIaS and VIIaN fish that are in VIaN's area.
+    classified: float = 1  # The share of the survey's fish that are assigned rightly.
+    sample_size: int = 1500
+
+
+# Section 2.6. Those that are equal are run once.
+SCENARIOS = {
+    **{f"mixing_{n}": Scenario(mixing=n / 100) for n in (0, 5, 10, 20)},
+    **{f"classification_{n}": Scenario(classified=n / 100) for n in (70, 80, 90, 100)},
+    **{f"sample_{n}": Scenario(sample_size=n) for n in (750, 1500, 3000, 6000)},
+    **{f"base_{n}": Scenario(mixing=n / 100, classified=0.8) for n in (0, 5, 10, 20)},
+}
+
+
+def model(stocks: dict[str, fl.Stock], scenario: Scenario) -> fl.OperatingModel:
+    away = scenario.mixing
+    availability = {name: {name: 1 - away, "VIaN": away} for name in NAMES[1:]}
+    with expecting(".* is raised to"):
+        mixed = fl.unmix(stocks, availability, least=0.1)
+    biols, variation = [], [fl.Fluctuation(slot="selectivity", sd=0.2, trim=2)]
+    for name, biol in mixed.biols.items():
+        sr = fl.StockRecruit.fit(mixed.stock(name), "bevholt", years=PRODUCTIVE[name])
+        biols.append(biol.sel(year=PAST).replace(recruitment=sr))
+        spread = np.log(stocks[name].stock_wt.sel(year=slice(1991, 2005))).std("year")
+        variation.append(fl.Fluctuation(slot="weight", sd=spread, stock=name))
+    wrong = (1 - scenario.classified) / 2
+    table = {a: {b: scenario.classified if a == b else wrong for b in NAMES} for a in NAMES}
+    return fl.OperatingModel(
+        biols=biols,
+        fleets=[fleet.sel(year=PAST) for fleet in mixed.fleets.values()],
+        surveys={
+            "Malin Shelf": fl.AgeSurvey(
+                since=1987,
+                timing=(0.5, 0.6),
+                sample_size=scenario.sample_size,
+                classification=table,
+            ),
+            "Irish Sea": fl.AgeSurvey(stock="VIIaN", since=1989, timing=(0.7, 0.8), sd=0.3),
+        },
+        deviances=fl.Lognormal(trim=2),
+        variation=[*variation, fl.PastYears(slots="maturity")],
+        average=8,
+        blim=BLIM,
+    )
+
+
+def management_plan(view: fl.View) -> fl.Target:
+    """Council Regulation (EC) 1300/2008, with an F of 0.05 in place of a closure."""
+    ssb = view.stock.sel(year=view.data_year).annual("ssb")
+    return fl.Target("fbar", value=0.05 + 0.15 * (ssb >= 50_000) + 0.05 * (ssb >= 75_000))
+
+
+def quota(target: fl.Target, view: fl.View) -> fl.Target:
+    """Section 2.5: the forecast has the last five years' recruits, and the last two's weights."""
+    recent = view.stock.rec().sel(year=slice(view.data_year - 4, view.data_year))
+    recruits = np.exp(np.log(recent).mean("year"))
+    return fl.Target("catch", value=view.forecast(target, recruits=recruits, average=2).catch())
+
+
+def procedures() -> list[fl.Procedure]:
+    """Each area is assessed as if it held only the population that it is named after."""
+    rules: dict[str, Any] = {
+        "VIaN": management_plan,
+        "VIaS": fl.FixedF(target=0.25),
+        "VIIaN": fl.FixedF(target=0.26),
+    }
+    limits = [
+        fl.ChangeLimit(down=0.25, up=0.25, above=50_000),
+        fl.ChangeLimit(down=0.2, up=0.2, above=62_500),
+    ]
+    return [
+        fl.Procedure(
+            stock=fl.ManagementUnit(
+                areas=name, assumed=name, surveys="Irish Sea" if name == "VIIaN" else "Malin Shelf"
+            ),
+            estimator=_herring.ICA,
+            rule=rule,
+            advice=[quota, *limits * (name == "VIaN")],
+        )
+        for name, rule in rules.items()
+    ]
+
+
+def simulate(stocks: dict[str, fl.Stock], iters: int, seed: int, scenario: Scenario) -> Any:
+    """Each population's true and perceived series. The rest of the run is too large to keep."""
+    interim = [fl.Target("fbar", value=0.25, stock=NAMES, area=name) for name in NAMES]
+    settings: Any = {"years": len(FUTURE), "iters": iters, "seed": seed, "progress": False}
+    with expecting("A step failed", "The target could not be met"):
+        results = fl.evaluate(
+            model(stocks, scenario), {"ICA": procedures()}, interim=interim, **settings
+        )
+    kept = ["ssb", "perceived_ssb", "status", "target_missed"]
+    return results.series()[kept].isel(om=0, procedure=0, drop=True)
+
+
+def run(*, seed: int = 1, iters: int = 100, data: Path | None = None) -> Reproduction:
+    stocks = _herring.made_up() if data is None else _herring.assessed(data)
+    distinct = list(dict.fromkeys(SCENARIOS.values()))
+    fresh = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(min(os.cpu_count() or 1, 4), fresh) as pool:
+        done = dict(
+            zip(distinct, pool.map(partial(simulate, stocks, iters, seed), distinct), strict=True)
+        )
+    series = {name: done[scenario] for name, scenario in SCENARIOS.items()}
+    ratios = {name: (own["perceived_ssb"] / own["ssb"]) for name, own in series.items()}
+    values = {
+        f"{name}/{stock}/ssb_ratio_median": ratio.sel(stock=stock).median().item()
+        for name, ratio in ratios.items()
+        for stock in NAMES
+    }
+    source = (
+        "No --data was given, so the three stocks are simulated stand-ins, and not the real ones."
+        if data is None
+        else "The stocks are those of ICES in 2012, assessed again by flrpy."
+    )
+    return Reproduction(
+        title="Mixed herring populations: Hintzen et al. (2015)",
+        description="Some fish of two populations feed in the area of a third, VIaN, and are caught "
+        f"there. Each area is assessed by ICA and given a TAC every year to 2025. {source}",
+        comparison=compared("hintzen2015", values),
+        sections=_sections(series, ratios),
+        caveat="" if data else source,
+        seed=seed,
+        iters=iters,
+    )
+
+
+# The rest lays out the report.
+
+
+def _sections(series: dict[str, Any], ratios: dict[str, Any]) -> dict[str, list[Any]]:
+    rows, intervals = {}, []
+    for name, own in series.items():
+        future = own.sel(year=FUTURE)
+        for stock in NAMES:
+            low, middle, high = ratios[name].sel(stock=stock).quantile([0.05, 0.5, 0.95]).values
+            risk = (future["ssb"].sel(stock=stock) < BLIM[stock]).mean().item()
+            row = rows.setdefault(name, {})
+            row[f"{stock}: perceived / true"], row[f"{stock}: below Blim"] = (
+                f"{middle:.2f}",
+                f"{risk:.0%}",
+            )
+            spread = {
+                "p05": low,
+                "median": middle,
+                "p95": high,
+                "value": middle,
+                "mc_error": np.nan,
+            }
+            intervals.append({"om": "", "procedure": name, "statistic": stock} | spread)
+        row["Failed steps"] = f"{(future['status'] > 0).mean().item():.1%}"
+        row["TAC not caught"] = f"{future['target_missed'].mean().item():.1%}"
+
+    def by_year(names: list[str], pick: Any) -> Any:
+        return fl.plot_quants(
+            {
+                stock: {
+                    name: fl.Quant.from_xarray(
+                        pick(name).sel(stock=stock, drop=True).dropna("year", how="all")
+                    )
+                    for name in names
+                }
+                for stock in NAMES
+            }
+        )
+
+    return {
+        "Perceived over true SSB": [
+            "Each year's assessment of its last year, over the SSB of the population that the area "
+            "is named after. The paper finds that mixing inflates VIaN and shrinks VIIaN, and that "
+            "classification and sample size matter little. The numbers in the names are the percent "
+            "that mix, the percent classified rightly, and the fish sampled. Base has 80% right.",
+            fl.plot_performance(pd.DataFrame(intervals), NAMES, lines=dict.fromkeys(NAMES, 1)),
+            pd.DataFrame(rows).T.rename_axis("Scenario"),
+        ],
+        "That ratio with and without mixing (Figure 3)": [
+            by_year(["mixing_0", "mixing_20"], ratios.get)
+        ],
+        "That ratio with and without misclassification (Figure 4)": [
+            by_year(["classification_100", "classification_70"], ratios.get)
+        ],
+        "True SSB in the base scenarios (Figure 6)": [
+            by_year(["base_0", "base_20"], lambda name: series[name]["ssb"])
+        ],
+    }
