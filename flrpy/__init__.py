@@ -86,10 +86,10 @@ __all__ = [
     "Redistribution", "Resampled", "Results", "Schnute", "SeparableVPA", "Shortcut",
     "SimulationTest", "Stock", "StockRecruit", "Study", "SurplusProduction", "Survey", "Target",
     "Transitions", "Tuning", "TwoOverThree", "View", "VonBertalanffy", "__version__", "datasets",
-    "evaluate", "load", "plot_performance", "plot_stocks", "project", "read", "read_asap",
-    "read_assessment", "read_indices", "read_lowestoft", "read_rdata", "read_study", "read_table",
-    "save", "simulation_test", "trials", "tune", "unmix", "write_csv", "write_lowestoft",
-    "write_rds", "write_report",
+    "evaluate", "load", "plot_performance", "plot_quants", "plot_stocks", "project", "read",
+    "read_asap", "read_assessment", "read_indices", "read_lowestoft", "read_rdata", "read_study",
+    "read_table", "save", "simulation_test", "trials", "tune", "unmix", "write_csv",
+    "write_lowestoft", "write_rds", "write_report",
 ]  # fmt: skip
 
 if TYPE_CHECKING:

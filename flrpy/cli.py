@@ -56,7 +56,8 @@ def run(study: str, out: Path, iters: int | None, seed: int | None) -> None:
                 error.args = (f"{path}: {error}",)
                 raise
             table = plan.performance(results)
-            click.echo(results.summary(table))
+            tested = isinstance(results, fl.SimulationTest)
+            click.echo(results.summary().round(3).to_string() if tested else results.summary(table))
             fl.save(results, folder / "results.nc")
             fl.write_csv(table, folder / "performance.csv")
             about = {"title": plan.title, "description": plan.description}

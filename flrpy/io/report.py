@@ -9,13 +9,14 @@ import pandas as pd
 from flrpy._checks import brief, check_kind
 from flrpy._errors import FlrpyError
 from flrpy.assess.assessment import Assessment
-from flrpy.io import assessment_report
+from flrpy.io import assessment_report, simulation_report
 from flrpy.io.files import PathLike
 from flrpy.io.page import embedded, write_page
 from flrpy.mse.comparison import frontier
 from flrpy.mse.figures import has_msy, tradeoff
 from flrpy.mse.performance import HEADLINE, PRECAUTIONARY, STATISTICS
 from flrpy.mse.results import Results
+from flrpy.mse.simulation_test import SimulationTest
 from flrpy.mse.summary import cell, headline, overall_period
 from flrpy.quant.display import number
 
@@ -23,18 +24,20 @@ _MOST_DRAWN = 8
 
 
 def write_report(
-    results: Results | Assessment | Mapping[str, Sequence[Any]],
+    results: Results | SimulationTest | Assessment | Mapping[str, Sequence[Any]],
     path: PathLike,
     *,
     performance: pd.DataFrame | None = None,
     title: str = "",
     description: str = "",
 ) -> None:
-    """Write a self-contained page on an MSE, or on an Assessment with all its diagnostics.
+    """Write a self-contained page on an MSE, a simulation test, or an Assessment's diagnostics.
 
     For an MSE, give `performance` to show your own periods and statistics. For a page of your
     own, give a dict of headings, each with a list of paragraphs, DataFrames and figures.
     """
+    if isinstance(results, SimulationTest):
+        results, title = simulation_report.sections(results), title or "Simulation test"
     if isinstance(results, Mapping):
         sections = {str(name): _blocks(name, own) for name, own in results.items()}
         write_page("own", path, title=title or "Report", description=description, sections=sections)
@@ -59,6 +62,7 @@ def write_report(
         sections=list(
             _sections(results, results.performance() if performance is None else performance)
         ),
+        units=_units(results),
         glossary=[STATISTICS[name] for name in HEADLINE],
     )
 
@@ -119,6 +123,27 @@ def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, Any]]
             "assumptions": results._histories[om].assumptions
             | {"Reference values": _points(points)},
         }
+
+
+def _units(results: Results) -> pd.DataFrame:
+    """What was caught in each management unit, and how well its SSB was known."""
+    rows = {}
+    for om, procedure, run in results._each():
+        for name, unit in run.units.items():
+            catch = unit.series["catch"].sel(year=slice(run.first_advice, None))
+            judged = unit.series["ssb"]
+            if unit.population is not None:
+                judged = results._annual(om, procedure, unit.population)["ssb"]
+            seen = unit.perceived["ssb"]
+            ratio = (seen / judged.where(judged > 0).sel(year=seen.years)).values
+            known = ratio[np.isfinite(ratio)]
+            label = f"{procedure}: {name}" + f", in “{om}”" * (len(results.operating_models) > 1)
+            rows[label] = {
+                "Mean catch": f"{number(catch.mean().item())} {catch.units}".strip(),
+                "Estimated / true SSB": f"{np.median(known):.2f}" if known.size else "n/a",
+                "Failed": cell("failures", (unit.status > 0).mean().item()),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def _years(rows: pd.DataFrame) -> str:

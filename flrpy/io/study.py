@@ -10,31 +10,48 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from flrpy._checks import check_choice, kind, number
+from flrpy._checks import check_choice, check_number, kind, number
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.assess.assessment import Assessment
 from flrpy.io.files import PathLike, read_text
 from flrpy.io.registry import METHODS
 from flrpy.io.study_models import flattened, merged, model
-from flrpy.io.study_parts import Parts, call, check_call, check_fields, listed, quoted, search
+from flrpy.io.study_parts import (
+    Parts,
+    call,
+    check_call,
+    check_fields,
+    listed,
+    quoted,
+    search,
+    setting,
+)
 from flrpy.model.index import Index
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
 from flrpy.mse.grid import Grid
 from flrpy.mse.loop import Experiment, Model
 from flrpy.mse.performance import check_statistics, spans_of
-from flrpy.mse.procedure import Procedure
+from flrpy.mse.procedure import Procedure, as_team
 from flrpy.mse.results import Results
+from flrpy.mse.simulation_test import SimulationTest, simulation_test
 from flrpy.mse.tuning import Aim, check_aim, tuned
+from flrpy.mse.units import ManagementUnit
+
+_TESTING = ("estimators", "scales", "targets", "years", "iters", "seed")
+_EVALUATING = ("procedures", "interim", "periods", "statistics", "years", "iters", "seed")
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Study:
-    """The arguments of `evaluate` and `performance`, with a title and the text they came from."""
+    """The arguments of `evaluate` and `performance`, with a title and the text they came from.
+
+    With `estimators` in place of procedures, they are those of `simulation_test`.
+    """
 
     operating_models: dict[str, Model] = attrs.field(repr=listing)
-    procedures: dict[str, Procedure | Grid] = attrs.field(repr=listing)
-    years: int = attrs.field(validator=number(least=1, most=10_000, whole=True))
+    procedures: dict[str, Any] = attrs.field(factory=dict, repr=listing)
+    years: int = attrs.field(default=0, validator=number(least=0, most=10_000, whole=True))
     iters: int | None = attrs.field(
         default=None, validator=number(least=1, whole=True, optional=True)
     )
@@ -45,9 +62,17 @@ class Study:
     title: str = attrs.field(default="", validator=kind(str))
     description: str = attrs.field(default="", validator=kind(str), repr=False)
     text: str | None = attrs.field(default=None, repr=False)
+    estimators: dict[str, Any] = attrs.field(factory=dict, repr=listing)
+    scales: dict[str, Any] | None = None
+    targets: list[Target] | None = None
     _aims: dict[str, Aim] = attrs.field(factory=dict, repr=False)
 
     def __attrs_post_init__(self) -> None:
+        if bool(self.procedures) == bool(self.estimators):
+            raise FlrpyError("A study has procedures, or for a simulation test, estimators.")
+        if self.estimators:
+            return
+        check_number("years", self.years, least=1, most=10_000, whole=True)
         check_statistics(self.statistics)
         for om in self.operating_models.values():
             spans_of(self.periods, range(om.first_year, om.first_year + self.years), om.first_year)
@@ -55,15 +80,19 @@ class Study:
     def replace(self, **changes: Any) -> "Study":
         return attrs.evolve(self, **changes)
 
-    def run(self, *, progress: bool = True) -> Results:
-        """Tune the procedures that ask for it, and then evaluate them all."""
+    def run(self, *, progress: bool = True) -> Any:
+        """Tune the procedures that ask for it and evaluate them all, or run the simulation test."""
+        if self.estimators:
+            settings = {key: getattr(self, key) for key in _TESTING[1:]}
+            test = simulation_test(self.operating_models, self.estimators, **settings)
+            return test.replace(study=self.text)
         experiment = Experiment(
             self.operating_models, self.procedures, self.years, self.iters, self.seed, self.interim
         )
         tunings = {
             name: tuned(experiment, procedure, self._aims[name], name)
             for name, procedure in self.procedures.items()
-            if name in self._aims and isinstance(procedure, Procedure)
+            if name in self._aims and not isinstance(procedure, Grid)
         }
         chosen = self.procedures | {name: one.procedure for name, one in tunings.items()}
         results = experiment.run(chosen, progress=progress)
@@ -73,8 +102,11 @@ class Study:
             tunings={name: one._with(results=None) for name, one in tunings.items()},
         )
 
-    def performance(self, results: Results) -> pd.DataFrame:
-        """The results' performance, with this study's periods and statistics."""
+    def performance(self, results: Results | SimulationTest) -> pd.DataFrame:
+        """The results' performance, by this study's periods and statistics, or a test's errors."""
+        if isinstance(results, SimulationTest):
+            tables = {year: results.summary(year=year) for year in ("last", "all")}
+            return pd.concat(tables, names=["year"]).reset_index()
         return results.performance(periods=self.periods, statistics=self.statistics)
 
 
@@ -119,30 +151,34 @@ def _parsed(text: str) -> dict[str, Any]:
 
 class _Builder(Parts):
     def study(self, table: dict[str, Any], text: str) -> Study:
-        fields = [name for name in attrs.fields_dict(Study) if name not in ("text", "_aims")]
         extras = ["operating_model", "trials"]
-        check_fields("The study", table, fields + extras, ["years", "procedures"])
+        known = ["operating_models", "title", "description", *extras]
+        if "estimators" in table and "procedures" not in table:
+            check_fields("A simulation test", table, [*known, *_TESTING], [])
+        else:
+            check_fields("The study", table, [*known, *_EVALUATING], ["years", "procedures"])
         if ("operating_model" in table) == ("operating_models" in table):
             raise FlrpyError(
                 "It needs one [operating_model], or else several [operating_models.NAME]."
             )
         # The quick checks come first, so that a slip is reported before any data are read.
-        given: dict[str, Any] = table | {
-            "procedures": self._named(table, "procedures", self.procedure)
+        given = dict(table)
+        builders: dict[str, Callable[[Any, str], Any]] = {
+            "procedures": self.procedure,
+            "statistics": lambda value, at: self.piece(value, at, {}),
+            "estimators": lambda value, at: self.field("estimator", value, at),
+            "scales": lambda value, at: [call(ManagementUnit, *one) for one in listed(value, at)],
         }
-        if "statistics" in table:
-            given["statistics"] = self._named(
-                table, "statistics", lambda v, at: self.piece(v, at, {})
-            )
-        if "interim" in table:
-            given["interim"] = [
-                call(Target, one, at) for one, at in listed(table["interim"], "interim")
-            ]
+        for key in (key for key in builders if key in table):
+            given[key] = self._named(table, key, builders[key])
+        for key in table.keys() & {"interim", "targets"}:
+            given[key] = [call(Target, setting(v, at), at) for v, at in listed(table[key], key)]
         given["aims"] = {}
-        for name, own in table["procedures"].items():
-            if "tune" in own:
-                at, procedure = f"procedures.{quoted(name)}.tune", given["procedures"][name]
-                given["aims"][name] = self.aim(own["tune"], at, procedure, given)
+        for name, own in table.get("procedures", {}).items():
+            for one, at in listed(own, f"procedures.{quoted(name)}"):
+                if "tune" in one:
+                    procedure = given["procedures"][name]
+                    given["aims"][name] = self.aim(one["tune"], f"{at}.tune", procedure, given)
         given["operating_models"] = self.models(table)
         return Study(**{k: v for k, v in given.items() if k not in extras}, text=text)
 
@@ -164,19 +200,28 @@ class _Builder(Parts):
             raise FlrpyError(f"{key} needs at least one entry with a name, like [{key}.NAME].")
         return {name: build(value, f"{key}.{quoted(name)}") for name, value in table[key].items()}
 
-    def procedure(self, table: Any, at: str) -> Procedure | Grid:
-        check_fields(at, table, [*attrs.fields_dict(Procedure), "grid", "tune"], [])
-        if {"grid", "tune"} <= table.keys():
-            raise FlrpyError(f"{at} has both a grid and a tune. Make two procedures of it.")
-        own = {key: one for key, one in table.items() if key not in ("grid", "tune")}
-        procedure = call(Procedure, self.with_pieces(Procedure, own, at), at)
-        if "grid" not in table:
+    def procedure(self, given: Any, at: str) -> Any:
+        """A list is of units that act together. A grid or tune in any of them is of the whole."""
+        team, extras = [], []
+        for table, place in listed(given, at):
+            check_fields(place, table, [*attrs.fields_dict(Procedure), "grid", "tune"], [])
+            own = {key: one for key, one in table.items() if key not in ("grid", "tune")}
+            fields = self.with_pieces(Procedure, own, place)
+            fields["stock"] = self.unit(own.get("stock"), f"{place}.stock")
+            team.append(call(Procedure, fields, place))
+            extras += [(key, table[key], f"{place}.{key}") for key in table if key not in own]
+        if len(extras) > 1:
+            both = "both a grid and a tune" if len({key for key, *_ in extras}) > 1 else "two"
+            raise FlrpyError(f"{at} has {both}, and may have one. Make two procedures of it.")
+        procedure = as_team(team, at) if isinstance(given, list) else team[0]
+        if not extras or extras[0][0] == "tune":
             return procedure
-        check_fields(f"{at}.grid", table["grid"], None, [])
-        with located(f"{at}.grid"):
-            return Grid(procedure, {k: _with_none(v) for k, v in flattened(table["grid"])})
+        _, values, place = extras[0]
+        check_fields(place, values, None, [])
+        with located(place):
+            return Grid(procedure, {k: _with_none(v) for k, v in flattened(values)})
 
-    def aim(self, table: Any, at: str, procedure: Procedure, study: dict[str, Any]) -> Aim:
+    def aim(self, table: Any, at: str, procedure: Any, study: dict[str, Any]) -> Aim:
         """Its statistic and period may be the study's own, by name."""
         check_call(Aim, table, at)
         own, periods = study.get("statistics", {}), study.get("periods")

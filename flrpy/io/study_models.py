@@ -1,35 +1,124 @@
-"""The operating models of a study file: from a stock or from priors, and their trials."""
+"""The operating models of a study file: from stocks, populations or priors, and their trials."""
 
 import functools
+import inspect
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
+
 from flrpy._checks import check_kind
-from flrpy._errors import FlrpyError, located
-from flrpy.io.study_parts import Parts, call, check_call, check_fields
+from flrpy._errors import FlrpyError, hiding, located
+from flrpy.io.study_parts import Parts, call, check_call, check_fields, listed, quoted, setting
+from flrpy.model.biol import Biol
+from flrpy.model.fleet import Fleet
 from flrpy.model.life_history import LifeHistory
+from flrpy.model.projection import the_one
+from flrpy.model.readiness import last_known_year
 from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.mse.changes import changed
 from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.prior_model import PriorModel
+from flrpy.mse.survey import Survey
 
-_WHOLE = {"type", "distribution", "file", "first_year"}  # A table with one of these is one value.
+# A table with one of these is one value.
+_WHOLE = {"type", "distribution", "file", "first_year", "values"}
+_OWN = ("biols", "fleets", "parameters", "notes")
+_SHARED = [name for name in attrs.fields_dict(OperatingModel) if name not in _OWN]
 _SHORT_FOR = {"recruitment": "model", "stock": "file", "indices": "file"}
 
 
 def model(parts: Parts, table: Any, at: str) -> OperatingModel | PriorModel:
     check_fields(at, table, None, [])
-    if "stock" not in table and table.keys() & {"basket", "life_history", "catch", "depletion"}:
-        return (
-            _from_basket(parts, table, at) if "basket" in table else _from_priors(parts, table, at)
-        )
-    given = parts.with_pieces(OperatingModel.from_stock, table, at)
-    given["stock"] = stock = parts.data(table["stock"], f"{at}.stock", Stock)
+    if table.keys() & {"type", "file"}:
+        return parts.data(table, at, OperatingModel)
+    if "stock" in table:
+        return _from_stock(parts, table, at)
+    if "basket" in table:
+        return _from_basket(parts, table, at)
+    if table.keys() & {"life_history", "catch", "depletion"}:
+        return _from_priors(parts, table, at)
+    if table.keys() & {"stocks", "availability"}:
+        return _from_stocks(parts, table, at)
+    return (_from_biols if table.keys() & {"biols", "fleets"} else _from_stock)(parts, table, at)
+
+
+def _from_stock(parts: Parts, table: dict[str, Any], at: str) -> OperatingModel:
+    known = [*inspect.signature(OperatingModel.from_stock).parameters, "divided"]
+    check_fields(at, table, known, [])
+    own = {key: one for key, one in table.items() if key not in ("divided", "surveys")}
+    given = parts.with_pieces(OperatingModel.from_stock, own, at)
+    stock = parts.data(table["stock"], f"{at}.stock", Stock)
+    given["recruitment"] = _recruitment(parts, table["recruitment"], f"{at}.recruitment", stock)
+    if "divided" in table:
+        place = f"{at}.divided"
+        stock = call(stock.divided, setting(table["divided"], place), place)
     if "indices" in table:
         given["indices"] = parts.indices(table["indices"], f"{at}.indices")
-    given["recruitment"] = _recruitment(parts, table["recruitment"], f"{at}.recruitment", stock)
-    return call(OperatingModel.from_stock, given, at)
+    given["surveys"] = _surveys(parts, table, at, lambda name: stock)
+    return call(OperatingModel.from_stock, given | {"stock": stock}, at)
+
+
+def _from_stocks(parts: Parts, table: dict[str, Any], at: str) -> OperatingModel:
+    needed = ["stocks", "recruitment", "availability"]
+    check_fields(at, table, [*needed, "least", *_SHARED], needed)
+    check_fields(f"{at}.stocks", table["stocks"], None, [])
+    given = _shared(parts, table, at) | {key: table.get(key) for key in ("recruitment", "least")}
+    given["availability"] = setting(table["availability"], f"{at}.availability")
+    given["stocks"] = {
+        name: parts.data(one, f"{at}.stocks.{quoted(name)}", Stock)
+        for name, one in table["stocks"].items()
+    }
+    return _surveyed(parts, table, at, call(OperatingModel.from_stocks, given, at))
+
+
+def _from_biols(parts: Parts, table: dict[str, Any], at: str) -> OperatingModel:
+    check_fields(at, table, ["biols", "fleets", *_SHARED], ["biols", "fleets"])
+    given = _shared(parts, table, at)
+    for key, wanted in (("biols", Biol), ("fleets", Fleet)):
+        sources = listed(table[key], f"{at}.{key}")
+        given[key] = [one for found in sources for one in parts.data(*found, wanted).values()]
+    return _surveyed(parts, table, at, call(OperatingModel, given, at))
+
+
+def _shared(parts: Parts, table: dict[str, Any], at: str) -> dict[str, Any]:
+    """The fields of a model of several populations. Its deviances may be a table by population."""
+    given = {}
+    for key in (key for key in table if key in _SHARED and key != "surveys"):
+        value, place = table[key], f"{at}.{key}"
+        if key == "deviances" and isinstance(value, dict) and not value.keys() & _WHOLE:
+            given[key] = {k: parts.field(key, v, f"{place}.{quoted(k)}") for k, v in value.items()}
+        else:
+            given[key] = parts.field(key, value, place)
+    return given
+
+
+def _surveyed(parts: Parts, table: dict[str, Any], at: str, om: OperatingModel) -> OperatingModel:
+    if not (surveys := _surveys(parts, table, at, om.stock)):
+        return om
+    with located(at), hiding("if that is what you want."):  # It has said that once.
+        return om.replace(surveys=surveys)
+
+
+def _surveys(parts: Parts, table: dict[str, Any], at: str, stock_of: Any) -> dict[str, Any]:
+    """A `Survey` has the arguments of `Survey.from_history`, with a population's name as stock."""
+    check_fields(f"{at}.surveys", given := table.get("surveys", {}), None, [])
+    found: dict[str, Any] = {}
+    for name, own in given.items():
+        place = f"{at}.surveys.{quoted(name)}"
+        if not isinstance(own, dict) or own.get("type") != "Survey":
+            found |= parts.field("surveys", {name: own}, f"{at}.surveys")
+            continue
+        check_fields(place, own, ["type", "index", "stock", "sd", "areas"], ["index"])
+        indices = parts.indices(own["index"], f"{place}.index")
+        with located(place):
+            index = indices[the_one("index", name if len(indices) > 1 else None, indices)]
+            stock = stock_of(own.get("stock"))
+            past = stock.sel(year=slice(None, last_known_year({"": stock.to_biol()})))
+            settings = {k: setting(own[k], k) for k in own.keys() & {"sd", "areas"}}
+            found[name] = Survey.from_history(index, past, **settings)
+    return found
 
 
 def _recruitment(parts: Parts, value: Any, at: str, stock: Stock) -> StockRecruit:

@@ -13,12 +13,17 @@ from flrpy._errors import FlrpyError, listing, located, suggest
 from flrpy.io.formats import read
 from flrpy.io.registry import PIECES
 from flrpy.io.user_code import UserCode
+from flrpy.model.biol import Biol
+from flrpy.model.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.priors import distribution
+from flrpy.mse.units import ManagementUnit
+from flrpy.quant.axes import DIMS
 from flrpy.quant.quant import Quant
 
 _READING = ("fbar_ages", "sheet", "encoding", "decimal")
-_LISTS = ("advice", "variation", "misreporting")
+_LISTS = ("advice", "variation", "misreporting", "closures")
+_ONE_TYPE = {"misreporting": "Misreporting", "closures": "Closure"}
 _MAY_BE_PLAIN = ("deviances", "maturity", "selectivity", "m")
 
 
@@ -43,6 +48,10 @@ class Parts:
         check_call(function, table, at)
         return {key: self.field(key, value, f"{at}.{key}") for key, value in table.items()}
 
+    def unit(self, value: Any, at: str) -> Any:
+        """A population's name, or the fields of a ManagementUnit."""
+        return call(ManagementUnit, value, at) if isinstance(value, dict) else value
+
     def field(self, key: str, value: Any, at: str) -> Any:
         if key == "surveys":
             check_fields(at, value, None, [])
@@ -50,20 +59,20 @@ class Parts:
         if key == "history":
             return self.series(value, at)
         if key in _LISTS:
-            only = {"type": "Misreporting"} if key == "misreporting" else {}
+            only = {"type": _ONE_TYPE[key]} if key in _ONE_TYPE else {}
             return [
                 self.piece(only | one if isinstance(one, dict) else one, place, PIECES[key])
                 for one, place in listed(value, at)
             ]
-        plain = _is_prior(value) or not isinstance(value, dict | str)
+        plain = _is_prior(value) or _is_quant(value) or not isinstance(value, dict | str)
         if key not in (*PIECES, "observation") or (plain and key in _MAY_BE_PLAIN):
-            return with_priors(value, at)
+            return setting(value, at)
         return self.piece(value, at, PIECES.get(key, {}))
 
     def piece(self, value: Any, at: str, choices: Mapping[str, type]) -> Any:
         """One of flrpy's classes, or the user's class or function, with its settings."""
         maker, settings = self._typed(value, at, choices)
-        settings = {key: with_priors(one, f"{at}.{key}") for key, one in settings.items()}
+        settings = {key: setting(one, f"{at}.{key}") for key, one in settings.items()}
         if maker in PIECES["surveys"].values():
             for key in settings.keys() & {"growth", "history"}:
                 settings[key] = self.field(key, settings[key], f"{at}.{key}")
@@ -104,7 +113,7 @@ class Parts:
             return Quant(values, year=range(first, first + len(values)))
 
     def data(self, value: Any, at: str, wanted: type) -> Any:
-        """A stock, or a dict of indices: from a file, a named object in one, or a function."""
+        """One object, or a dict of indices, Biols or Fleets: from a file or from a function."""
         if isinstance(value, dict) and "type" in value:
             found, where = {"": call(*self._typed(value, at, {}), at)}, value["type"]
         else:
@@ -119,15 +128,18 @@ class Parts:
         matches = dict(search(found, wanted))
         if not matches:
             raise FlrpyError(f"{at}: {where} holds no {wanted.__name__}.")
-        groups = {path[:-1] for path in matches} if wanted is Index else set(matches)
+        several = wanted in (Index, Biol, Fleet)
+        groups = {path[:-1] for path in matches} if several else set(matches)
         if len(groups) > 1:
             names = listing(sorted(path[-1] for path in groups if path))
             raise FlrpyError(
                 f"{at}: {where} holds several ({names}). "
                 f'Choose one: {{ file = "{where}", name = "..." }}.'
             )
-        if wanted is not Index:
+        if not several:
             return next(iter(matches.values()))
+        if wanted is not Index:  # Fleets find their populations by name, so a file's cannot serve.
+            return {one.name or path[-1]: one for path, one in matches.items()}
         return {path[-1] or index.name: index for path, index in matches.items()}
 
     def _read(self, name: str, settings: str) -> dict[str, Any]:
@@ -139,10 +151,21 @@ def _is_prior(value: Any) -> bool:
     return isinstance(value, dict) and "distribution" in value
 
 
-def with_priors(value: Any, at: str) -> Any:
-    """SciPy's distribution, if the value is a table that names one."""
-    if not _is_prior(value):
+def _is_quant(value: Any) -> bool:
+    return isinstance(value, dict) and "values" in value and "first_year" not in value
+
+
+def setting(value: Any, at: str) -> Any:
+    """A value with its tables made into Quants or SciPy's distributions, where they are those."""
+    if _is_quant(value):
+        check_fields(at, value, ["values", *DIMS, "length", "units"], [])
+        with located(at):
+            return Quant(value["values"], **{k: v for k, v in value.items() if k != "values"})
+    if not isinstance(value, dict):
         return value
+    if not _is_prior(value):
+        inner = "type" not in value  # A piece reads its own settings.
+        return {k: setting(v, f"{at}.{quoted(k)}") if inner else v for k, v in value.items()}
     settings = dict(value)
     with located(at):
         name = settings.pop("distribution")

@@ -44,7 +44,7 @@ INSHORE = fl.Quant(
         [0.1, 0.2, 0.4, 0.6, 0.65, 0.7, 0.75, 0.8, 0.8, 0.75, 0.4, 0.2],
         [0.1, 0.2, 0.2, 0.4, 0.35, 0.3, 0.25, 0.15, 0.1, 0.1, 0.2, 0.2],
         [0.8, 0.6, 0.4, 0, 0, 0, 0, 0.05, 0.1, 0.15, 0.4, 0.6],
-        [0] * 12,
+        [0.0] * 12,
     ],
     area=AREAS,
     season=MONTHS,
@@ -182,8 +182,8 @@ def run(*, seed: int = 1, iters: int = 100) -> Reproduction:
     return Reproduction(
         title="Assessing at the wrong scale: Guan et al. (2013)",
         description="Two herring populations mix in four areas. The truth has structure in the "
-        "populations (P), in the fishery (F) or in both (PF). It is assessed as a single stock (S), "
-        "by biological population (B), or by management area (M). The paper's history is "
+        "populations (P), in the fishery (F) or in both (PF). It is assessed as a single stock "
+        "(S), by biological population (B), or by management area (M). The paper's history is "
         "unpublished, so the numbers, F and catch shares here are stand-ins.",
         comparison=compared("guan2013", values),
         sections=_sections(test, models["PF"]),
@@ -208,10 +208,10 @@ def _sections(test: fl.SimulationTest, model: fl.OperatingModel) -> dict[str, li
     return {
         "Relative errors (Figures 4 and 5)": [
             "The paper finds that assessing by area overestimates SSB and underestimates F when "
-            "both fish and fishery have structure, that a single stock errs the other way, and that "
-            "the scale matters little when fishing is even. These are medians over the runs. Fits "
-            "that did not converge are counted, and stay in. In “mixing by age”, the populations "
-            "have the paper's proportions at every age, and not only in total.",
+            "both fish and fishery have structure, that a single stock errs the other way, and "
+            "that the scale matters little when fishing is even. These are medians over the runs. "
+            "Fits that did not converge are counted, and stay in. In “mixing by age”, the "
+            "populations have the paper's proportions at every age, and not only in total.",
             shown.rename_axis(["Truth", "Scale", "Unit"]),
             test.plot(unit="together"),
         ],

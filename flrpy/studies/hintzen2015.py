@@ -49,8 +49,8 @@ def model(stocks: dict[str, fl.Stock], scenario: Scenario) -> fl.OperatingModel:
     for name, biol in mixed.biols.items():
         sr = fl.StockRecruit.fit(mixed.stock(name), "bevholt", years=PRODUCTIVE[name])
         biols.append(biol.sel(year=PAST).replace(recruitment=sr))
-        spread = np.log(stocks[name].stock_wt.sel(year=slice(1991, 2005))).std("year")
-        variation.append(fl.Fluctuation(slot="weight", sd=spread, stock=name))
+        logs: Any = np.log(stocks[name].stock_wt.sel(year=slice(1991, 2005)))
+        variation.append(fl.Fluctuation(slot="weight", sd=logs.std("year"), stock=name))
     wrong = (1 - scenario.classified) / 2
     table = {a: {b: scenario.classified if a == b else wrong for b in NAMES} for a in NAMES}
     return fl.OperatingModel(
@@ -80,8 +80,8 @@ def management_plan(view: fl.View) -> fl.Target:
 
 def quota(target: fl.Target, view: fl.View) -> fl.Target:
     """Section 2.5: the forecast has the last five years' recruits, and the last two's weights."""
-    recent = view.stock.rec().sel(year=slice(view.data_year - 4, view.data_year))
-    recruits = np.exp(np.log(recent).mean("year"))
+    logs: Any = np.log(view.stock.rec().sel(year=slice(view.data_year - 4, view.data_year)))
+    recruits = np.exp(logs.mean("year"))
     return fl.Target("catch", value=view.forecast(target, recruits=recruits, average=2).catch())
 
 
@@ -143,8 +143,8 @@ def run(*, seed: int = 1, iters: int = 100, data: Path | None = None) -> Reprodu
     )
     return Reproduction(
         title="Mixed herring populations: Hintzen et al. (2015)",
-        description="Some fish of two populations feed in the area of a third, VIaN, and are caught "
-        f"there. Each area is assessed by ICA and given a TAC every year to 2025. {source}",
+        description="Some fish of two populations feed in the area of a third, VIaN, and are "
+        f"caught there. Each area is assessed by ICA and given a TAC every year to 2025. {source}",
         comparison=compared("hintzen2015", values),
         sections=_sections(series, ratios),
         caveat="" if data else source,
@@ -157,7 +157,8 @@ def run(*, seed: int = 1, iters: int = 100, data: Path | None = None) -> Reprodu
 
 
 def _sections(series: dict[str, Any], ratios: dict[str, Any]) -> dict[str, list[Any]]:
-    rows, intervals = {}, []
+    rows: dict[str, dict[str, str]] = {}
+    intervals = []
     for name, own in series.items():
         future = own.sel(year=FUTURE)
         for stock in NAMES:
@@ -196,9 +197,10 @@ def _sections(series: dict[str, Any], ratios: dict[str, Any]) -> dict[str, list[
         "Perceived over true SSB": [
             "Each year's assessment of its last year, over the SSB of the population that the area "
             "is named after. The paper finds that mixing inflates VIaN and shrinks VIIaN, and that "
-            "classification and sample size matter little. The numbers in the names are the percent "
-            "that mix, the percent classified rightly, and the fish sampled. Base has 80% right.",
-            fl.plot_performance(pd.DataFrame(intervals), NAMES, lines=dict.fromkeys(NAMES, 1)),
+            "classification and sample size matter little. The numbers in the names are the "
+            "percent that mix, the percent classified rightly, and the fish sampled. Base has 80% "
+            "right.",
+            fl.plot_performance(pd.DataFrame(intervals), NAMES, lines=dict.fromkeys(NAMES, (1,))),
             pd.DataFrame(rows).T.rename_axis("Scenario"),
         ],
         "That ratio with and without mixing (Figure 3)": [

@@ -128,9 +128,9 @@ def run() -> Reproduction:
     comparison = compared("kraak2009", values)
     return Reproduction(
         title="Surveys of part of a stock: Kraak, Daan and Pastoors (2009)",
-        description="A stock lives in two areas, and in its last five years fishing shifts from the "
-        "second to the first, or the second is closed. The data have no error, so any bias comes "
-        "from assessing it as one well-mixed stock.",
+        description="A stock lives in two areas, and in its last five years fishing shifts from "
+        "the second to the first, or the second is closed. The data have no error, so any bias "
+        "comes from assessing it as one well-mixed stock.",
         comparison=comparison,
         sections=_sections(test, bias, comparison["published"]),
     )
@@ -164,7 +164,7 @@ def _sections(test: fl.SimulationTest, bias: pd.Series, theirs: pd.Series) -> di
             "area with some overlap. The paper's figures are in brackets. Its XSA stopped after 30 "
             "passes, short of converging.",
             pd.DataFrame(rows).T.rename_axis(["Scenario", "Surveys"]),
-            fl.plot_performance(drawn, statistics, lines=dict.fromkeys(statistics, 0)),
+            fl.plot_performance(drawn, statistics, lines=dict.fromkeys(statistics, (0,))),
         ],
         "Year by year (Figure 2)": [
             "Fishing shifts, and only the heavily fished area is surveyed:",
