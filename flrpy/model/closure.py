@@ -20,8 +20,8 @@ def _years(given: Any) -> tuple[int, int] | None:
 class Closure:
     """No fishing in some `areas` during some `seasons`, from the first to the last of `years`.
 
-    What is left out means all: in a procedure, every simulated year. The effort goes to what
-    stays open, unless `displace` is false. `fleets` names those that it binds.
+    What is left out means all. The usual effort goes to what stays open, unless `displace` is
+    false; a target on F or catch sets its own. `fleets` names those that it binds.
     """
 
     areas: tuple[Any, ...] | None = attrs.field(default=None, converter=as_names)
@@ -33,13 +33,6 @@ class Closure:
     def __attrs_post_init__(self) -> None:
         if self.areas is None and self.seasons is None:
             raise FlrpyError("Say which areas or seasons the Closure is for.")
-
-    def apply(self, fleet: Fleet) -> Fleet:
-        """The fleet under the closure, for `project`. Extend it to the last year first."""
-        check_kind("fleet", fleet, Fleet)
-        if self.years is None:
-            raise FlrpyError("Say which years the Closure is for, with years=(first, last).")
-        return self._in(fleet, fleet.years)
 
     def _in(self, fleet: Fleet, allowed: Any) -> Fleet:
         if self.fleets is not None and fleet.name not in self.fleets:
@@ -64,10 +57,6 @@ class Closure:
         }
         return fleet._with(effort=effort, catches=catches)
 
-    def _check(self, fleets: dict[str, Fleet]) -> None:
-        for name in self.fleets or ():
-            check_choice("A fleet in the Closure", name, fleets)
-
     def __str__(self) -> str:
         where = "All areas are" if self.areas is None else f"Area {listing(self.areas)} is"
         parts = [f"{where} closed"] + [
@@ -77,3 +66,11 @@ class Closure:
         ]
         parts += ["in {}-{}".format(*self.years)] if self.years else []
         return " ".join(parts) + (", and effort moves elsewhere" if self.displace else "")
+
+
+def closed(fleets: dict[str, Fleet], closure: Closure, years: range) -> dict[str, Fleet]:
+    """The fleets under a closure in some of `years`, which they must reach."""
+    check_kind("Each of closures", closure, Closure)
+    for name in closure.fleets or ():
+        check_choice("A fleet in the Closure", name, fleets)
+    return {name: closure._in(fleet, years) for name, fleet in fleets.items()}

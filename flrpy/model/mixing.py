@@ -45,6 +45,8 @@ def unmix(
     _check_stocks(list(named.values()))
     rows = {name: rows.get(name, {name: Quant(1)}) for name in named}
     shares = {k: by_area(row, tuple(named), f"the row for {k!r}") for k, row in rows.items()}
+    if any("season" in one._axes.given() for one in shares.values()):
+        raise FlrpyError("availability cannot vary by season, as assessed stocks are annual.")
     numbers = _populations(named, shares, least)
     biols = [_biol(named[name], numbers[name] * shares[name], rows[name]) for name in named]
     fleets = [_fleet(name, named, biols) for name in named]

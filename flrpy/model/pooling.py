@@ -17,7 +17,7 @@ from flrpy.model.fleet import NUMBERS, WEIGHTS
 from flrpy.model.movement import as_shares, by_area, places
 from flrpy.model.record import iterations, like, quants_in
 from flrpy.quant import units
-from flrpy.quant.axes import AREA, SEASON, UNIT
+from flrpy.quant.axes import AREA, ITER, SEASON, UNIT
 from flrpy.quant.quant import Quant, as_quant, varies_only_by
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ def pooled_parts(chosen: Sequence[tuple[Stock, Sequence[Any] | None]], name: str
         )
         found[rate], found[f"{rate}_spwn"] = whole, np.minimum(eq.ratio(early, whole, 0.0), 1)
     found["harvest"] = _baranov_f(_sum([part.caught() for part in parts]), n, found["m"])
+    _match_spawners(found, _sum([part.spawners() for part in parts]))
     iters = iterations(quants_in(list(stocks)))
     slots = {}
     for slot, values in found.items():
@@ -63,6 +64,17 @@ def pooled_parts(chosen: Sequence[tuple[Stock, Sequence[Any] | None]], name: str
             shared = reduce(units.common, (getattr(one, slot).units for one in stocks))
         slots[slot] = like(first.m, values, iters, shared).sum("unit", "season", "area")
     return first._with(**slots, name=name, spawn_season=None, target_missed=None)
+
+
+def _match_spawners(found: dict[str, Array], spawners: Array) -> None:
+    """Averages of averages miss the SSB. Maturity makes that up, or past 1, weight does."""
+    rates = (found[slot] for slot in ("harvest", "m", "harvest_spwn", "m_spwn"))
+    mass = found["stock_n"] * found["stock_wt"] * eq.spawning_survival(*rates)
+    wanted = eq.ratio(spawners, mass, np.nan)
+    off = np.abs(wanted - found["mat"]) > 1e-10
+    if off.any():
+        found["stock_wt"] = found["stock_wt"] * np.where(off, np.maximum(wanted, 1), 1)
+        found["mat"] = np.where(off, np.minimum(wanted, 1), found["mat"])
 
 
 def check_alike(first: Stock, other: Stock) -> None:
@@ -101,6 +113,14 @@ class _Part:
         season = self.stock._spawn_index
         within = each[:, :, :, season, None] * self.spawning(f"{rate}_spwn")
         return each[:, :, :, :season].sum(SEASON, keepdims=True) + within
+
+    def spawners(self) -> Array:
+        """Mature biomass at spawning. In some areas only, it is of the fish that began there."""
+        weight = self.spawning("stock_wt") * self.spawning("mat")
+        if isinstance(self.areas, slice):
+            rates = map(self.spawning, ("harvest", "m", "harvest_spwn", "m_spwn"))
+            return self.spawning("stock_n") * eq.spawning_survival(*rates) * weight
+        return self.start * eq.survival(self.lost("m", True) + self.lost("harvest", True)) * weight
 
     def caught(self) -> Array:
         """The catch at age, or where that is missing, what the numbers and F imply."""
@@ -147,6 +167,9 @@ def divided(stock: Stock, seasons: int, areas: Any) -> Stock:
         slots, settings["spawn_season"] = _in_seasons(stock, slots, seasons)
     if areas is not None:
         shares = by_area(row := as_shares(areas, "areas"), tuple(row), "areas")
+        for dim in shares._axes.without(AREA, ITER).given():
+            if dim not in slots["m"]._axes.given():
+                raise FlrpyError(f"The shares of areas vary by {dim}, and the stock has no {dim}s.")
         slots |= {name: slots[name] * shares for name in ("stock_n", *NUMBERS)}
     return stock.replace(**slots, **settings)
 

@@ -11,8 +11,10 @@ import numpy as np
 from flrpy._checks import check_choice
 from flrpy._errors import FlrpyError, listing, located, warn
 from flrpy.model.biol import Biol
+from flrpy.model.closure import Closure, closed
 from flrpy.model.deviances import check_deviances
 from flrpy.model.fleet import Fleet
+from flrpy.model.pieces import as_pieces
 from flrpy.model.readiness import check_ready, joined_up
 from flrpy.model.record import Record, by_name, check_range, first_cell, iterations, quants_in
 from flrpy.model.simulation import Simulation
@@ -50,6 +52,7 @@ def project(
     deviances: Quant | float | Mapping[str, Quant | float] = 1.0,
     average: int = 3,
     max_f: float = 5.0,
+    closures: Closure | Sequence[Closure] = (),
 ) -> Projection:
     """Fish several populations with several fleets, as `Stock.project` does one.
 
@@ -57,7 +60,7 @@ def project(
     effort: the mean of the last `average` years, or what it holds for that year.
     """
     named = by_name(biols, Biol, "biols"), by_name(fleets, Fleet, "fleets")
-    run = simulate(*named, targets, deviances, average, max_f)
+    run = simulate(*named, targets, deviances, average, max_f, closures=closures)
     return Projection(biols=run.biols, fleets=run.fleets, target_missed=run.target_missed())
 
 
@@ -69,6 +72,7 @@ def simulate(
     average: int,
     max_f: float,
     harvest: Quant | None = None,
+    closures: Closure | Sequence[Closure] = (),
 ) -> Simulation:
     targets = as_targets(given)
     years = _years_of(targets)
@@ -79,6 +83,9 @@ def simulate(
             raise FlrpyError(
                 f"The movement of {biol._title()} is random. Give it movement.draw(...)."
             )
+    for closure in as_pieces(closures):
+        fleets = {k: one.extend(years[-1], average=average) for k, one in fleets.items()}
+        fleets = closed(fleets, closure, years)
     noise = {
         k: check_deviances(v, years)
         for k, v in for_each("deviances", deviances, biols, 1.0).items()

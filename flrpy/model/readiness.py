@@ -10,7 +10,7 @@ from flrpy.dynamics import equations as eq
 from flrpy.model.biol import BIOLOGY, Biol
 from flrpy.model.convert import STOCK_NAMES, fitted_to
 from flrpy.model.fleet import Fleet
-from flrpy.model.record import like, require
+from flrpy.model.record import like, quants_in, require
 from flrpy.quant import units
 from flrpy.quant.axes import AGE, AREA, DIMS, ITER, SEASON, YEAR
 
@@ -91,6 +91,12 @@ def check_ready(
         require(biol.n, parents, _slot("n"), purpose)
         for slot in BIOLOGY:
             require(getattr(biol, slot), [*parents, *basis], _slot(slot), purpose)
+        for quant in quants_in(biol.movement):
+            if "year" in quant._axes.given() and quant.years[0] > years[0]:
+                raise FlrpyError(
+                    f"{purpose} needs its movement from then on, and that starts in "
+                    f"{quant.years[0]}. Give the earlier years too, with 0 for none."
+                )
         for fleet in fleets.values():
             if name in fleet.catches:
                 harvest = "harvest (effort times selectivity)"

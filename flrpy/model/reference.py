@@ -28,11 +28,15 @@ _BIOLOGY = {"m": "m", "wt": "stock_wt", "mat": "mat", "f_spwn": "harvest_spwn", 
 
 
 def equilibrium_of(
-    stock: Stock, sr: StockRecruit, average: int, biol: Biol | None = None
+    stock: Stock,
+    sr: StockRecruit,
+    average: int,
+    biol: Biol | None = None,
+    until: int | None = None,
 ) -> Equilibrium:
     """The mean of the last years. Each year's F at age is divided by its Fbar first.
 
-    `biol` is the stock's population, for its movement and the places where it recruits.
+    `biol` is the stock's population, for where it recruits and for its movement `until` a year.
     """
     check_kind("sr", sr, StockRecruit)
     check_number("average", average, least=1, whole=True)
@@ -52,7 +56,9 @@ def equilibrium_of(
     landings_wt = ahead["landings_wt"].values[:, -1]
     if (np.isnan(landings_wt) & (landed > 0)).any():
         require(stock.landings_wt, last, "landings_wt", purpose)
-    moving = None if biol is None else biol._moving(last, average)
+    moving = (
+        None if biol is None else biol._moving(_last_years(until or last[-1], average), average)
+    )
     return Equilibrium(
         moving=moving and moving._replace(table=moving.table.mean(1)),
         fbar_ages=stock._fbar_rows,
@@ -66,6 +72,10 @@ def equilibrium_of(
         spawn_season=stock._spawn_index,
         balance=sr._balance(),
     )
+
+
+def _last_years(last: int, count: int) -> range:
+    return range(last - count + 1, last + 1)
 
 
 def unfished_spr(stock: Stock) -> Quant:

@@ -13,7 +13,7 @@ from flrpy.model.movement import Row, as_rows, as_shares
 from flrpy.model.priors import Parameter, check_parameter, parameter, worded
 from flrpy.model.record import iterations
 from flrpy.mse.monitoring import Ground, Monitor, Series, area_weights, weighted
-from flrpy.mse.units import Truths
+from flrpy.mse.units import Scope, Truths
 from flrpy.quant.axes import AGE, ITER, UNIT
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, spread, wrap
@@ -31,6 +31,11 @@ def _classes(given: Any) -> dict[str, Row] | None:
     if given is None:
         return None
     return as_rows(given, "classification", lambda row, what: as_shares(row, what, "population"))
+
+
+def _own(scope: Scope) -> tuple[str, ...]:
+    """The populations whose assigned fish a unit gets. Part of the sea must be taken to be one."""
+    return (scope.principal,) if scope.principal else scope.populations * (scope.areas is None)
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -70,14 +75,17 @@ class AgeSurvey(Monitor):
 
     def _concerns(self, scope: Any) -> bool:
         if self.classification is None:
-            return super()._concerns(scope)
-        return any(scope.principal in row for row in self.classification.values())
+            return super()._concerns(scope) and scope.reaches(self.areas)
+        return any(row.keys() & set(_own(scope)) for row in self.classification.values())
+
+    def _check(self, populations: Mapping[str, Any]) -> None:
+        for name, row in (self.classification or {}).items():
+            for one in (name, *row):
+                check_choice("A population in the classification", one, populations)
 
     def _series(self, ground: Ground) -> Series:
         scope, gathers = ground.scope, self.stock is None and self.classification is None
         counted = list(self.classification or ([self.stock] if self.stock else scope.populations))
-        for name in [*counted, *(to for row in (self.classification or {}).values() for to in row)]:
-            check_choice("A population", name, ground.pasts)
         if not self._concerns(scope) and self.classification is not None:
             raise FlrpyError(
                 f"It assigns no fish to {scope.name!r}. Give the unit an assumed population."
@@ -86,7 +94,7 @@ class AgeSurvey(Monitor):
         ages = first.ages if self.ages is None else range(self.ages[0], self.ages[1] + 1)
         past = self._past_years(first)
         template = Index(name=self.name, index=Quant(1, age=ages, year=past), timing=self.timing)
-        noise = ground.noise.named(scope.stream) if gathers and scope.pooled else ground.noise
+        noise = scope.own(ground.noise) if gathers else ground.noise
         catchability = self._by_age(ages)
 
         def read(truths: Truths) -> Quant:
@@ -96,7 +104,7 @@ class AgeSurvey(Monitor):
                     truths[name], self.areas, scope.mask(truths[name]) if gathers else 1
                 )
                 seen[name] = template._abundance(stock).with_units("") * catchability
-            return self._sampled(seen, scope.principal, noise)
+            return self._sampled(seen, _own(scope), noise)
 
         values = read({name: ground.pasts[name].sel(year=past) for name in counted})
         return Series(template._with(index=values)._reaching(ground.future), read)
@@ -108,7 +116,7 @@ class AgeSurvey(Monitor):
             raise FlrpyError(f"catchability needs a value for each of the ages {listing(ages)}.")
         return Quant(self.catchability, age=ages)
 
-    def _sampled(self, seen: Mapping[str, Quant], wanted: str | None, noise: Noise) -> Quant:
+    def _sampled(self, seen: Mapping[str, Quant], wanted: tuple[str, ...], noise: Noise) -> Quant:
         if self.classification is None:
             first, *others = seen.values()
             fish = sum(others, first)
@@ -123,7 +131,10 @@ class AgeSurvey(Monitor):
             )
             fish = (counts * total / self.sample_size).where(total > 0, 0)
         if self.classification is not None:
-            shares = {k: row.get(str(wanted), 0) for k, row in self.classification.items()}
+            shares = {
+                name: sum(row.get(one, 0) for one in wanted)
+                for name, row in self.classification.items()
+            }
             parts = [fish.sel(unit=name).sum("unit") * share for name, share in shares.items()]
             fish = sum(parts[1:], parts[0])
         if worded(self.sd) != "0":

@@ -63,6 +63,8 @@ def _step(whole: Any, parts: dict[Any, Any], path: str) -> tuple[Any, str]:
             raise FlrpyError(
                 f"It holds no piece with a {head!r} to change. Give a whole new value."
             )
+        if isinstance(whole, list | tuple) and all(hasattr(one, head) for one in whole):
+            raise FlrpyError(f"There are {len(whole)} in the list. Say which, like '1.{path}'.")
         raise FlrpyError(f"There is no {head!r} in {name_of(whole)}. {suggest(head, names)}")
     return names[head], rest
 

@@ -5,19 +5,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from flrpy._checks import brief
-from flrpy._errors import FlrpyError
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.year import BIOMASSES
 from flrpy.model.future import fill_gaps
-from flrpy.model.index import Index
-from flrpy.model.pieces import adjust, asked_for, name_of, noted
-from flrpy.model.record import by_name
+from flrpy.model.pieces import adjust, name_of, noted
 from flrpy.model.simulation import Simulation
 from flrpy.model.stock import SERIES, Stock
 from flrpy.model.target import Target, as_targets
 from flrpy.mse.estimators import estimate, failed
-from flrpy.mse.observation import Observer
+from flrpy.mse.observation import Observer, altered
 from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.plan import Key, Plan
 from flrpy.mse.procedure import Procedure
@@ -38,7 +34,9 @@ class Manager:
         observer: Observer,
         noise: Noise,
         interim: Plan,
+        interim_quotas: set[str],
     ) -> None:
+        self.interim_quotas, self.unadvised = interim_quotas, np.ones(len(noise.iters), bool)
         self.om, self.procedure, self.observer, self.noise = om, procedure, observer, noise
         self.run: Simulation = observer.run
         self.advice, self.fit, self.first_advice = interim, None, True
@@ -58,6 +56,7 @@ class Manager:
         if status.any():
             plan = plan.unless(status > 0, self._fallback(view, repeat))
         self.advice, self.first_advice = plan, False
+        self.unadvised &= (status > 0) & (self.procedure.fallback is None)
         self.record("advice", plan)
         if self.om.implementation is not None:
             with noted(f"Step: implementation, in {view.year}"):
@@ -71,9 +70,8 @@ class Manager:
         data_year = year - self.procedure.data_lag
         truth = self.observer.truth(data_year)
         stock, indices = self.observer.data(truth)
-        if self.om.observation is not None:
-            with noted(f"Step: observation, in {year}"):
-                stock, indices = self._distort(stock, indices, truth)
+        with noted(f"Step: observation, in {year}"):
+            stock, indices = altered(self.om.observation, stock, indices, truth, self.noise)
         if self.procedure.estimator is not None:
             with noted(f"Step: estimator, in {year}"):
                 stock = self._estimate(stock, indices, truth, status)
@@ -90,14 +88,6 @@ class Manager:
             previous=self._previous,
             area=self._aimed(Target("catch", value=0)).area if self.observer.scope.pooled else None,
         )
-
-    def _distort(self, stock: Stock, indices: Any, truth: Stock) -> tuple[Stock, dict[str, Index]]:
-        alter: Any = self.om.observation
-        extras = asked_for(alter, truth=truth, noise=self.noise.named("observation"))
-        found = alter(stock, indices, **extras)
-        if not isinstance(found, tuple) or len(found) != 2 or not isinstance(found[0], Stock):
-            raise FlrpyError(f"observation must return (stock, indices), not {brief(found)}.")
-        return found[0], by_name(found[1], Index, "indices")
 
     def _estimate(self, stock: Stock, indices: Any, truth: Stock, status: Array) -> Stock:
         year, noise = truth.years[-1], self.noise.named("estimator")
@@ -155,7 +145,10 @@ class Manager:
                 levels[key] = np.where(np.isfinite(table), np.nan, levels[key])
                 for new, values in changed.items():
                     levels[new] = np.where(np.isfinite(table), values, levels.get(new, np.nan))
-                levels[key] = np.where(unusable, table, levels[key])
+                # An interim that says "as last year" has no error, which would grow year on year.
+                levels[key] = np.where(
+                    unusable | (self.unadvised & key.relative), table, levels[key]
+                )
         return Plan(advice.years, advice.iters, levels, advice.failed)
 
     def _own(self, found: Any, view: View, what: str) -> list[Target]:
@@ -181,6 +174,8 @@ class Manager:
                 advised = np.where(np.isnan(advised), table[-1], advised)
         if not np.isnan(advised).any():
             return advised
+        if self.first_advice and subject.quantity in self.interim_quotas:  # Its part of those.
+            return self._recorded(subject, self.advice.years[-1])
         return np.where(np.isnan(advised), self._latest(subject, stock), advised)
 
     def _latest(self, subject: Target, stock: Stock) -> Array:
@@ -192,7 +187,13 @@ class Manager:
             return fill_gaps(series, 1)[:, -1].ravel()
         if subject.quantity == "fbar" or subject.quantity in BIOMASSES:
             return np.full(1, np.nan)
-        return self.run.recorded(subject, min(stock.years[-1], self.observer.next_year - 1))
+        return self._recorded(subject, min(stock.years[-1], self.observer.next_year - 1))
+
+    def _recorded(self, subject: Target, year: int) -> Array:
+        hidden = self.observer.sources.hidden
+        if hidden is None or subject.quantity == "effort":
+            return self.run.recorded(subject, year)
+        return self.run.recorded(subject, year) / hidden.sel(year=year).values.ravel()
 
     def record(self, step: str, plan: Plan) -> None:
         start = plan.years[0] - self.run.years[0]

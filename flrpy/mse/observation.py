@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flrpy._checks import check_choice
+from flrpy._checks import brief, check_choice
 from flrpy._errors import FlrpyError, located
 from flrpy.assess.data import blinded
 from flrpy.dynamics.equations import ratio
@@ -13,7 +13,9 @@ from flrpy.model import future
 from flrpy.model.convert import in_years
 from flrpy.model.fleet import NUMBERS
 from flrpy.model.index import Index
+from flrpy.model.pieces import asked_for
 from flrpy.model.projection import for_each
+from flrpy.model.record import by_name
 from flrpy.model.simulation import Simulation
 from flrpy.model.stock import Stock
 from flrpy.mse.monitoring import Ground, Series
@@ -65,8 +67,7 @@ def _catch_error(om: OperatingModel, scope: Scope, noise: Noise) -> Callable[[St
     by_age, overall = (as_quant(one).values.any() for one in (sd, om.catch_total_sd))
     if not (by_age or overall or size):
         return None
-    whose = scope.stream if scope.pooled else scope.name if len(om.biols) > 1 else ""
-    stream = noise.named(f"catch {whose}".strip())
+    stream = noise.named(f"catch {scope.stream}".strip())
 
     def error(truth: Stock) -> Quant:
         cells: dict[str, Any] = truth.catch_n._axes.without(ITER).given()
@@ -84,6 +85,18 @@ def _sampling(truth: Stock, size: int, noise: Noise) -> Quant:
     weight = truth._with(catch_n=counts).catch().values
     raised = counts.values * ratio(truth.catch().values, weight, 0.0)
     return wrap(np.nan_to_num(ratio(raised, truth.catch_n.values, 1.0), nan=1.0), counts._axes)
+
+
+def altered(
+    alter: Any, stock: Stock, indices: Any, truth: Stock, noise: Noise
+) -> tuple[Stock, Any]:
+    """The data after the operating model's own `observation` function, if it has one."""
+    if alter is None:
+        return stock, indices
+    found = alter(stock, indices, **asked_for(alter, truth=truth, noise=noise.named("observation")))
+    if not isinstance(found, tuple) or len(found) != 2 or not isinstance(found[0], Stock):
+        raise FlrpyError(f"observation must return (stock, indices), not {brief(found)}.")
+    return found[0], by_name(found[1], Index, "indices")
 
 
 def true_stock(run: Simulation, name: str, years: range) -> Stock:

@@ -80,7 +80,7 @@ def _with_effort(
         check_range(pattern := as_quant(effort).with_units(""))
         for dim, own in pattern._axes.given().items():
             if dim not in ("season", "area") or own != fleet.effort.labels(dim):
-                raise FlrpyError("It needs a value for each of the stock's areas or seasons.")
+                raise FlrpyError("It needs the stock's own areas or seasons, in their order.")
     fleet = fleet.extend(last + average, average=average)
     ahead = Quant([year > last for year in fleet.years], year=fleet.years)
     changed = fleet.replace(effort=fleet.effort * pattern.where(ahead, 1))
@@ -136,6 +136,7 @@ class OperatingModel(Record):
         for name, survey in self.surveys.items():
             with located(f"Survey {name!r}"):
                 if isinstance(survey, AgeSurvey) and survey.stock is None:
+                    survey._check(self.biols)
                     continue
                 stock = the_one("stock", survey.stock, self.biols)
                 if isinstance(survey, Survey):
@@ -225,7 +226,8 @@ class OperatingModel(Record):
         if (movement, recruit_shares) != (None, None):
             biol = biol.replace(movement=movement, recruit_shares=recruit_shares)
         if effort is not None:
-            biol, fleet = _with_effort(biol, fleet, effort, past.years[-1], average)
+            check_number("replay", last := replay or past.years[-1] + 1, whole=True)
+            biol, fleet = _with_effort(biol, fleet, effort, last - 1, average)
         if replay is not None:
             years, residuals = replayed(past, recruitment, replay, max_f)
             biol = biol._with(n=biol.n.put(np.nan, year=slice(replay, None)))

@@ -14,6 +14,7 @@ from flrpy._errors import FlrpyError, listing, located
 from flrpy.dynamics.equations import known_mean, ratio
 from flrpy.model.pieces import check_piece, noted
 from flrpy.model.projection import the_one
+from flrpy.mse.quotas import quota_of
 from flrpy.quant.axes import ITER, YEAR
 from flrpy.quant.quant import Quant, as_quant, varies_only_by, wrap
 
@@ -246,11 +247,13 @@ def _outcomes(
                 results._annual(om, procedure, stock),
                 results.reference_points(om=om, stock=stock),
             )
-            series["quota"] = run.quota(stock, series, results._histories[om].hidden.get(stock, 1))
+            series["quota"] = quota_of(
+                run, stock, series, results._histories[om].hidden.get(stock, 1)
+            )
             for name in ("catch", "quota"):
                 later = [year + 1 for year in series[name].years]
                 series[f"previous_{name}"] = series[name].relabel(year=later)
-            series |= {"failed": run.status > 0, "missed": run.target_missed}
+            series |= {"failed": run.failed(stock), "missed": run.target_missed}
             for period, (start, end) in spans.items():
                 within = {name: one.sel(year=slice(start, end)) for name, one in series.items()}
                 labels = {"om": om, "procedure": procedure, "stock": stock, "period": period}

@@ -69,13 +69,14 @@ def _reference(om: OperatingModel, name: str, last: int) -> dict[str, Quant]:
     """Worked out for each run from the latest biology that it uses, so they cannot go stale."""
     stock, sr = om.stock(name), om.biols[name].recruitment
     assert sr is not None
+    last = max(last, om.first_year + om.average - 1)
     stock = stock.sel(year=slice(None, min(last, stock.years[-1])))
     ssb = om._past(name).annual("ssb")
     given = {k: for_each(k, getattr(om, k), om.biols, None)[name] for k in ("blim", "bmsy", "fmsy")}
     set_points = {k: as_quant(value) for k, value in given.items() if value is not None}
     found = dict.fromkeys(("fmsy", "bmsy", "msy", "ssb0"), np.full(1, np.nan))
     if (stock.fbar().values > 0).any(tuple(range(ITER))).all():
-        model = reference.equilibrium_of(stock, sr, om.average, om.biols[name])
+        model = reference.equilibrium_of(stock, sr, om.average, om.biols[name], last)
         fmsy = set_points["fmsy"].values.ravel() if "fmsy" in set_points else model.f_msy()
         best, ssb0 = model.at(fmsy), model.at(np.zeros(1))["ssb"]
         alive = np.where(best["ssb"] > 0, 1, np.nan)
@@ -120,6 +121,7 @@ class Managed(Record):
     indices: dict[str, Index]
     perceived: dict[str, Quant]
     status: Quant
+    populations: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, manager: Manager) -> Managed:
@@ -135,6 +137,7 @@ class Managed(Record):
             if scope.areas is None or len(scope.populations) > 1
             else None,
             series=series,
+            populations=scope.populations,
             indices=observer.data(whole)[1],
             perceived={
                 name: by_year(table, manager.perceived_years, iters, last.annual(name).units)
@@ -189,25 +192,10 @@ class Run(Record):
             units={} if plain else units,
         )
 
-    def quota(self, stock: str, series: dict[str, Quant], hidden: Quant | float) -> Quant:
-        """The advice on a stock's whole catch or landings, and the amount seen where none was."""
-        advice = [
-            one
-            for one in self.decisions
-            if one.step in ("interim", "advice")
-            and one.quantity in ("catch", "landings")
-            and (one.kind, one.relative, one.fleet, one.season, one.area)
-            == ("value", False, *[None] * 3)
-            and (one.stock or next(iter(self.biols))) == stock
-        ]
-        quantity = advice[-1].quantity if advice else "catch"
-        taken = series[quantity] / hidden
-        values = taken.values.copy()
-        for one in advice:
-            if one.quantity == quantity:
-                rows = values[:, -len(one.level.years) :]
-                np.copyto(rows, one.level.values, where=np.isfinite(one.level.values))
-        return wrap(values, taken._axes, taken.units)
+    def failed(self, stock: str) -> Quant:
+        """1 where a step failed in any unit that holds the stock."""
+        own = [one.status for one in self.units.values() if stock in one.populations]
+        return sum(own, 0 * self.status) > 0 if self.units else self.status > 0
 
 
 def _kept(record: Any, years: range) -> Any:

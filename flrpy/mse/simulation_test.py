@@ -21,7 +21,7 @@ from flrpy.model.target import Target
 from flrpy.mse.estimators import check_estimator, estimate, failed
 from flrpy.mse.loop import Models, worlds
 from flrpy.mse.monitoring import Ground
-from flrpy.mse.observation import Sources
+from flrpy.mse.observation import Sources, altered
 from flrpy.mse.units import ManagementUnit, Scope, Truths, check_apart
 from flrpy.mse.world import World
 from flrpy.quant.quant import Quant, by_iteration
@@ -233,6 +233,10 @@ def _scopes(given: Any, world: World) -> list[Scope]:
         raise FlrpyError("Each scale needs at least one ManagementUnit.")
     for unit in units:
         check_kind("Each unit of a scale", unit, ManagementUnit)
+        if len(units) > 1 and unit._label == _TOGETHER:
+            raise FlrpyError(
+                f"{_TOGETHER!r} names the sum of a scale's units. Choose another name."
+            )
     check_apart(scopes := [Scope.of(unit, world.biols) for unit in units])
     return scopes
 
@@ -250,7 +254,7 @@ class _Case:
         for name, estimator in estimators.items():
             stocks, failures = [], []
             for scope, (own, stock, indices), truth in zip(scopes, data, truths, strict=True):
-                noise = self.world.noise.named("estimator").named(scope.stream)
+                noise = scope.own(self.world.noise).named("estimator")
                 with noted(f"Estimator {name!r} on unit {scope.name!r}"):
                     fit = estimate(estimator, stock, indices, truth=own, noise=noise, previous=None)
                 stocks.append(fit.stock)
@@ -284,7 +288,8 @@ class _Case:
             name: one.index.sel(year=[year for year in one.index.years if year <= last])
             for name, one in sources.series.items()
         }
-        return sources.past, stock, indices
+        seen = altered(world.om.observation, stock, indices, sources.past, scope.own(world.noise))
+        return sources.past, *seen
 
     def _estimate(self, name: str, unit: str, truth: Any, stock: Stock, failures: Any) -> Estimate:
         iters = self.world.noise.iters

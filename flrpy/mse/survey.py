@@ -134,7 +134,7 @@ class Survey(Record):
         return self.replace(errors=errors, ended=not (errors.values > 0).any())
 
     def _concerns(self, scope: Scope) -> bool:
-        return concerns(self.stock, scope)
+        return concerns(self.stock, scope) and scope.reaches(self.areas)
 
     def _series(self, ground: Ground) -> Series:
         name = the_one("stock", self.stock, ground.pasts)

@@ -14,6 +14,7 @@ from flrpy.model.pooling import pooled
 from flrpy.model.projection import the_one
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
+from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
 
 Truths = Mapping[str, Stock]
@@ -55,13 +56,15 @@ class Scope:
     areas: tuple[Any, ...] | None
     principal: str | None  # The one population that it is, or is taken to be.
     pooled: bool
+    whole: bool  # Whether it holds all the fish that there are.
     surveys: tuple[str, ...] | None = None
 
     @classmethod
     def of(cls, given: str | ManagementUnit | None, biols: Mapping[str, Biol]) -> "Scope":
         if not isinstance(given, ManagementUnit):
             name = the_one("stock", given, biols)
-            return cls(name=name, populations=(name,), areas=None, principal=name, pooled=False)
+            own: Any = {"name": name, "populations": (name,), "principal": name}
+            return cls(**own, areas=None, pooled=False, whole=len(biols) == 1)
         with located(f"ManagementUnit {given._label!r}"):
             for one in given.populations or ():
                 check_choice("A population", one, biols)
@@ -76,13 +79,23 @@ class Scope:
             areas=None if len(spots) == len(labels) else tuple(labels[i] for i in spots),
             principal=given.assumed or (chosen[0] if len(chosen) == 1 else None),
             pooled=True,
+            whole=len(spots) == len(labels) and len(chosen) == len(biols),
             surveys=given.surveys,
         )
 
     @property
     def stream(self) -> str:
         """Names its noise by what it holds, so that equal units meet equal noise."""
-        return f"{self.populations} {self.areas}"
+        if self.areas is None and len(self.populations) == 1:
+            return self.populations[0] * (not self.whole)
+        return f"{self.populations} {self.areas}" * (not self.whole)
+
+    def own(self, noise: Noise) -> Noise:
+        return noise if self.whole else noise.named(self.stream)
+
+    def reaches(self, areas: Any) -> bool:
+        """Whether it has any of these areas."""
+        return areas is None or self.areas is None or bool(set(map(str, self.areas)) & set(areas))
 
     def truth(self, stocks: Truths) -> Stock:
         """Its own fish."""

@@ -4,10 +4,13 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
+import attrs
 import numpy as np
 
 from flrpy._errors import FlrpyError, listing, located, warn
+from flrpy.dynamics.year import CATCHES
 from flrpy.model.biol import Biol
+from flrpy.model.closure import closed
 from flrpy.model.deviances import draw_deviances
 from flrpy.model.fleet import Fleet
 from flrpy.model.projection import check_finite
@@ -119,10 +122,12 @@ class World:
 
     def _closed(self, team: Team) -> dict[str, Fleet]:
         fleets, managed = self.fleets, self.years[team[0].management_lag :]
-        for closure in (one for procedure in team for one in procedure.closures):
-            closure._check(fleets)
-            years = managed if closure.years is None else self.years
-            fleets = {name: closure._in(fleet, years) for name, fleet in fleets.items()}
+        for procedure in team:
+            for closure in procedure.closures:
+                own = attrs.evolve(
+                    closure, areas=closure.areas or self.sources(procedure).scope.areas
+                )
+                fleets = closed(fleets, own, managed if closure.years is None else self.years)
         return fleets
 
     def _interim(self, given: Interim, years: range) -> Plan:
@@ -190,16 +195,18 @@ class World:
     def _manager(
         self, procedure: Procedure, truth: Simulation, interim: Plan, several: bool
     ) -> Manager:
-        observer, noise = Observer(truth, self.sources(procedure)), self.noise
-        if several:  # Each unit has its own noise, and falls back on its own fishing alone.
-            noise = noise.named(observer.scope.stream)
+        observer = Observer(truth, self.sources(procedure))
+        noise = observer.scope.own(self.noise)
+        given = {k.quantity for k in interim.levels if k.kind == "value" and not k.relative}
+        quotas = given & set(CATCHES) if procedure.management_lag else set()
+        if several:  # Each unit falls back on its own fishing alone.
             own = observer.scope.aimed(Target("fbar", value=1, relative=True, years=interim.years))
             wanted = truth.goal(own, "value", np.zeros(1)).subject()[1:]
-            given = [
+            mine = [
                 one
                 for one in interim.targets()
                 if one.quantity != "effort"
                 and truth.goal(one, "value", np.zeros(1)).subject()[1:] == wanted
             ]
-            interim = Plan.of(given or [own], interim.years, noise.iters)
-        return Manager(self.om, procedure, observer, noise, interim)
+            interim = Plan.of(mine or [own], interim.years, noise.iters)
+        return Manager(self.om, procedure, observer, noise, interim, quotas)

@@ -201,7 +201,7 @@ def _sections(test: fl.SimulationTest, model: fl.OperatingModel) -> dict[str, li
         rows = test.summary(year=year).droplevel("estimator")
         for quantity, name in (("ssb", "SSB"), ("fbar", "F")):
             own = rows.xs(quantity, level="quantity")
-            columns[f"{name} {words}"] = own["median"].map("{:+.1%}".format)
+            columns[f"{name} {words}"] = own["median"].map("{:+z.1%}".format)
     table = pd.DataFrame(columns | {"Failed fits": own["failed"]})
     shown = table[~table.index.get_level_values("unit").isin(AREAS)]
     stocks = {name: model.stock(name).pooled().sel(iter=1) for name in POPULATIONS}

@@ -130,7 +130,9 @@ def run(*, seed: int = 1, iters: int = 100, data: Path | None = None) -> Reprodu
             zip(distinct, pool.map(partial(simulate, stocks, iters, seed), distinct), strict=True)
         )
     series = {name: done[scenario] for name, scenario in SCENARIOS.items()}
-    ratios = {name: (own["perceived_ssb"] / own["ssb"]) for name, own in series.items()}
+    ratios = {
+        name: (own["perceived_ssb"] / own["ssb"]).drop_attrs() for name, own in series.items()
+    }
     values = {
         f"{name}/{stock}/ssb_ratio_median": ratio.sel(stock=stock).median().item()
         for name, ratio in ratios.items()

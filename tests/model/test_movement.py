@@ -161,14 +161,16 @@ def test_sampled_shares_have_the_multinomials_variance():
 
 def test_a_closure_moves_the_effort_and_no_target_reopens_it():
     rng = np.random.default_rng(4)
-    biol, boat = population(rng, None).extend(3), fleet(rng, "x", ["fish"]).extend(3)
-    closed = fl.Closure(areas="b", years=(3, 3)).apply(boat)
-    close(closed.effort.sum("area").values, boat.effort.sum("area").values)
-    catch = fl.project(biol, closed, fl.Target("catch", value=80, years=[2, 3])).stock().catch()
-    assert catch.sel(area="b", year=2).item() > 0 == catch.sel(area="b", year=3).item()
+    biol, boat = population(rng, None), fleet(rng, "x", ["fish"])
+    closure = fl.Closure(areas="b", years=(3, 3))
+    loose = fl.project(biol, boat, fl.Target("catch", max=1e9, years=[2, 3]), closures=closure)
+    close(loose.fleets["x"].effort.sum("area").values, [boat.effort.sum().item()] * 3)
+    quota = fl.Target("catch", value=80, years=[2, 3, 4])
+    catch = fl.project(biol, boat, quota, closures=closure).stock().catch()
+    assert list(catch.sel(area="b", year=[2, 3, 4]).values.ravel() > 0) == [True, False, True]
     close(catch.sel(year=3).sum().item(), 80)
     with warned("could not be met"):
-        fl.project(biol, closed, fl.Target("catch", value=5, area="b", years=[2, 3]))
+        fl.project(biol, boat, quota.replace(value=5, area="b"), closures=closure)
 
 
 def test_targets_by_area_are_met_together_under_movement():
@@ -192,8 +194,24 @@ def test_bad_movement_is_refused_by_name():
         population(rng, None, recruit_shares={"z": 1})
     with refused("from 'a' to itself"):
         fl.MovementRates({"a": {"a": 0.9, "b": 0.1}})
-    with refused("closed area cannot be 'z'"):
-        fl.Closure(areas="z", years=(1, 1)).apply(fleet(rng, "x", ["fish"]))
+    biol, boat = population(rng, None), fleet(rng, "x", ["fish"])
+    for wrong in ({"areas": "z"}, {"areas": "a", "fleets": "z"}):
+        with refused("cannot be 'z'"):
+            fl.project(biol, boat, as_usual([boat]), closures=fl.Closure(**wrong))
+    late = fl.MovementRates({"a": {"b": fl.Quant([1], year=[3])}})
+    with refused("needs its movement from then on, and that starts in 3"):
+        fl.project(biol.replace(movement=late), boat, as_usual([boat]))
+
+
+def test_pooled_ssb_is_the_sum_whenever_the_parts_spawn(awkward):
+    stock = awkward.stock
+    late = stock.replace(
+        name="late", m_spwn=0.9, harvest_spwn=0.9, mat=stock.mat * 0.2, m=stock.m * 3
+    )
+    close(stock.pooled(late).ssb().values, (stock.ssb() + late.ssb()).values)
+    by_sex = {area: fl.Quant([0.5, 0.5], unit=["f", "m"]) for area in "ab"}
+    with refused("vary by unit, and the stock has no units"):
+        stock.divided(areas=by_sex)
 
 
 def consistent(case, name, scale):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import close, refused, run, step
+from helpers import close, refused, run, step, warned
 
 import flrpy as fl
 
@@ -102,6 +102,8 @@ def test_units_that_overlap_or_do_not_exist_are_refused(simple):
         run(om, managed(fl.ManagementUnit(areas="inn")))
     with refused("cannot be 'inn'"):
         run(spatial(simple, surveys={"s": fl.AgeSurvey(areas="inn")}), managed())
+    with refused("classification cannot be 'nroth'"):
+        two_populations(simple, surveys={"s": fl.AgeSurvey(classification={"nroth": {"nroth": 1}})})
     with refused("classification: the row for 'a' sums to 0.9"):
         fl.AgeSurvey(classification={"a": {"a": 0.8, "b": 0.1}})
 
@@ -128,6 +130,85 @@ def test_a_well_specified_estimator_is_unbiased_and_a_drifting_survey_misleads_i
 
     assert abs(tested(0)) < 0.05
     assert tested(0.08) > 0.2
+
+
+def constant(unit, catch, *advice, **more):
+    return fl.Procedure(stock=unit, rule=fl.ConstantCatch(catch=catch), advice=advice, **more)
+
+
+def test_quota_statistics_count_the_quotas_of_areas_and_of_several_populations(simple):
+    overshoot = fl.Implementation(bias=1.3, sd=0.1)
+    team = {"areas": [constant(unit, 500) for unit in BY_AREA]}
+    close(run(spatial(simple, implementation=overshoot), team).statistic("quota"), [1000] * 4)
+    joint = run(
+        two_populations(simple, implementation=overshoot), constant(fl.ManagementUnit(), 900)
+    )
+    close(sum(joint.statistic("quota", stock=name) for name in ("north", "south")), [900] * 4)
+
+
+def test_limits_on_change_start_from_a_units_part_of_the_interim(simple):
+    team = {"areas": [constant(unit, 1e6, fl.ChangeLimit(up=0.1)) for unit in BY_AREA]}
+    results = run(spatial(simple), team, interim=fl.Target("catch", value=2000), iters=1)
+    close(results.stock().catch().sel(year=simple.first + 1).values, [550, 1650], 1e-6)
+
+
+def test_a_limit_by_area_starts_from_the_catch_that_was_seen(simple):
+    om = spatial(simple, misreporting=fl.Misreporting(bias=2))
+    by_area = [fl.Target("catch", value=0, area=area) for area in SHARES]
+    limited = fl.Procedure(rule=lambda view: by_area, advice=fl.ChangeLimit(down=0.1))
+    advice = run(om, limited, iters=1, years=2).decisions().query("step == 'advice'")
+    close(advice["value"].sum(), 0.9 * simple.stock.catch().values.ravel()[-1] / 2)
+
+
+def test_a_unit_that_always_fails_fishes_on_as_before_and_alone_is_blamed(simple):
+    om = two_populations(simple, implementation=fl.Implementation(bias=1.3))
+    broken = fl.Procedure(
+        stock="north", rule=lambda view: fl.Target("catch", value=fl.Quant(np.nan))
+    )
+    south = constant(fl.ManagementUnit(populations="south", areas="south"), 100)
+    with warned("A step failed"):
+        results = run(om, {"team": [broken, south]}, iters=1)
+    fbar = results.stock(stock="north").annual("fbar").sel(year=simple.future(6)).values.ravel()
+    close(fbar, [fbar[0]] * 6, 1e-6)
+    close([results.statistic("failures", stock=name).item() for name in ("north", "south")], [1, 0])
+
+
+def test_a_unit_has_only_its_own_closures_and_surveys(simple):
+    index = next(iter(simple.indices.values()))
+    inshore = fl.Survey.from_history(index, simple.stock.divided(areas=SHARES), areas="in")
+    team = [managed(BY_AREA[0], closures=fl.Closure(seasons=1)), managed(BY_AREA[1])]
+    results = run(spatial(simple, 2, surveys=[inshore]), {"team": team})
+    caught = results.stock().catch().sel(year=simple.first + 1, season=1).mean("iter")
+    assert caught.sel(area="in").item() == 0 < caught.sel(area="out").item()
+    assert [list(results.indices(unit=area)) for area in SHARES] == [[index.name], []]
+
+
+def test_a_unit_of_all_the_fish_meets_the_stocks_own_noise(simple):
+    om = simple.om(surveys={"s": fl.AgeSurvey(sd=0.3)}, catch_sd=0.2)
+    plain = managed().replace(estimator=fl.Shortcut(sd=0.3))
+    results = run(om, {"a": plain, "b": plain.replace(stock=fl.ManagementUnit())})
+    close(results.indices("a")["s"].index.values, results.indices("b")["s"].index.values)
+
+
+def test_reference_points_follow_the_movement_and_effort_of_the_simulated_years(simple):
+    step_up = fl.Quant([0] + [1] * 8, year=range(simple.first - 1, simple.first + 8))
+    effort = fl.Quant([0.2, 1.8], area=list(SHARES))
+    found = [
+        run(om, managed(), years=years).reference_points()["fmsy"].item()
+        for rate, years in ((1, 6), (step_up, 6), (1, 2))
+        for om in [spatial(simple, movement=fl.MovementRates({"in": {"out": rate}}), effort=effort)]
+    ]
+    close(found, [found[0]] * 3, 1e-6)
+
+
+def test_a_simulation_test_applies_the_models_own_observation(simple):
+    def doubled(stock, indices):
+        return stock.replace(catch_n=2 * stock.catch_n), indices
+
+    om = simple.om(indices=simple.indices)
+    test = fl.simulation_test({"a": om, "b": om.replace(observation=doubled)}, fl.XSA(), iters=2)
+    plain, twice = 1 + test.summary()["median"].xs("ssb", level="quantity")
+    close(twice, 2 * plain, 1e-3)
 
 
 def test_spatial_models_and_their_results_are_saved_whole(simple, tmp_path):
