@@ -12,6 +12,7 @@ from flrpy.assess.asap import ASAP
 from flrpy.assess.assessment import Assessment
 from flrpy.assess.diagnostic import Diagnostic
 from flrpy.assess.fit import Fit
+from flrpy.assess.hierarchical import HierarchicalProduction
 from flrpy.assess.ica import ICA
 from flrpy.assess.production import SurplusProduction
 from flrpy.assess.sca import SCA
@@ -49,8 +50,10 @@ from flrpy.model.traits import (
     Schnute,
     VonBertalanffy,
 )
-from flrpy.mse.advice import TAC, ChangeLimit, Implementation
+from flrpy.mse.advice import TAC, ChangeLimit, Implementation, SplitBySurvey
 from flrpy.mse.age_survey import AgeSurvey
+from flrpy.mse.behaviour import FleetBehaviour
+from flrpy.mse.biomass_survey import BiomassSurvey
 from flrpy.mse.changes import trials
 from flrpy.mse.estimators import Perfect, Shortcut
 from flrpy.mse.figures import plot_performance
@@ -60,12 +63,13 @@ from flrpy.mse.index_rules import IndexSlope, IndexStep, IndexTarget
 from flrpy.mse.loop import evaluate
 from flrpy.mse.misreporting import Misreporting
 from flrpy.mse.monitoring import CPUE, LengthComposition, MeanLength
+from flrpy.mse.omniscient import Omniscient
 from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.performance import Outcome
 from flrpy.mse.prior_model import PriorModel
 from flrpy.mse.procedure import Procedure
 from flrpy.mse.results import Results
-from flrpy.mse.rules import ConstantCatch, FixedF, HockeyStick
+from flrpy.mse.rules import ConstantCatch, FixedF, HarvestRate, HockeyStick
 from flrpy.mse.simulation_test import SimulationTest, simulation_test
 from flrpy.mse.survey import Survey
 from flrpy.mse.tuning import Tuning, tune
@@ -77,14 +81,15 @@ from flrpy.quant.quant import Quant
 
 __all__ = [
     "ASAP", "CHR", "CPUE", "ICA", "RFB", "SCA", "TAC", "VPA", "XSA", "AgeSurvey", "Assessment",
-    "Biol", "Catch", "ChangeLimit", "Closure", "ConstantCatch", "Diagnostic", "Dome", "Fit",
-    "FixedF", "Fleet", "FlrpyError", "FlrpyWarning", "Fluctuation", "Gislason", "Grid",
-    "HockeyStick", "Implementation", "Index", "IndexSlope", "IndexStep", "IndexTarget",
-    "LengthComposition", "LengthWeight", "LifeHistory", "Logistic", "Lognormal", "Lorenzen",
-    "ManagementUnit", "MeanLength", "Misreporting", "MovementRates", "Noise", "OperatingModel",
-    "Outcome", "PastYears", "Perfect", "PriorModel", "Procedure", "Projection", "Quant",
-    "Redistribution", "Resampled", "Results", "Schnute", "SeparableVPA", "Shortcut",
-    "SimulationTest", "Stock", "StockRecruit", "Study", "SurplusProduction", "Survey", "Target",
+    "Biol", "BiomassSurvey", "Catch", "ChangeLimit", "Closure", "ConstantCatch", "Diagnostic",
+    "Dome", "Fit", "FixedF", "Fleet", "FleetBehaviour", "FlrpyError", "FlrpyWarning", "Fluctuation",
+    "Gislason", "Grid", "HarvestRate", "HierarchicalProduction", "HockeyStick", "Implementation",
+    "Index", "IndexSlope", "IndexStep", "IndexTarget", "LengthComposition", "LengthWeight",
+    "LifeHistory", "Logistic", "Lognormal", "Lorenzen", "ManagementUnit", "MeanLength",
+    "Misreporting", "MovementRates", "Noise", "Omniscient", "OperatingModel", "Outcome",
+    "PastYears", "Perfect", "PriorModel", "Procedure", "Projection", "Quant", "Redistribution",
+    "Resampled", "Results", "Schnute", "SeparableVPA", "Shortcut", "SimulationTest",
+    "SplitBySurvey", "Stock", "StockRecruit", "Study", "SurplusProduction", "Survey", "Target",
     "Transitions", "Tuning", "TwoOverThree", "View", "VonBertalanffy", "__version__", "datasets",
     "evaluate", "load", "plot_performance", "plot_quants", "plot_stocks", "project", "read",
     "read_asap", "read_assessment", "read_indices", "read_lowestoft", "read_rdata", "read_study",

@@ -75,13 +75,16 @@ def run(study: str, out: Path, iters: int | None, seed: int | None) -> None:
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     help="A folder of real inputs, for a study that otherwise uses stand-ins.",
 )
-def reproduce(name: str, out: Path, iters: int | None, seed: int, data: Path | None) -> None:
+@click.option(
+    "--sensitivity", is_flag=True, help="Add the paper's sensitivity runs, which are slow."
+)
+def reproduce(name: str, out: Path, **settings: Any) -> None:
     """Repeat a published study, and set its figures beside the paper's.
 
     Writes comparison.csv (key, published, reproduced) and report.html.
     """
     with _plain_messages():
-        study = studies.paper(name, iters=iters, seed=seed, data=data)
+        study = studies.paper(name, **settings)
         with _staged(out, "comparison.csv", "report.html") as folder:
             click.echo(f"Running {name}...", err=True)
             found = study()

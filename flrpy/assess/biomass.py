@@ -55,6 +55,25 @@ class Reading(NamedTuple):
     share: float
 
 
+class Pulls(NamedTuple):
+    """All the indices' misfit, as a quadratic in the log biomass at each year's start and end."""
+
+    early: Any
+    both: Any
+    late: Any
+    early_aim: Any
+    late_aim: Any
+
+    @classmethod
+    def of(cls, readings: list[Reading]) -> "Pulls":
+        sums: list[Any] = [0.0] * 5
+        for log_biomass, precision, share in readings:
+            weights = [(1 - share) ** 2, share * (1 - share), share**2, 1 - share, share]
+            values = [precision] * 3 + [precision * log_biomass] * 2
+            sums = [s + v * w if w else s for s, v, w in zip(sums, values, weights, strict=True)]
+        return cls(*sums)
+
+
 class States(NamedTuple):
     """The joint density of the biomasses and the indices, at given parameters."""
 
@@ -62,58 +81,66 @@ class States(NamedTuple):
     first: Any
     precision: Any
     catch: Array
-    readings: list[Reading]
+    pulls: Pulls
 
     def errors(self, x: Any) -> Any:
         expected = self.growth.next(x[:, :-1], self.catch)
         return joined([x[:, :1] - self.first, x[:, 1:] - expected], 1)
 
     def misfit(self, x: Array) -> Array:
-        total = (self.errors(x) ** 2 * self.precision).sum(1)
-        for log_biomass, precision, share in self.readings:
-            total += ((during(x, share) - log_biomass) ** 2 * precision).sum(1)
-        return total / 2
+        """But for a constant."""
+        start, end, own = x[:, :-1], x[:, 1:], self.pulls
+        seen = start * (own.early * start / 2 + own.both * end - own.early_aim)
+        seen += end * (own.late * end / 2 - own.late_aim)
+        return (self.errors(x) ** 2 * self.precision).sum(1) / 2 + seen.sum(1)
 
-    def derivatives(self, x: Any, *, exact: Any = True) -> tuple[Any, Any, Any]:
-        """The misfit's gradient in x, and its Hessian's two diagonals, or Gauss and Newton's."""
+    def slopes(self, x: Any) -> tuple[Any, Any, Any]:
+        """Each year's process error over its variance, and the two derivatives of its growth."""
         following, slope, bend = self.growth.slopes(x[:, :-1], self.catch)
-        pull = (x[:, 1:] - following) * self.precision
-        early, late = (
-            [-pull * slope, slope * slope * self.precision - exact * pull * bend],
-            [pull, self.precision],
-        )
-        beside = -slope * self.precision
-        for log_biomass, precision, share in self.readings:
-            own = (during(x, share) - log_biomass) * precision
-            early = [early[0] + own * (1 - share), early[1] + precision * (1 - share) ** 2]
-            late = [late[0] + own * share, late[1] + precision * share**2]
-            beside = beside + precision * (share * (1 - share))
-        start = [
-            (x[:, :1] - self.first) * self.precision,
-            self.precision + np.zeros((x.shape[0], 1)),
-        ]
-        gradient, diagonal = (
-            joined([one, after], 1) + joined([before, np.zeros((x.shape[0], 1))], 1)
-            for one, before, after in zip(start, early, late, strict=True)
-        )
-        return gradient, diagonal, beside
+        return (x[:, 1:] - following) * self.precision, slope, bend
+
+    def gradient(self, x: Array, pull: Any, slope: Any) -> Any:
+        """The misfit's, in x."""
+        start, end, own = x[:, :-1], x[:, 1:], self.pulls
+        early = own.early * start + own.both * end - own.early_aim - pull * slope
+        late = own.late * end + own.both * start - own.late_aim + pull
+        first = (x[:, :1] - self.first) * self.precision
+        return joined([first, late], 1) + joined([early, np.zeros((len(x), 1))], 1)
+
+    def bands(self, pull: Any, slope: Any, bend: Any, exact: Any = True) -> tuple[Any, ...]:
+        """The Hessian's diagonal, as a part for each end of a year, and the band beside it.
+
+        Unless `exact`, it is Gauss and Newton's.
+        """
+        own, carried = self.pulls, slope * self.precision
+        early = carried * slope + own.early - exact * pull * bend
+        return early, own.late + self.precision, own.both - carried
+
+    def hessian(self, early: Array, late: Array, beside: Array) -> Tridiagonal:
+        diagonal = np.empty((len(early), early.shape[1] + 1))
+        diagonal[:, :1], diagonal[:, 1:] = self.precision, late
+        diagonal[:, :-1] += early
+        return Tridiagonal.of(diagonal, beside)
 
 
-def most_likely(states: States, count: int) -> Array:
+def most_likely(states: States, count: int, guess: Array | None) -> Array:
     """The biomasses that fit best, by Newton's method. NaN where it does not settle."""
     x = (states.growth.log_k - 0.3) * np.ones((count, states.catch.shape[1] + 1))
+    if guess is not None:
+        x = np.where(np.isfinite(states.misfit(guess + 0 * x))[:, None], guess, x)
     misfit, moving = states.misfit(x), np.ones(count, bool)
     for _ in range(_MOST_STEPS):
-        gradient, *bands = states.derivatives(x)
-        if not (hessian := Tridiagonal.of(*bands)).positive.all():
-            hessian = Tridiagonal.of(*states.derivatives(x, exact=hessian.positive[:, None])[1:])
-        step = -hessian.solve(gradient)
+        slopes = states.slopes(x)
+        if not (hessian := states.hessian(*states.bands(*slopes))).positive.all():
+            hessian = states.hessian(*states.bands(*slopes, hessian.positive[:, None]))
+        step = -hessian.solve(states.gradient(x, *slopes[:2]))
         step /= np.maximum(np.abs(step).max(1, keepdims=True), 1)
-        small = np.abs(step).max(1) < 1e-7
+        small = np.abs(step).max(1) < 1e-6
         moving &= np.isfinite(step).all(1)
         for _ in range(_MOST_HALVINGS):
             trial = states.misfit(x + step)
-            if not (worse := moving & ~small & ~(trial <= misfit + 1e-10)).any():
+            no_worse = trial <= misfit + 1e-10 + 1e-14 * np.abs(misfit)
+            if not (worse := moving & ~small & ~no_worse).any():
                 break
             step[worse] /= 2
         x[moving], misfit[moving] = (x + step)[moving], trial[moving]
@@ -123,18 +150,26 @@ def most_likely(states: States, count: int) -> Array:
     return np.where(moving[:, None], np.nan, x)
 
 
-def integrated(states: States, count: int, *, exact: bool) -> tuple[Dual, Dual, Tridiagonal]:
+def integrated(
+    states: States, count: int, guess: Array | None, *, exact: bool
+) -> tuple[Dual, Dual, Tridiagonal]:
     """The most likely biomasses, half the log determinant of their Hessian, and that Hessian.
 
     The first two carry their whole derivatives, with the biomasses following the parameters.
     Unless `exact`, the Hessian is Gauss and Newton's.
     """
-    x = most_likely(bare(states), count)
-    gradient, *bands = states.derivatives(Dual(x))
-    at_best = Tridiagonal.of(*bare(bands))
-    best = Dual.of(x, {block: -at_best.solve(one) for block, one in gradient.jacobians().items()})
-    _, diagonal, beside = states.derivatives(best, exact=exact)
-    hessian = Tridiagonal.of(diagonal.value, beside.value)
+    plain = bare(states)
+    x = most_likely(plain, count, guess)
+    pull, slope, bend = states.slopes(x)
+    at_best = plain.hessian(*plain.bands(*map(value_of, (pull, slope, bend))))
+    pushes = as_dual(states.gradient(x, pull, slope)).jacobians()
+    wide = [np.broadcast_to(one, (*x.shape, 1)) for one in pushes.values()]
+    moves = -at_best.solve(np.concatenate(wide, -1)) if wide else x
+    best = Dual.of(x, {block: moves[..., i, None] for i, block in enumerate(pushes)})
+    bands = states.bands(*states.slopes(best), exact)
+    hessian = at_best if exact else plain.hessian(*map(value_of, bands))
     on, off = hessian.inverse()
-    change = (diagonal * on).sum(1, keepdims=True) / 2 + (beside * off).sum(1, keepdims=True)
-    return best, Dual(hessian.log_determinant()[:, None] / 2, change.parts), hessian
+    early, late, beside = map(as_dual, bands)
+    change = (early * on[:, :-1] + late * on[:, 1:] + beside * (2 * off)).sum(1, keepdims=True)
+    half = (change + states.precision * on[:, :1]) / 2
+    return best, Dual(hessian.log_determinant()[:, None] / 2, half.parts), hessian

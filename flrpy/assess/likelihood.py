@@ -13,7 +13,7 @@ from flrpy.assess.data import Data, labelled, only, those
 from flrpy.assess.dual import Dual
 from flrpy.assess.fit import NOT_CONVERGED, NOT_IDENTIFIED, Fit, parameter_names
 from flrpy.assess.method import Earlier, finished
-from flrpy.assess.optimise import Local, Minimum, bowl_shaped, covariance, minimise
+from flrpy.assess.optimise import Local, Minimum, covariance, minimise
 from flrpy.assess.terms import Term, gradient_and_information, laid_out, total
 from flrpy.dynamics.equations import Array
 from flrpy.model.record import same_fields
@@ -26,7 +26,6 @@ from flrpy.quant.quant import Quant, by_iteration, wrap
 _BATCH = 500_000
 DOUBT = "The data say little about"
 _REDRAWS = 30
-_NUDGE = 1e-5
 _VAGUE = 1.5  # With this standard error of its log, a parameter is known to a factor of 20.
 
 
@@ -79,11 +78,6 @@ class Model:
     # Gives a further term that holds some result at a value, for a likelihood profile.
     hold: Any = None
 
-    @property
-    def differenced(self) -> bool:
-        """Whether its terms' curvature is too rough to use, and must come from differences."""
-        return False
-
     def start(self, earlier: Earlier | None) -> dict[str, Array]:
         raise NotImplementedError
 
@@ -112,20 +106,15 @@ class Model:
 
     def scored(self, x: Array) -> Local:
         params = self.split(x)
-        state = self.state(params)
+        return self._local(x, params, self.state(params))
+
+    def _local(self, x: Array, params: dict[str, Dual], state: State) -> Local:
         terms = [*state.terms.values(), *([self.hold(self, params, state)] if self.hold else [])]
         value = np.where(state.possible, 0, np.nan) + sum(term.value() for term in terms)
         return Local(value, *gradient_and_information(terms, self.places, len(x)))
 
     def objective(self, x: Array, which: Array) -> Local:
-        if not self.differenced:
-            return only(self, which).scored(x)
-        count, size = x.shape
-        nudged = x[:, None] + _NUDGE * np.eye(size + 1, size, -1)
-        near = only(self, which.repeat(size + 1)).scored(nudged.reshape(-1, size))
-        gradients = near.gradient.reshape(count, size + 1, size)
-        hessian = (gradients[:, 1:] - gradients[:, :1]) / _NUDGE
-        return Local(near.value[:: size + 1], gradients[:, 0], bowl_shaped(hessian))
+        return only(self, which).scored(x)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -156,57 +145,91 @@ class Likelihood:
 
 def estimate(method: Any, model: Model, previous: Fit | None) -> Fit:
     """Fit every iteration: from a previous fit where that is safe, and afresh where that fails."""
-    data, earlier = model.data, Earlier.of(previous, model.data)
+    data = model.data
     with np.errstate(all="ignore"):
-        warm = np.zeros(data.count, bool) if earlier is None else earlier.safe
-        cold = functools.cache(lambda: model.joined(model.start(None)))
-        start = model.joined(model.start(earlier)) if warm.any() else cold()
-        if not warm.all():
-            start = np.where(warm[:, None], start, cold())
-        size = max(_BATCH // (len(data.years) * len(data.ages) * start.shape[1]), 4)
+        start = Start.of(model, previous)
+        size = max(_BATCH // (len(data.years) * len(data.ages) * start.x.shape[1]), 4)
         parts = []
-        for first in range(0, data.count, size):
-            batch = np.arange(first, min(first + size, data.count))
-            parts.append(_fit_batch(method, model, batch, start[batch], warm[batch], cold))
-            if previous is None and not first:
-                _refuse_loose(model, parts[0])
-        x, se, status, steps, _ = (np.concatenate(one) for one in zip(*parts, strict=True))
-        found = _results(model, x, se)
-    remedy = model.remedy if NOT_IDENTIFIED in status else f"Raise max_iter. {model.remedy}"
-    return finished(method, data, status, steps, remedy, **found)
+        for batch in batches(data.count, size):
+            own = only(model, batch)
+            found = settled(method, own, start.part(batch))
+            spread = found.spread * _scale(own, found.x)
+            parts.append((found.x, standard_errors(own, found.x, spread), *found[2:4]))
+            if previous is None and not batch[0]:
+                _refuse_loose(model, found)
+        x, se, status, steps = map(np.concatenate, zip(*parts, strict=True))
+        return reported(method, model, x, se, status, steps)
 
 
-class _Batch(NamedTuple):
+def batches(count: int, size: int) -> list[Array]:
+    return [np.arange(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+class Start(NamedTuple):
+    """Parameters to start from, which of them are a previous fit's, and a way to fresh ones."""
+
     x: Array
-    se: Array  # Of the parameters, and then of what is derived from them.
+    warm: Array
+    cold: Callable[[], Array]
+
+    @classmethod
+    def of(cls, model: Model, previous: Fit | None) -> "Start":
+        earlier = Earlier.of(previous, model.data)
+        warm = np.zeros(model.data.count, bool) if earlier is None else earlier.safe
+        cold = functools.cache(lambda: model.joined(model.start(None)))
+        x = model.joined(model.start(earlier)) if warm.any() else cold()
+        return cls(x if warm.all() else np.where(warm[:, None], x, cold()), warm, cold)
+
+    def part(self, batch: Array) -> "Start":
+        return Start(self.x[batch], self.warm[batch], lambda: self.cold()[batch])
+
+
+class Settled(NamedTuple):
+    x: Array
+    spread: Array  # The covariance. It is missing where the fit failed.
     status: Array
     steps: Array
     loose: Array
 
 
-def _fit_batch(
-    method: Any, whole: Model, batch: Array, start: Array, warm: Array, cold: Callable[[], Array]
-) -> _Batch:
+def settled(method: Any, model: Any, start: Start) -> Settled:
     def run(own: Model, start: Array) -> Minimum:
         return own.solve(start, tol=method.tol, max_steps=method.max_iter)
 
-    model = only(whole, batch)
-    found = run(model, start)
+    found = run(model, start.x)
     spread, loose = covariance(found.curvature)
-    if (again := np.flatnonzero(warm & (~found.converged | loose.any(1)))).size:
-        found.update(again, run(only(model, again), cold()[batch[again]]))
+    if (again := np.flatnonzero(start.warm & (~found.converged | loose.any(1)))).size:
+        found.update(again, run(only(model, again), start.cold()[again]))
         spread, loose = covariance(found.curvature)
     status = np.where(found.converged, NOT_IDENTIFIED * loose.any(1), NOT_CONVERGED)
-    spread = np.where(status[:, None, None] == 0, spread * _scale(model, found.x), np.nan)
+    spread = np.where(status[:, None, None] == 0, spread, np.nan)
+    return Settled(found.x, spread, status, found.steps, loose)
+
+
+def standard_errors(model: Model, x: Array, spread: Array, state: State | None = None) -> Array:
+    """Of the parameters, and then of what is derived from them."""
     variances = [spread.diagonal(0, 1, 2)]
     if model.derives:
-        state = model.state(model.split(found.x))
+        state = state or model.state(model.split(x))
         for name, result in state.derived.items():
-            slopes = np.zeros((len(found.x), 1, found.x.shape[1]))
+            slopes = np.zeros((len(x), 1, x.shape[1]))
             for block, jacobian in result.jacobians().items():
                 slopes[..., model.places[block]] = jacobian
             variances.append((slopes @ spread @ slopes.mT)[:, 0] + state.variances.get(name, 0))
-    return _Batch(found.x, np.sqrt(np.hstack(variances)), status, found.steps, loose)
+    return np.sqrt(np.hstack(variances))
+
+
+def reported(
+    method: Any,
+    model: Model,
+    x: Array,
+    se: Array,
+    status: Array,
+    steps: Array,
+    state: State | None = None,
+) -> Fit:
+    remedy = model.remedy if NOT_IDENTIFIED in status else f"Raise max_iter. {model.remedy}"
+    return finished(method, model.data, status, steps, remedy, **_results(model, x, se, state))
 
 
 def _scale(model: Model, x: Array) -> Any:
@@ -226,7 +249,7 @@ def _names(blocks: dict[str, Block]) -> list[str]:
     return [name for key, quant in blank.items() for name in parameter_names(key, quant)]
 
 
-def _refuse_loose(model: Model, batch: _Batch) -> None:
+def _refuse_loose(model: Model, batch: Settled) -> None:
     if (batch.status == NOT_IDENTIFIED).all():
         loose = those(_names(model.blocks), batch.loose[0])
         raise FlrpyError(
@@ -235,8 +258,8 @@ def _refuse_loose(model: Model, batch: _Batch) -> None:
         )
 
 
-def _results(model: Model, x: Array, se: Array) -> dict[str, Any]:
-    iters, state = model.data.iters, model.state(model.split(x, tracked=False))
+def _results(model: Model, x: Array, se: Array, state: State | None) -> dict[str, Any]:
+    iters, state = model.data.iters, state or model.state(model.split(x, tracked=False))
     found: dict[str, Any] = {
         name: {} for name in ("params", "se", "observed", "predicted", "sd", "objective")
     }

@@ -12,11 +12,12 @@ _MEMORY = 6
 _NEAR = 0.01  # Steps that gain less than this say something of the curvature at the optimum.
 _STUCK = 1e14
 _SINGULAR = 1e-11
+_FLAT = 1e-6  # So slight a downward bend is flat, which `covariance` reports as undetermined.
 _WIDEST = 100.0  # A log with a larger standard error has only stopped on its way to infinity.
 
 
 class Local(NamedTuple):
-    """An objective at a point. `curvature` is positive semi-definite, and may be approximate."""
+    """An objective at a point. `curvature` is its Hessian, or a positive approximation to that."""
 
     value: Array
     gradient: Array
@@ -37,8 +38,14 @@ class Minimum(NamedTuple):
             kept[which] = new
 
 
-def minimise(objective: Objective, start: Array, *, tol: float, max_steps: int) -> Minimum:
-    """Levenberg's method. It has converged when a Newton step would gain less than `tol`."""
+def minimise(
+    objective: Objective, start: Array, *, tol: float, max_steps: int, level: float | None = None
+) -> Minimum:
+    """Levenberg's method. It has converged when a Newton step would gain less than `tol`.
+
+    With a `level`, the curvature is the true Hessian. It must be positive definite, and every
+    slope under that level.
+    """
     x, count = start.copy(), len(start)
     value, gradient, curvature = objective(x, np.arange(count))
     steps, converged = np.zeros(count, int), np.zeros(count, bool)
@@ -46,9 +53,12 @@ def minimise(objective: Objective, start: Array, *, tol: float, max_steps: int) 
     moves, turns = np.zeros((2, count, _MEMORY, x.shape[1]))
     live = np.flatnonzero(_finite(Local(value, gradient, curvature)))
     while live.size:
-        guide = _corrected(curvature[live], moves[live], turns[live])
+        bowl = _bowl_shaped(curvature[live]) if level else curvature[live]
+        guide = _corrected(bowl, moves[live], turns[live])
         move, gain = _step(guide, gradient[live], damping[live])
         converged[live] = (gain < tol) & (damping[live] <= 1)
+        if level:
+            converged[live] &= np.abs(gradient[live]).max(1) < level
         going = ~converged[live] & (steps[live] < max_steps) & (damping[live] < _STUCK)
         live, move, gain = live[going], move[going], gain[going]
         if not live.size:
@@ -66,18 +76,19 @@ def minimise(objective: Objective, start: Array, *, tol: float, max_steps: int) 
             past[moved] = near * np.concatenate([past[moved, 1:], new[:, None]], 1)
         x[moved] += move[better]
         value[moved], gradient[moved], curvature[moved] = (one[better] for one in trial)
+    if level:
+        converged[converged] = np.linalg.eigvalsh(curvature[converged])[:, 0] > -_FLAT
     return Minimum(x, curvature, steps, converged)
 
 
-def bowl_shaped(hessian: Array) -> Array:
+def _bowl_shaped(hessian: Array) -> Array:
     """The Hessian with any downward curvature turned upward, so that steps lead off a saddle."""
-    known = np.isfinite(hessian).all((1, 2), keepdims=True)
-    bends, directions = np.linalg.eigh(np.where(known, hessian + hessian.mT, 0.0) / 2)
-    return np.where(known, directions * np.abs(bends)[:, None] @ directions.mT, np.nan)
+    bends, directions = np.linalg.eigh(hessian)
+    return directions * np.abs(bends)[:, None] @ directions.mT
 
 
 def _finite(local: Local) -> Array:
-    return np.isfinite(local.value + local.gradient.sum(1) + local.curvature.trace(0, 1, 2))
+    return np.isfinite(local.value + local.gradient.sum(1) + local.curvature.sum((1, 2)))
 
 
 def _corrected(curvature: Array, moves: Array, turns: Array) -> Array:

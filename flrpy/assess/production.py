@@ -10,7 +10,7 @@ from flrpy._errors import FlrpyError, suggest
 from flrpy.assess.data import Data, cells, outrun, zeros_in_totals
 from flrpy.assess.fit import Fit
 from flrpy.assess.likelihood import POSITIVE, Likelihood, estimate
-from flrpy.assess.method import caution, each_given, for_each_series
+from flrpy.assess.method import Earlier, caution, each_given, for_each_series
 from flrpy.assess.production_model import DERIVED, RATIO, ProductionModel
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.surplus import Growth
@@ -29,8 +29,8 @@ def _shape(given: Any) -> Any:
     return given
 
 
-def _priors(given: Any) -> dict[str, tuple[float, float]]:
-    check_kind("SurplusProduction.priors", given, dict)
+def as_priors(given: Any) -> dict[str, tuple[float, float]]:
+    check_kind("priors", given, dict)
     for name, prior in given.items():
         if not isinstance(prior, list | tuple) or len(prior) != 2:
             raise FlrpyError(
@@ -59,8 +59,8 @@ class SurplusProduction(Likelihood):
     - `index_sd`: one for all indices, or a dict by name.
 
     `priors` are lognormal, as (median, SD of the log) by the name of any of the fit's `params`.
-    The stock may be a Quant of total catch by year. The fitted one has a single age, with biomass
-    as its numbers.
+    The model starts in the year `since`, if that is given. The stock may be a Quant of total catch
+    by year. The fitted one has a single age, with biomass as its numbers.
     """
 
     shape: float | None = attrs.field(
@@ -69,11 +69,12 @@ class SurplusProduction(Likelihood):
     initial: float | None = attrs.field(default=1.0, validator=number(above=0, optional=True))
     process_sd: float | None = attrs.field(default=0.0, validator=number(least=0, optional=True))
     index_sd: Any = attrs.field(default=None, validator=_errors)
-    priors: dict[str, tuple[float, float]] = attrs.field(factory=dict, converter=_priors)
+    priors: dict[str, tuple[float, float]] = attrs.field(factory=dict, converter=as_priors)
+    since: int | None = attrs.field(default=None, validator=number(whole=True, optional=True))
 
     def fit(self, stock: Stock | Quant, indices: Any = None, *, previous: Fit | None = None) -> Fit:
         """Estimate the stock in every iteration. A `previous` fit is the start, if given."""
-        fit = estimate(self, self._model(stock, indices), previous)
+        fit = estimate(self, resumed(self._model(stock, indices), previous), previous)
         if ((error := (fit.se["next biomass"] / fit.params["next biomass"]).values) > 1).any():
             caution(
                 "The data say little about the stock's size: the standard error of its log is "
@@ -84,7 +85,7 @@ class SurplusProduction(Likelihood):
     def _model(self, stock: Stock | Quant, indices: Any) -> ProductionModel:
         named = abundances(indices)
         totals = {name: _as_biomass(one, stock) for name, one in named.items()}
-        data = Data.of("SurplusProduction", lumped(stock), totals)
+        data = Data.of("SurplusProduction", self._span(lumped(stock)), totals)
         for index in named.values():
             if index.kind == "numbers":  # Summing it has dropped the years that have no weights.
                 data.notes.extend(
@@ -110,14 +111,21 @@ class SurplusProduction(Likelihood):
         for one in data.series:
             given |= {f"catchability {one.name}": None, f"sd {one.name}": errors[one.name]}
         free = [name for name, value in given.items() if value is None]
+        priors = self._all_priors(free, [one.name for one in data.series], list(named))
         return ProductionModel(
             data=data,
             blocks=dict.fromkeys(free, POSITIVE),
             catch=catch[..., 0],
             series=data.series,
-            fixed={name: value for name, value in given.items() if value is not None},
-            priors=self._all_priors(free, [one.name for one in data.series], list(named)),
+            fixed={name: np.log([[value]]) for name, value in given.items() if value is not None},
+            priors={k: [np.log([[mean]]), np.array([[sd**2]])] for k, (mean, sd) in priors.items()},
         )
+
+    def _span(self, stock: Stock) -> Stock:
+        if self.since is None:
+            return stock
+        check_number("since", self.since, least=stock.years[0], most=stock.years[-1])
+        return stock.sel(year=slice(self.since, None))
 
     def _all_priors(
         self, free: list[str], indices: list[str], given: list[str]
@@ -154,6 +162,19 @@ class SurplusProduction(Likelihood):
         name = next((k.title() for k, v in _SHAPES.items() if v == self.shape), "Pella-Tomlinson")
         form = "state-space " * (self.process_sd != 0)
         return f"The stock is assessed by a {form}{name} production model"
+
+
+def resumed(model: ProductionModel, previous: Fit | None) -> ProductionModel:
+    """The model, set to look for its biomasses near those of a previous fit."""
+    earlier = Earlier.of(previous, model.data) if model.hidden else None
+    if previous is None or earlier is None or "next biomass" not in previous.params:
+        return model
+    path = np.empty((model.data.count, len(model.data.years) + 1))
+    known = min(len(previous.stock.years), len(model.data.years))
+    path[:, :known] = earlier.n[:, :known, 0]
+    path[:, known:] = previous.params["next biomass"].values.reshape(-1, 1)
+    with np.errstate(all="ignore"):
+        return attrs.evolve(model, guess=np.where(earlier.safe[:, None], np.log(path), np.nan))
 
 
 def lumped(stock: Stock | Quant) -> Stock:

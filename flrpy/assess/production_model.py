@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from flrpy.assess import biomass
-from flrpy.assess.data import Series, only
+from flrpy.assess import biomass, laplace
+from flrpy.assess.data import Series
 from flrpy.assess.dual import Dual
 from flrpy.assess.likelihood import Model, State
 from flrpy.assess.method import Earlier
-from flrpy.assess.optimise import Minimum, minimise
+from flrpy.assess.optimise import Local, Minimum
 from flrpy.assess.terms import Normal, Plain, Term, gathered
 from flrpy.dynamics.equations import Array, known_mean
 from flrpy.dynamics.surplus import Growth
@@ -22,8 +22,6 @@ RATIO = "sd ratio"  # An index's SD over the process SD.
 _MOST_TAKEN = -np.expm1(-5)  # As F is at most 5.
 # Starts are the best of these. MSY is in units of the mean catch.
 _GRID = {"msy": (0.5, 0.8, 1.1, 1.5, 2.5, 5, 20), "umsy": (0.05, 0.12, 0.3), "initial": (0.4, 1)}
-_PATIENCE = 60
-_SAFER = "Laplace's approximation broke down, so its Hessian is Gauss and Newton's."
 _USUAL = {"shape": 2.0, "process_sd": 0.05}
 
 
@@ -37,28 +35,33 @@ class ProductionModel(Model):
 
     catch: Array
     series: list[Series]
-    fixed: dict[str, float]
-    priors: dict[str, tuple[float, float]]
+    fixed: dict[str, Array]  # Logs, by (iter, 1).
+    priors: dict[str, list[Array]]  # The mean and variance of each log.
     exact: bool = True
+    guess: Array | None = None  # Log biomasses near the best, from which to look for those.
 
     @property
-    def differenced(self) -> bool:
+    def hidden(self) -> bool:
+        """Whether there is process error, so that the biomasses are integrated out."""
         return "process_sd" in self.fixed or "process_sd" in self.blocks
 
     def solve(self, start: Array, *, tol: float, max_steps: int) -> Minimum:
-        """Laplace's Hessian can be driven singular, which passes for an ever better fit. Gauss and
-        Newton's cannot, so it takes over where that happens."""
-        if not self.differenced:
-            return minimise(self.objective, start, tol=tol, max_steps=max_steps)
-        found = minimise(self.objective, start, tol=tol, max_steps=min(max_steps, _PATIENCE))
-        if (again := np.flatnonzero(~found.converged)).size:
-            safer = attrs.evolve(only(self, again), exact=False)
-            found.update(
-                again, minimise(safer.objective, start[again], tol=tol, max_steps=max_steps)
-            )
-            if _SAFER not in self.data.notes and found.converged[again].any():
-                self.data.notes.append(_SAFER)
-        return found
+        if not self.hidden:
+            return super().solve(start, tol=tol, max_steps=max_steps)
+        return laplace.minimum(self, start, tol, max_steps, self.data.notes)
+
+    def objective(self, x: Array, which: Array) -> Local:
+        return self.search().exact(x, which) if self.hidden else super().objective(x, which)
+
+    def search(self, count: int | None = None) -> laplace.Search:
+        return laplace.Search(self, count or self.data.count)
+
+    def located(self, x: Array) -> tuple[Local, Array]:
+        """The objective, and the log biomasses that it rests on."""
+        params = self.split(x)
+        state = self.state(params)
+        path = np.hstack([np.log(state.n.value[..., 0]), state.derived["next biomass"].value])
+        return self._local(x, params, state), path
 
     def state(self, params: dict[str, Dual]) -> State:
         return self._state(params, None)
@@ -68,15 +71,15 @@ class ProductionModel(Model):
         return self._state(params, noise.normal(year=years).values.reshape(len(years), -1).T)
 
     def _state(self, params: dict[str, Dual], scores: Array | None) -> State:
-        logs: dict[str, Any] = {k: Dual(np.log([[v]])) for k, v in self.fixed.items()} | params
+        logs: dict[str, Any] = {k: Dual(v) for k, v in self.fixed.items()} | params
         growth = Growth.at_msy(logs["msy"], logs["umsy"], logs["shape"])
         first = growth.log_k + logs["initial"]
         terms: dict[str, Term] = {}
         variances = {}
-        if self.differenced:
+        if self.hidden:
             states = self._states(logs, growth, first)
             x, volume, hessian = biomass.integrated(
-                states, len(params["msy"].value), exact=self.exact
+                states, len(params["msy"].value), self.guess, exact=self.exact
             )
             terms["process error"] = Normal(
                 observed=0.0, predicted=states.errors(x), log_sd=logs["process_sd"]
@@ -111,7 +114,8 @@ class ProductionModel(Model):
                     share=float(np.mean(one.timing)),
                 )
             )
-        return biomass.States(growth, first, np.exp(-2 * logs["process_sd"]), self.catch, readings)
+        precision = np.exp(-2 * logs["process_sd"])
+        return biomass.States(growth, first, precision, self.catch, biomass.Pulls.of(readings))
 
     def _indices(self, logs: dict[str, Any], x: Dual) -> dict[str, Term]:
         found: dict[str, Term] = {}
@@ -128,12 +132,10 @@ class ProductionModel(Model):
 
     def _priors(self, logs: dict[str, Any]) -> dict[str, Term]:
         found: dict[str, Term] = {}
-        for name, (median, sd) in self.priors.items():
+        for name, (mean, variance) in self.priors.items():
             index = name.removeprefix(f"{RATIO} ")
             value = logs[name] if index == name else logs[f"sd {index}"] - logs["process_sd"]
-            found[f"prior on {name}"] = Normal(
-                observed=np.log(median), predicted=value, variance=sd**2
-            )
+            found[f"prior on {name}"] = Normal(observed=mean, predicted=value, variance=variance)
         return found
 
     def start(self, earlier: Earlier | None) -> dict[str, Array]:
@@ -155,10 +157,8 @@ class ProductionModel(Model):
 
     def _trial(self, point: dict[str, float]) -> tuple[dict[str, Any], Array]:
         """A start without process error, with the catchabilities and SDs that suit it."""
-        medians = {name: median for name, (median, _) in self.priors.items() if name in _USUAL}
-        logs: dict[str, Any] = {
-            k: np.log([[v]]) for k, v in (_USUAL | medians | point | self.fixed).items()
-        }
+        logs: dict[str, Any] = {k: np.log([[v]]) for k, v in (_USUAL | point).items()}
+        logs |= {k: mean for k, (mean, _) in self.priors.items() if k in _USUAL} | self.fixed
         logs["msy"] = logs["msy"] + np.log(self.catch.mean(1, keepdims=True))
         growth = Growth.at_msy(logs["msy"], logs["umsy"], logs["shape"])
         x = biomass.projected(growth, growth.log_k + logs["initial"], self.catch)

@@ -38,18 +38,26 @@ class Equilibrium:
     def per_recruit(self, fbar: Array) -> dict[str, Array]:
         """Yield (landings), SSB and biomass at spawning, for one recruit."""
         scale = self._scale(fbar)
-        f = self.selectivity * scale
+        each, _, mean = self.under(self.selectivity * scale)
+        landings = eq.total_weight(self.landed * scale * mean, self.landings_wt)
+        return {"yield": landings.sum((0, 1, 2))} | each
+
+    def under(self, f: Array) -> tuple[dict[str, Array], Array, Array]:
+        """For one recruit under any F: its biomasses, and numbers first and on average."""
         z = f + self.m
         n = self._numbers(z)
         flow = None if self.moving is None else self.moving.flow(z)
         spawning = n * eq.spawning_survival(f, self.m, self.f_spwn, self.m_spwn)
-        landings = self.landed * scale * present(n, z, flow)
         ssb, biomass = (eq.total_weight(spawning, wt) for wt in (self.wt * self.mat, self.wt))
-        return {
-            "yield": eq.total_weight(landings, self.landings_wt).sum((0, 1, 2)),
+        each = {
             "ssb": ssb[:, self.spawn_season].sum((0, 1)),
             "biomass": biomass[:, self.spawn_season].sum((0, 1)),
         }
+        return each, n, present(n, z, flow)
+
+    def recruits(self, ssb_per_recruit: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return np.maximum(self.balance(ssb_per_recruit), 0)
 
     def numbers(self, fbar: Array) -> Array:
         """Numbers at the start of each season, for one recruit."""
@@ -83,8 +91,7 @@ class Equilibrium:
 
     def at(self, fbar: Array) -> dict[str, Array]:
         each = self.per_recruit(fbar)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            rec = np.maximum(self.balance(each["ssb"]), 0)
+        rec = self.recruits(each["ssb"])
         totals = {name: value * rec for name, value in each.items()}
         return {"fbar": fbar, "rec": rec, **totals, "ypr": each["yield"], "spr": each["ssb"]}
 

@@ -13,7 +13,7 @@ import numpy as np
 from flrpy.dynamics.equations import AREA, Array, annual_fbar, ratio
 from flrpy.dynamics.roots import rising_root
 from flrpy.dynamics.system import System
-from flrpy.dynamics.year import ALL, BIOMASSES, Areas, Trial, Year, starting_numbers
+from flrpy.dynamics.year import ALL, BIOMASSES, Areas, Implied, Trial, Year, starting_numbers
 
 _SOLVED = 1e-11  # Relative error at which a solver stops.
 _MET = 1e-6  # Relative error above which a goal counts as missed.
@@ -31,6 +31,7 @@ class Goal:
     fleets: list[int]
     season: slice = ALL
     areas: Areas = ALL
+    yields: bool = False  # Whether a limit on effort may overrule it, without that being a miss.
 
     def cells(self, system: System) -> Array:
         """Which effort the goal scales, by (fleet, season, area, 1)."""
@@ -57,9 +58,10 @@ class Goal:
         ]
         return sum(parts[1:], parts[0])
 
-    def recorded(self, system: System, index: int) -> Array:
-        """The goal's quantity in a year that is already fished."""
-        return self.measure(lambda one: Year(system.populations[one], index, system.effort[index]))
+    def recorded(self, system: System, index: int, implied: bool) -> Array:
+        """The goal's quantity in a year that is already fished, or as its effort `implied`."""
+        kind = Implied if implied else Year
+        return self.measure(lambda one: kind(system.populations[one], index, system.effort[index]))
 
 
 def step(system: System, index: int, goals: Sequence[Goal]) -> Array:
@@ -68,7 +70,7 @@ def step(system: System, index: int, goals: Sequence[Goal]) -> Array:
     overruled = solver.settle(goals)
     solver.cap()
     missed = np.zeros(system.effort.shape[-1], bool)
-    for goal in goals:
+    for goal in (goal for goal in goals if not goal.yields):
         excess = goal.measure(solver.trial) - goal.level
         off = {"value": np.abs(excess), "min": -excess, "max": excess}[goal.kind]
         missed |= (off > _MET * goal.level) & ~overruled.get(goal, np.False_)
@@ -97,7 +99,9 @@ class _Solver:
         """Meet the goals. Returns the iterations in which a bound overruled each value."""
         cells = {goal: goal.cells(self.system) for goal in goals}
         groups = _groups(cells)
-        alone = len({mask.tobytes() for mask in cells.values()}) <= 1
+        alone = len({mask.tobytes() for mask in cells.values()}) <= len(groups) and self._apart(
+            groups
+        )
         overruled: dict[Goal, Array] = {}
         moving = np.ones(self.effort.shape[-1], bool)
         for _ in range(1 if alone else _MOST_SWEEPS):
@@ -113,6 +117,18 @@ class _Solver:
             if not moving.any():
                 break
         return overruled
+
+    def _apart(self, groups: list[list[Goal]]) -> bool:
+        """Whether no two groups fish one population, so that one sweep settles them all."""
+        met = [self._fished([f for goal in group for f in goal.fleets]) for group in groups]
+        return len(groups) <= 1 or sum(map(len, met)) == len({one for own in met for one in own})
+
+    def _fished(self, fleets: list[int]) -> list[int]:
+        return [
+            place
+            for place, own in enumerate(self.system.populations)
+            if any(one.fleet in fleets for one in own.fishing)
+        ]
 
     def _sweep(self, group: list[Goal], cells: dict[Goal, Array]) -> dict[Goal, Array]:
         """Each value with the bounds inside it, and then the bounds that reach further."""
@@ -179,8 +195,8 @@ class _Solver:
     def _largest_scale(self, pattern: Array, goal: Goal) -> Array:
         """The multiple of a pattern that takes some Fbar in the goal's areas to the cap."""
         highest = np.zeros(1)
-        for population, own in enumerate(self.system.populations):
-            trial = self.trial(population, pattern)
+        for population in self._fished(goal.fleets):
+            own, trial = self.system.populations[population], self.trial(population, pattern)
             fbar = trial.measure("fbar", [one.fleet for one in own.fishing], ALL, goal.areas)
             if not fbar.all():  # The fleet may take only ages outside the range of Fbar.
                 fbar = np.where(fbar > 0, fbar, trial.f.max((0, 1, 2, 3)))

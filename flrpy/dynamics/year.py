@@ -100,7 +100,22 @@ class Year:
                 yield eq.total_weight(caught, weight).sum((UNIT, SEASON, AREA))
 
 
-class Trial(Year):
+class Implied(Year):
+    """A year whose catches follow from its numbers and F."""
+
+    @cached_property
+    def _mean_n(self) -> Array:
+        return present(self.n, self.z, self.flow)
+
+    def caught(self, fishing: Fishing, part: str) -> Array:
+        catch = self.partial_f(fishing) * self._mean_n
+        if part == "catch":
+            return catch
+        landed = fishing.retention[:, self.index]
+        return catch * (landed if part == "landings" else 1 - landed)
+
+
+class Trial(Implied):
     """A year as it would go under some effort. Only what is asked for gets computed."""
 
     def __init__(self, population: Population, index: int, effort: Array, start: Array) -> None:
@@ -136,17 +151,6 @@ class Trial(Year):
             if waiting and season == own.spawn_season:
                 n[0, :, season] += self.recruits(self.biomass("ssb", n), season)
         return n
-
-    @cached_property
-    def _mean_n(self) -> Array:
-        return present(self.n, self.z, self.flow)
-
-    def caught(self, fishing: Fishing, part: str) -> Array:
-        catch = self.partial_f(fishing) * self._mean_n
-        if part == "catch":
-            return catch
-        landed = fishing.retention[:, self.index]
-        return catch * (landed if part == "landings" else 1 - landed)
 
     def record(self) -> None:
         own = self.population

@@ -3,6 +3,7 @@
 from flrpy.assess.asap import ASAP
 from flrpy.assess.assessment import Assessment
 from flrpy.assess.fit import Fit
+from flrpy.assess.hierarchical import HierarchicalProduction
 from flrpy.assess.ica import ICA
 from flrpy.assess.production import SurplusProduction
 from flrpy.assess.sca import SCA
@@ -28,19 +29,22 @@ from flrpy.model.traits import (
     Schnute,
     VonBertalanffy,
 )
-from flrpy.mse.advice import TAC, ChangeLimit, Implementation
+from flrpy.mse.advice import TAC, ChangeLimit, Implementation, SplitBySurvey
 from flrpy.mse.age_survey import AgeSurvey
+from flrpy.mse.behaviour import FleetBehaviour
+from flrpy.mse.biomass_survey import BiomassSurvey
 from flrpy.mse.estimators import Perfect, Shortcut
 from flrpy.mse.grid import Grid
 from flrpy.mse.ices_rules import CHR, RFB, TwoOverThree
 from flrpy.mse.index_rules import IndexSlope, IndexStep, IndexTarget
 from flrpy.mse.misreporting import Misreporting
 from flrpy.mse.monitoring import CPUE, LengthComposition, MeanLength
+from flrpy.mse.omniscient import Omniscient
 from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.prior_model import PriorModel
 from flrpy.mse.procedure import Procedure
 from flrpy.mse.results import Results
-from flrpy.mse.rules import ConstantCatch, FixedF, HockeyStick
+from flrpy.mse.rules import ConstantCatch, FixedF, HarvestRate, HockeyStick
 from flrpy.mse.run import Decision, History, Managed, Run
 from flrpy.mse.simulation_test import Estimate, SimulationTest
 from flrpy.mse.survey import Survey
@@ -56,16 +60,16 @@ def _named(*classes: type) -> dict[str, type]:
 
 # What `type` may be in each field of a study file.
 RULES = _named(HockeyStick, FixedF, ConstantCatch, IndexSlope, IndexTarget, IndexStep)
-RULES |= _named(TwoOverThree, RFB, CHR)
+RULES |= _named(HarvestRate, TwoOverThree, RFB, CHR)
 METHODS = _named(XSA, SCA, ICA, ASAP, SurplusProduction, VPA, SeparableVPA)
 PIECES = {
-    "estimator": METHODS | _named(Perfect, Shortcut),
+    "estimator": METHODS | _named(HierarchicalProduction, Perfect, Shortcut),
     "rule": RULES,
     "fallback": RULES,
-    "advice": _named(TAC, ChangeLimit),
+    "advice": _named(TAC, ChangeLimit, SplitBySurvey),
     "implementation": _named(Implementation),
     "deviances": _named(Lognormal, Resampled),
-    "surveys": _named(AgeSurvey, CPUE, MeanLength, LengthComposition),
+    "surveys": _named(AgeSurvey, BiomassSurvey, CPUE, MeanLength, LengthComposition),
     "variation": _named(Fluctuation, PastYears),
     "misreporting": _named(Misreporting),
     "movement": _named(MovementRates, Transitions, Redistribution),
@@ -78,6 +82,7 @@ PIECES = {
 }
 SAVED = (
     _named(Stock, Index, Biol, Catch, Fleet, StockRecruit, Target, Projection, Fit, Noise)
+    | _named(FleetBehaviour, Omniscient)
     | _named(Assessment, Survey, OperatingModel, Procedure, Results, History, Run, Decision)
     | _named(
         LifeHistory, PriorModel, Grid, Tuning, ManagementUnit, Managed, Estimate, SimulationTest

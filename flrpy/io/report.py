@@ -53,17 +53,17 @@ def write_report(
         )
         return
     check_kind("results", results, Results)
+    table = results.performance() if performance is None else performance
     write_page(
         "report",
         path,
         title=title or "Management strategy evaluation",
         description=description,
         results=results,
-        sections=list(
-            _sections(results, results.performance() if performance is None else performance)
-        ),
+        sections=list(_sections(results, table)),
         units=_units(results),
-        glossary=[STATISTICS[name] for name in HEADLINE],
+        glossary=[STATISTICS[name] for name in HEADLINE if name in set(table["statistic"])],
+        fleets=_fleets(results),
     )
 
 
@@ -144,6 +144,28 @@ def _units(results: Results) -> pd.DataFrame:
                 "Failed": cell("failures", (unit.status > 0).mean().item()),
             }
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _fleets(results: Results) -> pd.DataFrame:
+    """Each fleet's mean effort and earnings, and what stopped it, where the model has those."""
+    rows = {}
+    for om, procedure, run in results._each():
+        found = results.fishery(procedure, om=om).sel(year=slice(results._first_advice(om), None))
+        for name in run.fleets if {"choke", "profit"} & set(found) else ():
+            own, row = found.sel(fleet=name), {}
+            if "revenue" in own:
+                own["revenue"] = own["revenue"].sum("stock", min_count=1)
+            for key in (key for key in ("effort", "revenue", "profit") if key in own):
+                mean = own[key].values.mean()
+                row[f"Mean {key}"] = "n/a" if np.isnan(mean) else number(mean)
+            if "choke" in own:
+                shares = own["choke"].to_series().value_counts(normalize=True)
+                row["Stopped by"] = ", ".join(
+                    f"{k or 'no quota'} {v:.0%}" for k, v in shares.items()
+                )
+            label = f"{procedure}: {name}" + f", in “{om}”" * (len(results.operating_models) > 1)
+            rows[label] = row
+    return pd.DataFrame.from_dict(rows, orient="index").fillna("n/a")
 
 
 def _years(rows: pd.DataFrame) -> str:

@@ -31,6 +31,7 @@ from flrpy.model.stock import Stock
 from flrpy.model.target import Target
 from flrpy.mse.grid import Grid
 from flrpy.mse.loop import Experiment, Model
+from flrpy.mse.omniscient import Omniscient
 from flrpy.mse.performance import check_statistics, spans_of
 from flrpy.mse.procedure import Procedure, as_team
 from flrpy.mse.results import Results
@@ -202,6 +203,8 @@ class _Builder(Parts):
 
     def procedure(self, given: Any, at: str) -> Any:
         """A list is of units that act together. A grid or tune in any of them is of the whole."""
+        if isinstance(given, dict) and "type" in given:
+            return self.piece(given, at, {"Omniscient": Omniscient})
         team, extras = [], []
         for table, place in listed(given, at):
             check_fields(place, table, [*attrs.fields_dict(Procedure), "grid", "tune"], [])

@@ -13,7 +13,7 @@ from flrpy.io.study_parts import Parts, call, check_call, check_fields, listed, 
 from flrpy.model.biol import Biol
 from flrpy.model.fleet import Fleet
 from flrpy.model.life_history import LifeHistory
-from flrpy.model.projection import the_one
+from flrpy.model.projection import for_each, the_one
 from flrpy.model.readiness import last_known_year
 from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
@@ -21,6 +21,7 @@ from flrpy.mse.changes import changed
 from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.prior_model import PriorModel
 from flrpy.mse.survey import Survey
+from flrpy.quant.quant import Quant
 
 # A table with one of these is one value.
 _WHOLE = {"type", "distribution", "file", "first_year", "values"}
@@ -61,16 +62,65 @@ def _from_stock(parts: Parts, table: dict[str, Any], at: str) -> OperatingModel:
 
 
 def _from_stocks(parts: Parts, table: dict[str, Any], at: str) -> OperatingModel:
-    needed = ["stocks", "recruitment", "availability"]
-    check_fields(at, table, [*needed, "least", *_SHARED], needed)
+    check_fields(
+        at,
+        table,
+        ["stocks", "recruitment", "fleets", "availability", "least", *_SHARED],
+        ["stocks"],
+    )
     check_fields(f"{at}.stocks", table["stocks"], None, [])
-    given = _shared(parts, table, at) | {key: table.get(key) for key in ("recruitment", "least")}
-    given["availability"] = setting(table["availability"], f"{at}.availability")
-    given["stocks"] = {
-        name: parts.data(one, f"{at}.stocks.{quoted(name)}", Stock)
-        for name, one in table["stocks"].items()
-    }
+    stocks, curves = {}, {}
+    for name, one in table["stocks"].items():
+        place = f"{at}.stocks.{quoted(name)}"
+        if isinstance(one, dict) and "life_history" in one:
+            stocks[name], curves[name] = _from_life(parts, one, place)
+        else:
+            stocks[name] = parts.data(one, place, Stock)
+    wanted = table.get("recruitment", {})
+    with located(at):
+        for name, value in for_each("recruitment", wanted, stocks, None).items():
+            if value is None and name not in curves:
+                raise FlrpyError(f"It lacks recruitment for {name!r}. Add it.")
+            if value is not None:
+                fitted = isinstance(value, str) and "availability" in table  # To its population.
+                curves[name] = (
+                    value
+                    if fitted
+                    else _recruitment(parts, value, f"recruitment.{quoted(name)}", stocks[name])
+                )
+    given = _shared(parts, table, at) | {"stocks": stocks, "recruitment": curves}
+    given |= {k: setting(table[k], f"{at}.{k}") for k in table.keys() & {"availability", "least"}}
+    if "fleets" in table:
+        check_fields(f"{at}.fleets", table["fleets"], None, [])
+        given["fleets"] = [
+            _fleet(parts, one, f"{at}.fleets.{quoted(name)}", name, stocks)
+            for name, one in table["fleets"].items()
+        ]
     return _surveyed(parts, table, at, call(OperatingModel.from_stocks, given, at))
+
+
+def _life(parts: Parts, table: Any, at: str) -> LifeHistory:
+    return call(LifeHistory, parts.with_pieces(LifeHistory, table, at), at)
+
+
+def _from_life(parts: Parts, table: dict[str, Any], at: str) -> tuple[Stock, StockRecruit]:
+    """The arguments of `LifeHistory.history`."""
+    needed = ["life_history", "ssb0", "catch"]
+    check_fields(at, table, [*needed, "deviances"], needed)
+    life = _life(parts, table["life_history"], f"{at}.life_history")
+    catch = parts.series(table["catch"], f"{at}.catch")
+    deviances = setting(table.get("deviances", 1), f"{at}.deviances")
+    with located(at):
+        stock = life.history(catch=catch, ssb0=table["ssb0"], deviances=deviances)
+        return stock, life.recruitment(ssb0=table["ssb0"])
+
+
+def _fleet(parts: Parts, table: Any, at: str, name: str, stocks: dict[str, Stock]) -> Fleet:
+    check_fields(at, table, None, [])
+    given = setting(table, at)
+    if "effort" in table and not isinstance(given["effort"], Quant):
+        given["effort"] = parts.series(table["effort"], f"{at}.effort")
+    return call(functools.partial(Fleet.from_stocks, stocks, name=name), given, at)
 
 
 def _from_biols(parts: Parts, table: dict[str, Any], at: str) -> OperatingModel:
@@ -135,9 +185,8 @@ def _recruitment(parts: Parts, value: Any, at: str, stock: Stock) -> StockRecrui
 
 
 def _from_priors(parts: Parts, table: dict[str, Any], at: str) -> PriorModel:
-    given, place = parts.with_pieces(PriorModel, table, at), f"{at}.life_history"
-    life = parts.with_pieces(LifeHistory, table["life_history"], place)
-    given["life_history"] = call(LifeHistory, life, place)
+    given = parts.with_pieces(PriorModel, table, at)
+    given["life_history"] = _life(parts, table["life_history"], f"{at}.life_history")
     given["catch"] = parts.series(table["catch"], f"{at}.catch")
     if isinstance(later := table.get("future"), dict):
         given["future"] = {k: parts.field(k, v, f"{at}.future.{k}") for k, v in later.items()}

@@ -10,6 +10,8 @@ from typing import Any
 
 from flrpy._checks import brief, check_choice, check_kind, check_number
 from flrpy._errors import FlrpyError, listing, located, suggest
+from flrpy.assess.hierarchical import HierarchicalProduction
+from flrpy.assess.production import SurplusProduction
 from flrpy.io.formats import read
 from flrpy.io.registry import PIECES
 from flrpy.io.user_code import UserCode
@@ -17,6 +19,9 @@ from flrpy.model.biol import Biol
 from flrpy.model.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.priors import distribution
+from flrpy.mse.advice import SplitBySurvey
+from flrpy.mse.behaviour import FleetBehaviour
+from flrpy.mse.omniscient import Omniscient
 from flrpy.mse.units import ManagementUnit
 from flrpy.quant.axes import DIMS
 from flrpy.quant.quant import Quant
@@ -49,10 +54,22 @@ class Parts:
         return {key: self.field(key, value, f"{at}.{key}") for key, value in table.items()}
 
     def unit(self, value: Any, at: str) -> Any:
-        """A population's name, or the fields of a ManagementUnit."""
+        """A population's name or the fields of a ManagementUnit, or a list of those."""
+        if isinstance(value, list):
+            return [self.unit(*one) for one in listed(value, at)]
         return call(ManagementUnit, value, at) if isinstance(value, dict) else value
 
+    def one_or_each(self, maker: type, value: Any, at: str) -> Any:
+        """The fields of a class, or a table of those by name."""
+        check_fields(at, value, None, [])
+        fields = inspect.signature(maker).parameters
+        if value and all(isinstance(v, dict) and k not in fields for k, v in value.items()):
+            return {k: self.one_or_each(maker, v, f"{at}.{quoted(k)}") for k, v in value.items()}
+        return self.piece({"type": maker.__name__} | value, at, {maker.__name__: maker})
+
     def field(self, key: str, value: Any, at: str) -> Any:
+        if key == "behaviour":
+            return self.one_or_each(FleetBehaviour, value, at)
         if key == "surveys":
             check_fields(at, value, None, [])
             return {k: self.piece(v, f"{at}.{quoted(k)}", PIECES[key]) for k, v in value.items()}
@@ -76,6 +93,14 @@ class Parts:
         if maker in PIECES["surveys"].values():
             for key in settings.keys() & {"growth", "history"}:
                 settings[key] = self.field(key, settings[key], f"{at}.{key}")
+        if maker is HierarchicalProduction and "model" in settings:
+            settings["model"] = self.one_or_each(
+                SurplusProduction, settings["model"], f"{at}.model"
+            )
+        if maker is SplitBySurvey and "parts" in settings:
+            settings["parts"] = self.unit(settings["parts"], f"{at}.parts")
+        if maker is Omniscient and "objective" in settings:
+            settings["objective"] = self.piece(settings["objective"], f"{at}.objective", {})
         if isinstance(maker, type):
             return call(maker, settings, at)
         if not settings:

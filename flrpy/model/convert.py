@@ -66,7 +66,8 @@ def fleet_of(stock: Stock, name: str, average: int) -> Fleet:
         retention=like(stock.harvest, stock._landed_share(average), iters, ""),
     )
     fbar = wrap(effort, stock.harvest._axes.without(AGE, UNIT), "f")
-    return assemble(Fleet, name=name, effort=fbar, catches={stock.name or "stock": catch})
+    free = {"prices": None, "cost": 0.0, "fixed_cost": 0.0}
+    return assemble(Fleet, name=name, effort=fbar, catches={stock.name or "stock": catch}, **free)
 
 
 def fitted_to(fleet: Fleet, biols: Mapping[str, Biol]) -> Fleet:

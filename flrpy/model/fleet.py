@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import attrs
 import numpy as np
 
-from flrpy._checks import brief, check_choice, kind
+from flrpy._checks import brief, check_choice, kind, number
 from flrpy._errors import FlrpyError, located
 from flrpy.dynamics import equations as eq
-from flrpy.model import future
+from flrpy.model import economics, future
 from flrpy.model.biol import weigh
 from flrpy.model.record import Slotted, as_slot, iterations, like, once, quants_in
 from flrpy.quant.axes import AGE, ITER, UNIT, Axes
@@ -19,6 +19,8 @@ from flrpy.quant.quant import Quant, as_quant, spread, varies_only_by
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from flrpy.model.stock import Stock
 
 NUMBERS = ("catch_n", "landings_n", "discards_n")
 WEIGHTS = ("catch_wt", "landings_wt", "discards_wt")
@@ -151,12 +153,17 @@ def _as_dict(catches: Mapping[str, Catch]) -> dict[str, Catch]:
 class Fleet(Slotted):
     """Effort by year, season and area, and a Catch for each Biol it fishes, by that Biol's name.
 
-    A target scales the fleet's effort, and keeps its pattern over seasons and areas.
+    A target scales the fleet's effort, and keeps its pattern over seasons and areas. `prices` are
+    of a unit weight of each population's landings: numbers, or Quants by age and year. `cost` is
+    that of a unit of effort, and `fixed_cost` that of a year.
     """
 
     name: str = attrs.field(default="", validator=kind(str))
     effort: Quant = attrs.field(converter=as_slot)
     catches: dict[str, Catch] = attrs.field(converter=_as_dict)
+    prices: Mapping[str, Any] | None = None
+    cost: float = attrs.field(default=0.0, validator=number(least=0))
+    fixed_cost: float = attrs.field(default=0.0, validator=number(least=0))
 
     def __attrs_post_init__(self) -> None:
         with located(f"{self._title()}, effort"):
@@ -170,6 +177,42 @@ class Fleet(Slotted):
         self._set(effort=spread(effort, axes.put(ITER, effort.labels("iter"))))
         self._align(["effort"], by_age=False)
         self._set(catches={name: covering(catch, axes) for name, catch in self.catches.items()})
+        with located(self._title()):
+            self._set(prices=economics.checked_prices(self))
+
+    @classmethod
+    def from_stocks(
+        cls,
+        stocks: Sequence[Stock] | Mapping[str, Stock],
+        *,
+        name: str = "fleet",
+        shares: Mapping[str, Quant | float] | None = None,
+        effort: Quant | None = None,
+        catchability: Mapping[str, float] | None = None,
+        prices: Mapping[str, Any] | None = None,
+        cost: float = 0.0,
+        fixed_cost: float = 0.0,
+        average: int = 3,
+    ) -> Fleet:
+        """One fleet that took `shares` of the F on some assessed stocks: by default all of each.
+
+        `effort` is by year; without it, effort follows the fleet's mean Fbar. `catchability` is
+        each stock's future Fbar for a unit of effort, if not that of the last `average` years.
+        """
+        from flrpy.model.joint_fleet import joint_fleet
+
+        with located(f"Fleet {name!r}"):
+            found = joint_fleet(stocks, name, shares, effort, catchability, average)
+        return found.replace(prices=prices, cost=cost, fixed_cost=fixed_cost)
+
+    def revenue(self, stock: str | None = None) -> Quant:
+        """The worth of each year's landings, of one population or of all."""
+        return economics.revenue(self, stock)
+
+    def profit(self) -> Quant:
+        """Each year's revenue less its costs."""
+        effort = self.effort.sum("season", "area").with_units("")
+        return self.revenue() - self.cost * effort - self.fixed_cost
 
     @property
     def _axes(self) -> Axes:

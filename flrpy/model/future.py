@@ -4,7 +4,7 @@ import numpy as np
 
 from flrpy._checks import check_number
 from flrpy.dynamics.equations import Array, known_mean
-from flrpy.quant.axes import YEAR
+from flrpy.quant.axes import YEAR, Labels
 from flrpy.quant.quant import Quant, wrap
 
 
@@ -16,6 +16,14 @@ def recent(values: Array, average: int) -> Array:
 def recent_known(values: Array, average: int) -> Array:
     """The mean of the last years, leaving out those that are missing."""
     return known_mean(values[:, -average:], YEAR, np.nan)
+
+
+def in_any_years(quant: Quant, years: Labels, average: int) -> Array:
+    """Values in any years: before its first as in that, and after its last as in its last few."""
+    if quant.shape[YEAR] == 1:
+        return quant.values
+    longer = np.concatenate([quant.values, recent(quant.values, average)], YEAR)
+    return longer[:, np.clip(np.array(years) - quant.years[0], 0, quant.shape[YEAR])]
 
 
 def carried_on(values: Array, years: int, future: Array | float) -> Array:

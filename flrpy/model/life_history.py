@@ -1,12 +1,13 @@
 """LifeHistory: a species' biology and selectivity as curves, and the stock that they imply."""
 
 from collections.abc import Iterable
+from functools import reduce
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from flrpy._checks import as_span, check_number, number
+from flrpy._checks import as_span, check_choice, check_number, kind, number
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.model import reference
 from flrpy.model.biol import Biol
@@ -22,10 +23,13 @@ from flrpy.model.priors import (
     parameter,
     worded,
 )
+from flrpy.model.projection import project
 from flrpy.model.record import Record, check_range, first_cell, iterations, like, quants_in
 from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
-from flrpy.quant.axes import AGE, ITER, UNIT
+from flrpy.model.target import Target
+from flrpy.quant import units
+from flrpy.quant.axes import AGE, ITER, UNIT, YEAR, Axes
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, by_iteration, varies_only_by
 
@@ -54,6 +58,9 @@ class LifeHistory(Record):
     of a Beverton-Holt curve, and `spawning` a fraction of the year. Fbar is over `fbar_ages`: by
     default those that are at least 95% selected. Fish of age 0 do not spawn. `m`, `steepness` and
     the curves' parameters may be SciPy distributions.
+
+    For sexes, give any parameter as a Quant by `unit`. Recruits are split evenly between them.
+    `spawners` names the one unit that counts in SSB, such as "female".
     """
 
     ages: tuple[int, int] = attrs.field(converter=_ages)
@@ -65,6 +72,7 @@ class LifeHistory(Record):
     steepness: Parameter = parameter(above=0.2, most=1)
     spawning: float = attrs.field(default=0.0, validator=number(least=0, below=1))
     fbar_ages: tuple[int, int] | None = None
+    spawners: str | None = attrs.field(default=None, validator=kind(str, optional=True))
 
     def __attrs_post_init__(self) -> None:
         check_piece("growth", self.growth, "f(age)", 1)
@@ -113,6 +121,10 @@ class LifeHistory(Record):
             "m": self._curve("m", middle).with_units("m"),
             "selectivity": self._curve("selectivity", middle),
         }
+        if self.spawners is not None:
+            sexes = reduce(Axes.join, (one._axes for one in found.values())).given().get("unit", ())
+            check_choice("LifeHistory.spawners, a unit of its parameters,", self.spawners, sexes)
+            found["mat"] = found["mat"] * Quant([one == self.spawners for one in sexes], unit=sexes)
         spawners = (found["mat"] * found["stock_wt"]).sum("age", "unit")
         for what, total in (
             ("maturity", spawners),
@@ -210,6 +222,21 @@ class LifeHistory(Record):
             harvest=fished.harvest * level,
         )
         return stock.replace(catch_n=stock.expected_catch_n(), landings_n=None, discards_n=None)
+
+    def history(
+        self, *, catch: Quant, ssb0: Quant | float, deviances: Quant | float = 1.0, name: str = ""
+    ) -> Stock:
+        """The stock in the years of `catch`, in tonnes, before which it was unfished."""
+        if not isinstance(catch, Quant) or not isinstance(catch.years, range):
+            raise FlrpyError("catch must be a Quant over consecutive years: Quant(t, year=...).")
+        if not varies_only_by(catch, YEAR, ITER):
+            raise FlrpyError("catch must be the total of each year. Sum over the rest.")
+        units.common(catch.units, "t")
+        lead = range(catch.years[0] - max(self.ages[0], 1), catch.years[0])
+        biol = self.biol(years=lead, ssb0=ssb0, name=name)
+        target = Target("catch", years=catch.years, value=catch)
+        found = project(biol, self.fleet(biol), target, deviances=deviances, average=1)
+        return found.stock().sel(year=catch.years)
 
     def biol(
         self,

@@ -14,7 +14,7 @@ from flrpy._checks import brief, check_choice, kind, number
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.movement import Kind
-from flrpy.model.future import recent
+from flrpy.model.future import in_any_years
 from flrpy.model.record import Record, check_range, first_cell, quants_in, throughout
 from flrpy.quant.axes import AREA, BLANK, DIMS, ITER, SEASON, YEAR, Axes, Labels, as_labels
 from flrpy.quant.noise import Noise
@@ -93,7 +93,9 @@ class Movement(Record):
 
     def _array(self, axes: Axes, average: int) -> Array:
         """By (age, year, unit, season, from, to, iter). Later years are like its last ones."""
-        rows = [_in_years(row, axes.labels[YEAR], average) for row in self._rows(axes.labels[AREA])]
+        rows = [
+            in_any_years(row, axes.labels[YEAR], average) for row in self._rows(axes.labels[AREA])
+        ]
         return np.stack(np.broadcast_arrays(*rows), axis=AREA)
 
     def _drawn(self, axes: Axes, years: Labels, noise: Noise) -> Self:
@@ -114,13 +116,6 @@ def _check_labels(quant: Quant, axes: Axes) -> None:
                 f"It has the {DIMS[axis]}s {listing(own)}, and the population {listing(theirs)}. "
                 "Give a value for each."
             )
-
-
-def _in_years(quant: Quant, years: Labels, average: int) -> Array:
-    if quant.shape[YEAR] == 1:
-        return quant.values
-    longer = np.concatenate([quant.values, recent(quant.values, average)], YEAR)
-    return longer[:, np.clip(np.array(years) - quant.years[0], 0, quant.shape[YEAR])]
 
 
 def _rates(given: Any) -> dict[str, Row]:
@@ -223,7 +218,7 @@ class Redistribution(Movement):
         usual = by_area(self.shares, tuple(self.shares), "its shares")
         seasons = Quant(1, year=years)._axes.put(SEASON, axes.labels[SEASON])
         own = usual._axes.without(YEAR).join(seasons)
-        expected = wrap(np.broadcast_to(_in_years(usual, years, average), own.shape), own)
+        expected = wrap(np.broadcast_to(in_any_years(usual, years, average), own.shape), own)
         counts = noise.multinomial(expected, size=self.sample_size, over="area")
         return self.replace(shares=counts / self.sample_size, sample_size=None)
 

@@ -13,6 +13,7 @@ from flrpy._errors import FlrpyError, listing, located, warn
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.roots import rising_root
+from flrpy.model.biol import weigh
 from flrpy.model.fleet import NUMBERS, WEIGHTS
 from flrpy.model.movement import as_shares, by_area, places
 from flrpy.model.record import iterations, like, quants_in
@@ -75,6 +76,31 @@ def _match_spawners(found: dict[str, Array], spawners: Array) -> None:
     if off.any():
         found["stock_wt"] = found["stock_wt"] * np.where(off, np.maximum(wanted, 1), 1)
         found["mat"] = np.where(off, np.minimum(wanted, 1), found["mat"])
+
+
+def as_biomass(stock: Stock) -> Stock:
+    """The stock as one age whose numbers are its biomass, so that it pools with any other."""
+    slots, mass = {}, stock.stock_n * stock.stock_wt
+    for part in ("catch", "landings", "discards"):
+        slots[f"{part}_n"] = getattr(stock, part)()
+    slots["stock_n"] = weigh(
+        stock.stock_n, stock.stock_wt.values, stock.stock_wt.units, mass.labels("iter")
+    )
+    for slot in ("m", "harvest", "mat", "m_spwn", "harvest_spwn"):
+        own = getattr(stock, slot)
+        mean = eq.ratio(
+            eq.total_weight(mass.values, own.values)[None], slots["stock_n"].values, 0.0
+        )
+        slots[slot] = like(own, mean, iterations([mass, own]))
+    slots |= dict.fromkeys(
+        ("stock_wt", *WEIGHTS), like(stock.m, np.ones((1, *stock.m.shape[1:ITER], 1)), (1,), "1")
+    )
+    relabelled = {name: one.relabel(age=1) for name, one in slots.items()}
+    whole = stock._with(**relabelled, fbar_ages=None, plus_group=False, target_missed=None)
+    spawners = _Part(whole, None).spawners()
+    wanted = stock.ssb().values[:, :, :, stock._spawn_index, None]
+    mat = whole.mat.values * eq.ratio(wanted, spawners, 1.0)
+    return whole._with(mat=like(whole.mat, mat, whole._axes.labels[ITER]))
 
 
 def check_alike(first: Stock, other: Stock) -> None:

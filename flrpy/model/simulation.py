@@ -1,6 +1,7 @@
 """Simulation: Biols and Fleets laid out in the engine's arrays, and read back from them."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -146,10 +147,13 @@ class Simulation:
         """Restore the one population's past F exactly: effort times selectivity rounds it."""
         self.system.populations[0].f[:, : self._first] = harvest.values[:, : self._first]
 
-    def fish(self, year: int, targets: Iterable[Target], *, shared: bool = False) -> None:
+    def fish(
+        self, year: int, targets: Iterable[Target], *, shared: bool = False, last: Any = ()
+    ) -> None:
         """Fish one year. A target does not apply in iterations where its level is missing.
 
-        Values for the same effort are refused, unless it is `shared`: it then stops at the first.
+        Values for the same effort are refused, unless it is `shared`. It then stops at the first,
+        or for the fleets named in `last`, at the last.
         """
         index = self.all_years.index(year)
         goals = []
@@ -157,13 +161,18 @@ class Simulation:
             if target._covers(year):
                 with located(f"{target._title()} in {year}"):
                     goals += self._goals(target, year)
-        goals = self._first_reached(goals) if shared else goals
+        if shared:
+            goals = self._in_turn(goals, {list(self.fleets).index(name) for name in last})
         with located(f"Targets in {year}"):
             self._check_conflicts([goal for goal in goals if goal.kind == "value"])
         self.missed[index] = step(self.system, index, goals)
 
-    def _first_reached(self, goals: list[Goal]) -> list[Goal]:
+    def _in_turn(self, goals: list[Goal], last: set[int]) -> list[Goal]:
+        """Of the values for some effort, the first stays a value and the others become bounds."""
         found: list[Goal] = []
+        limited = {
+            f for g in goals if g.quantity == "effort" and g.kind != "value" for f in g.fleets
+        }
         for goal in goals:
             rivals = [
                 one
@@ -174,9 +183,13 @@ class Simulation:
                 found.append(goal)
                 continue
             taken = np.any(np.broadcast_arrays(*(np.isfinite(one.level) for one in rivals)), 0)
-            bound: Kind = "min" if goal.quantity in BIOMASSES else "max"
-            found.append(attrs.evolve(goal, level=np.where(taken, np.nan, goal.level)))
-            found.append(attrs.evolve(goal, kind=bound, level=np.where(taken, goal.level, np.nan)))
+            bound: Kind = (
+                "min" if (goal.quantity in BIOMASSES) != (set(goal.fleets) <= last) else "max"
+            )
+            if not taken.all():
+                found.append(attrs.evolve(goal, level=np.where(taken, np.nan, goal.level)))
+            level, yields = np.where(taken, goal.level, np.nan), set(goal.fleets) <= limited
+            found.append(attrs.evolve(goal, kind=bound, level=level, yields=yields))
         return found
 
     def _clash(self, one: Goal, other: Goal) -> Array:
@@ -205,10 +218,10 @@ class Simulation:
             return first < own.spawn_season
         return bool(own.f_spwn[:, self.all_years.index(year), :, first].any())
 
-    def recorded(self, target: Target, year: int) -> Array:
-        """The target's quantity in a year that is already fished, by iteration."""
+    def recorded(self, target: Target, year: int, *, implied: bool = False) -> Array:
+        """The target's quantity in a year that is already fished, or as its effort `implied`."""
         goal = self.goal(target, "value", np.zeros(1))
-        return goal.recorded(self.system, self.all_years.index(year))
+        return goal.recorded(self.system, self.all_years.index(year), implied)
 
     def goal(self, target: Target, kind: Kind, level: Array) -> Goal:
         """A target's names as the engine's positions."""

@@ -1,17 +1,19 @@
 """Steps from a rule's Target to the advice, and from the advice to what is fished."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from flrpy._checks import choice, kind, number
 from flrpy._errors import FlrpyError
-from flrpy.dynamics.equations import ratio
-from flrpy.dynamics.year import BIOMASSES
+from flrpy.dynamics.year import BIOMASSES, CATCHES
+from flrpy.model.future import fill_gaps
+from flrpy.model.pieces import as_pieces
 from flrpy.model.priors import Parameter, parameter, worded
 from flrpy.model.record import require
 from flrpy.model.target import Target
+from flrpy.mse.units import check_apart
 from flrpy.mse.view import Outset, View
 from flrpy.quant.axes import YEAR
 from flrpy.quant.display import number as shown
@@ -35,19 +37,12 @@ class TAC:
     constant: bool = attrs.field(default=False, validator=kind(bool))
 
     def __call__(self, target: Target, view: View) -> Target:
-        forecast = view.forecast(target, recruits=self._recruits(view), average=self.average)
+        recruits = view._usual_recruits(self.skip_recruits)
+        forecast = view.forecast(target, recruits=recruits, average=self.average)
         quota = forecast.annual(self.quantity)
         if self.constant:
             quota = quota.sel(year=view.advice_years[0])
         return Target(self.quantity, years=view.advice_years, value=quota, stock=target.stock)
-
-    def _recruits(self, view: View) -> Quant:
-        last = view.data_year - self.skip_recruits
-        rec = view.stock.annual("rec").sel(year=slice(None, last))
-        with np.errstate(divide="ignore"):
-            total = np.nansum(np.log(rec.values), YEAR, keepdims=True)
-        mean = ratio(total, (rec.values >= 0).sum(YEAR, keepdims=True), np.nan)
-        return wrap(np.exp(mean), rec._axes.without(YEAR))
 
     def _check(self, outset: Outset) -> None:
         past, data_year = outset.past, outset.data_year
@@ -135,6 +130,35 @@ class ChangeLimit:
         after = "" if self.start is None else f", starting from {shown(self.start)}"
         allowed = " and ".join(limits) or "change freely"
         return f"Advice may {allowed} from year to year{always}{unless}{after}"
+
+
+@attrs.frozen(kw_only=True)
+class SplitBySurvey:
+    """Share a pooled quota among `parts`, in proportion to each one's latest value of an `index`.
+
+    The parts are populations' names or ManagementUnits: by default, the unit's own populations
+    (Johnson and Cox 2021, equation 13).
+    """
+
+    index: str = attrs.field(validator=kind(str))
+    parts: tuple[Any, ...] = attrs.field(default=(), converter=as_pieces)
+
+    def __call__(self, target: Target, view: View) -> list[Target]:
+        if target.quantity not in CATCHES or target.relative or target.value is None:
+            raise FlrpyError("SplitBySurvey shares out a quota. Put TAC() before it.")
+        parts = self.parts or view._populations
+        scopes = [view._part(part)[0] for part in parts]
+        check_apart(scopes)
+        series = [view.index(self.index, stock=part).with_units("") for part in parts]
+        latest = [wrap(fill_gaps(q.values, 1)[:, -1:], q._axes.without(YEAR)) for q in series]
+        total = sum(latest[1:], latest[0])
+        return [
+            scope.aimed(target._with(stock=None, area=None, value=target.value * own / total))
+            for scope, own in zip(scopes, latest, strict=True)
+        ]
+
+    def __str__(self) -> str:
+        return f"The quota is shared out as the survey {self.index} last found the fish"
 
 
 @attrs.frozen(kw_only=True)

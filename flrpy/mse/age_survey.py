@@ -104,7 +104,7 @@ class AgeSurvey(Monitor):
                     truths[name], self.areas, scope.mask(truths[name]) if gathers else 1
                 )
                 seen[name] = template._abundance(stock).with_units("") * catchability
-            return self._sampled(seen, _own(scope), noise)
+            return self._scheduled(self._sampled(seen, _own(scope), noise), past[0])
 
         values = read({name: ground.pasts[name].sel(year=past) for name in counted})
         return Series(template._with(index=values)._reaching(ground.future), read)

@@ -41,6 +41,17 @@ def by_iteration(results: Results, statistic: Any, period: Any, stock: str | Non
     return xr.DataArray(np.array(values), coords, list(coords))
 
 
+def ranks(results: Results, statistic: Any, best: str, period: Any) -> xr.DataArray:
+    check_choice("best", best, ("low", "high"))
+    own = results.sel(procedure=[k for k in results.procedures if k not in results._unranked])
+    stocks = list(next(results._each())[2].biols)
+    values = xr.concat([by_iteration(own, statistic, period, k) for k in stocks], "stock")
+    values = values.assign_coords(stock=stocks).transpose("procedure", ...)
+    signed = values.values * (1 if best == "low" else -1)
+    found = values.copy(data=[performance.rank_among(one, signed) for one in signed])
+    return found.transpose("om", "procedure", "stock", "iter")
+
+
 def _means(table: pd.DataFrame) -> pd.DataFrame:
     """A row for each om and procedure, and a column for each statistic, in their own order."""
     return table.set_index(["om", "procedure", "statistic"])["value"].unstack(sort=False)

@@ -1,6 +1,7 @@
 """Calling an estimator, and the two that look at the truth: only a `fit` that names it gets it."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -9,6 +10,7 @@ from flrpy._checks import brief, number
 from flrpy._errors import FlrpyError, listing
 from flrpy.assess.fit import Fit
 from flrpy.assess.method import hushed
+from flrpy.model.index import Index
 from flrpy.model.pieces import Piece, asked_for, check_piece
 from flrpy.model.stock import Stock
 from flrpy.quant.axes import ITER
@@ -75,14 +77,42 @@ def check_estimator(estimator: Any) -> None:
     check_piece("estimator", fit_of(estimator), "fit(stock, indices)", 2, **extras)
 
 
-def estimate(
-    estimator: Any, stock: Stock, indices: Any, *, truth: Stock, noise: Noise, previous: Fit | None
-) -> Fit:
+class Seen(NamedTuple):
+    """A unit's data up to some year, and the truth behind them."""
+
+    stock: Stock
+    indices: dict[str, Index]
+    truth: Stock
+
+
+def is_joint(estimator: Any) -> bool:
+    """Whether it fits several units at once: its arguments and its result are dicts by unit."""
+    return getattr(estimator, "joint", False) is True
+
+
+def estimate(estimator: Any, seen: Seen, noise: Noise, previous: Fit | None) -> Fit:
+    return _as_fit(_called(estimator, seen, noise, previous), noise)
+
+
+def estimate_together(
+    estimator: Any, seen: dict[str, Seen], noise: Noise, previous: dict[str, Fit] | None
+) -> dict[str, Fit]:
+    parts = (dict(zip(seen, part, strict=True)) for part in zip(*seen.values(), strict=True))
+    found = _called(estimator, parts, noise, previous)
+    if not isinstance(found, Mapping) or found.keys() != seen.keys():
+        raise FlrpyError(f"A joint estimator must return a Fit for each of {listing(seen)}.")
+    return {name: _as_fit(found[name], noise) for name in seen}
+
+
+def _called(estimator: Any, seen: Any, noise: Noise, previous: Any) -> Any:
     """Call any estimator, with the extras that it names."""
-    function = fit_of(estimator)
+    function, (stock, indices, truth) = fit_of(estimator), seen
+    extras = asked_for(function, truth=truth, noise=noise.named("estimator"), previous=previous)
     with hushed():
-        extras = asked_for(function, truth=truth, noise=noise, previous=previous)
-        found = function(stock, indices, **extras)
+        return function(stock, indices, **extras)
+
+
+def _as_fit(found: Any, noise: Noise) -> Fit:
     fit = Fit(stock=found) if isinstance(found, Stock) else found
     if not isinstance(fit, Fit):
         raise FlrpyError(f"The estimator must return a Fit or a Stock, not {brief(found)}.")

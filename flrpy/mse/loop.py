@@ -9,6 +9,7 @@ from flrpy._version import __version__
 from flrpy.model.pieces import noted
 from flrpy.model.record import iterations, quants_in
 from flrpy.mse.grid import Grid
+from flrpy.mse.omniscient import Omniscient
 from flrpy.mse.operating_model import OperatingModel, is_noisy
 from flrpy.mse.prior_model import PriorModel
 from flrpy.mse.procedure import Procedure, Team, as_team, facts_of
@@ -19,7 +20,12 @@ from flrpy.quant.noise import Noise
 
 Model = OperatingModel | PriorModel
 Models = Model | Mapping[str, Model]
-Procedures = Procedure | Grid | Mapping[str, Procedure | Grid | Sequence[Procedure]]
+Procedures = (
+    Procedure
+    | Grid
+    | Omniscient
+    | Mapping[str, Procedure | Grid | Omniscient | Sequence[Procedure]]
+)
 _USUAL_ITERS = 100
 _MOST_ITERS = 1_000_000
 
@@ -36,7 +42,8 @@ def evaluate(
 ) -> Results:
     """Run every procedure on every operating model for `years` years, all under the same noise.
 
-    A list of procedures in the dict acts together, each on its own management unit.
+    A list of procedures in the dict acts together, each on its own management unit. An
+    `Omniscient` in it is the yardstick for the others' catch loss.
     `iters` defaults to the number that the models have, or 100 if anything in them is random.
     `interim` is what is fished until the first advice applies: by default, the last Fbar.
     """
@@ -59,19 +66,20 @@ class Experiment:
         interim: Interim,
     ) -> None:
         named = expanded(procedures)[0]
-        every = [one for team in named.values() for one in team]
-        self.lag = min(one.management_lag for one in every)
+        every = [one for team in named.values() if isinstance(team, tuple) for one in team]
+        self.lag = min((one.management_lag for one in every), default=0)
         self.worlds = worlds(om, years, iters, seed, interim, [one.estimator for one in every])
         self.years, self.seed, self.interim = years, int(seed), interim
         self._check(named)
 
-    def _check(self, procedures: Mapping[str, Team]) -> dict[tuple[str, str], Any]:
+    def _check(self, procedures: Mapping[str, Any]) -> dict[tuple[str, str], Any]:
         """Refuse procedures that cannot run. Returns what is fished before each one's advice."""
         interims = {}
         for name, world in self.worlds.items():
             for label, procedure in procedures.items():
                 with located(f"Procedure {label!r} on operating model {name!r}"):
-                    interims[name, label] = world.check(procedure, self.interim)
+                    seer = isinstance(procedure, Omniscient)
+                    interims[name, label] = None if seer else world.check(procedure, self.interim)
         return interims
 
     def run(self, procedures: Procedures, *, progress: bool = False) -> Results:
@@ -86,16 +94,28 @@ class Experiment:
         ) as bar:
             for (name, label), plan in interims.items():
                 with noted(f"Procedure {label!r} on operating model {name!r}"):
-                    runs[name][label] = self.worlds[name].run(named[label], plan, bar.update)
+                    world, team = self.worlds[name], named[label]
+                    if isinstance(team, Omniscient):
+                        runs[name][label] = team._run(world)
+                        bar.update(self.years)
+                    else:
+                        runs[name][label] = world.run(team, plan, bar.update)
+        seers = [label for label, one in named.items() if isinstance(one, Omniscient)]
         return Results(
             histories={name: world.history for name, world in self.worlds.items()},
             runs=runs,
-            procedures={label: facts_of(team) for label, team in named.items()},
+            procedures={label: _facts(team) for label, team in named.items()},
+            yardsticks={name: own[seers[0]] for name, own in runs.items() if seers},
+            unranked=tuple(seers),
             grids=grids,
             lag=self.lag,
             seed=self.seed,
             version=__version__,
         )
+
+
+def _facts(team: Team | Omniscient) -> tuple[str, ...]:
+    return (str(team),) if isinstance(team, Omniscient) else facts_of(team)
 
 
 def worlds(
@@ -114,19 +134,23 @@ def worlds(
     return found
 
 
-def expanded(procedures: Procedures) -> tuple[dict[str, Team], dict[str, Any]]:
+def expanded(procedures: Procedures) -> tuple[dict[str, Any], dict[str, Any]]:
     """Every procedure by name, and the values of each grid."""
-    if isinstance(procedures, Procedure | Grid):
+    if isinstance(procedures, Procedure | Grid | Omniscient):
         procedures = {"grid" if isinstance(procedures, Grid) else "procedure": procedures}
-    named: dict[str, Team] = {}
+    named: dict[str, Any] = {}
     grids = {}
-    for name, one in _named("procedures", procedures, (Procedure, Grid), "", lists=True).items():
+    kinds = (Procedure, Grid, Omniscient)
+    for name, one in _named("procedures", procedures, kinds, "", lists=True).items():
         own = {name: one}
         if isinstance(one, Grid):
             own, grids[name] = one._expanded(name), one.values
         for label in own.keys() & named.keys():
             raise FlrpyError(f"Two procedures are called {label!r}. Rename one.")
-        named |= {key: as_team(team, f"procedures[{key!r}]") for key, team in own.items()}
+        for key, team in own.items():
+            named[key] = (
+                team if isinstance(team, Omniscient) else as_team(team, f"procedures[{key!r}]")
+            )
     return named, grids
 
 

@@ -1,10 +1,12 @@
 """Manager: one procedure at work. It estimates, decides and advises, and keeps the record."""
 
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
+from flrpy.assess.fit import Fit
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.year import BIOMASSES
 from flrpy.model.future import fill_gaps
@@ -12,13 +14,15 @@ from flrpy.model.pieces import adjust, name_of, noted
 from flrpy.model.simulation import Simulation
 from flrpy.model.stock import SERIES, Stock
 from flrpy.model.target import Target, as_targets
-from flrpy.mse.estimators import estimate, failed
+from flrpy.mse.estimators import Seen, estimate, estimate_together, failed, is_joint
 from flrpy.mse.observation import Observer, altered
-from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.plan import Key, Plan
 from flrpy.mse.procedure import Procedure
+from flrpy.mse.units import Scope
 from flrpy.mse.view import View
-from flrpy.quant.noise import Noise
+
+if TYPE_CHECKING:
+    from flrpy.mse.world import World
 
 # A status is a position in this tuple: the first step that failed in that year and iteration.
 STATUSES = ("ok", "estimator", "rule", "advice", "implementation")
@@ -29,28 +33,30 @@ PERCEIVED = ("ssb", "fbar", "rec")
 class Manager:
     def __init__(
         self,
-        om: OperatingModel,
+        world: "World",
         procedure: Procedure,
         observer: Observer,
-        noise: Noise,
         interim: Plan,
         interim_quotas: set[str],
     ) -> None:
+        self.world, om, noise = world, world.om, observer.scope.own(world.noise)
+        self._parts: dict[Scope, Observer] = {}
         self.interim_quotas, self.unadvised = interim_quotas, np.ones(len(noise.iters), bool)
         self.om, self.procedure, self.observer, self.noise = om, procedure, observer, noise
         self.run: Simulation = observer.run
-        self.advice, self.fit, self.first_advice = interim, None, True
+        self.advice, self.first_advice = interim, True
+        self.fit: Fit | None = None
         self.decisions: dict[tuple[str, Key], Array] = {}
         self.status = np.zeros((len(self.run.years), len(noise.iters)))
         self.perceived_years = range(self.run.years[0] - procedure.data_lag, self.run.years[-1] + 1)
         shape = (len(self.perceived_years), len(noise.iters))
         self.perceived = {name: np.full(shape, np.nan) for name in PERCEIVED}
 
-    def advise(self, first: int) -> list[Target]:
+    def advise(self, first: int, seen: Seen, fit: Fit | None) -> list[Target]:
         """What is to be fished in the advice period that starts in `first`."""
         years = range(first, first + self.procedure.interval)
         status = np.zeros(len(self.noise.iters))
-        view = self._look(years, status)
+        view = self._view(years, seen, fit, status)
         plan = self._decide(view, status)
         repeat = self.advice.repeated(years)
         if status.any():
@@ -65,43 +71,59 @@ class Manager:
         self.status[first - self.run.years[0] :][: len(years)] = status
         return plan.targets()
 
-    def _look(self, years: range, status: Array) -> View:
-        year = years[0] - self.procedure.management_lag
-        data_year = year - self.procedure.data_lag
-        truth = self.observer.truth(data_year)
-        stock, indices = self.observer.data(truth)
-        with noted(f"Step: observation, in {year}"):
-            stock, indices = altered(self.om.observation, stock, indices, truth, self.noise)
+    def _year(self, first: int) -> int:
+        """When the advice that starts in `first` is made."""
+        return first - self.procedure.management_lag
+
+    def look(self, first: int, observer: Observer | None = None) -> Seen:
+        observer = observer or self.observer
+        truth = observer.truth(self._year(first) - self.procedure.data_lag)
+        noise = observer.scope.own(self.world.noise)
+        with noted(f"Step: observation, in {self._year(first)}"):
+            return Seen(*altered(self.om.observation, *observer.data(truth), truth, noise), truth)
+
+    def _part(self, first: int, unit: Any) -> tuple[Scope, Seen]:
+        """The data on a population or unit other than its own."""
+        sources = self.world.sources(unit)
+        if sources.scope not in self._parts:
+            self._parts[sources.scope] = Observer(self.run, sources)
+        return sources.scope, self.look(first, self._parts[sources.scope])
+
+    def _view(self, years: range, seen: Seen, fit: Fit | None, status: Array) -> View:
+        year, scope = self._year(years[0]), self.observer.scope
         if self.procedure.estimator is not None:
             with noted(f"Step: estimator, in {year}"):
-                stock = self._estimate(stock, indices, truth, status)
+                self.fit = fit or estimate(self.procedure.estimator, seen, self.noise, self.fit)
+                self._perceive(self.fit, seen.truth, status)
         return View(
             year=year,
-            data_year=data_year,
+            data_year=year - self.procedure.data_lag,
             advice_years=years,
             first_year=self.run.years[0],
             first_advice=self.first_advice,
-            stock=stock,
-            indices=indices,
+            stock=seen.stock if self.fit is None else self.fit.stock,
+            indices=seen.indices,
             fit=self.fit,
             noise=self.noise.named("procedure"),
             previous=self._previous,
-            area=self._aimed(Target("catch", value=0)).area if self.observer.scope.pooled else None,
+            area=self._aimed(Target("catch", value=0)).area if scope.pooled else None,
+            populations=scope.populations,
+            part=partial(self._part, years[0]),
         )
 
-    def _estimate(self, stock: Stock, indices: Any, truth: Stock, status: Array) -> Stock:
-        year, noise = truth.years[-1], self.noise.named("estimator")
-        method = self.procedure.estimator
-        fit = estimate(method, stock, indices, truth=truth, noise=noise, previous=self.fit)
+    def _perceive(self, fit: Fit, truth: Stock, status: Array) -> None:
+        year = truth.years[-1]
         _flag(status, failed(fit, year), "estimator")
         last = fit.stock.sel(year=year)
         for name, table in self.perceived.items():
-            if name == "rec" and len(last.ages) == 1 < len(truth.ages):
+            if (
+                name == "rec"
+                and len(last.ages) == 1
+                and (len(truth.ages) > 1 or self.observer.scope.lumped)
+            ):
                 continue  # A production model knows no recruits.
             value = last.annual(name).values.ravel()
             table[year - self.perceived_years[0]] = np.where(status > 0, np.nan, value)
-        self.fit = fit  # type: ignore[assignment]
-        return fit.stock
 
     def _decide(self, view: View, status: Array) -> Plan:
         with noted(f"Step: rule, in {view.year}"):
@@ -202,6 +224,21 @@ class Manager:
                 self.decisions[step, key] = np.full(self.status.shape, np.nan)
             rows = self.decisions[step, key][start:][: len(table)]
             rows[:] = table[: len(rows)]
+
+
+def advise_all(managers: list[Manager], first: int) -> list[list[Target]]:
+    """Each manager's advice. Those with the same joint estimator are assessed in one fit."""
+    seen = {one: one.look(first) for one in managers}
+    fits: dict[Manager, Fit] = {}
+    for manager in managers:
+        if manager not in fits and is_joint(method := manager.procedure.estimator):
+            own = {m.observer.scope.name: m for m in managers if m.procedure.estimator == method}
+            previous = {name: m.fit for name, m in own.items() if m.fit is not None} or None
+            with noted(f"Step: estimator, in {manager._year(first)}"):
+                data = {name: seen[m] for name, m in own.items()}
+                found = estimate_together(method, data, manager.world.noise, previous)
+            fits |= {m: found[name] for name, m in own.items()}
+    return [one.advise(first, seen[one], fits.get(one)) for one in managers]
 
 
 def _flag(status: Array, fails: Array, step: str) -> None:

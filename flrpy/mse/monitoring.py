@@ -69,6 +69,17 @@ def concerns(stock: str | None, scope: Scope) -> bool:
     return stock is None or stock in ([scope.principal] if scope.principal else scope.populations)
 
 
+def scheduled(values: Quant, first: int, every: int, until: int | None) -> Quant:
+    """The values in the years when a survey is done, and NaN in the others."""
+    if until is not None and until < first:
+        raise FlrpyError(f"until is {until}, before its first year, {first}. Make it later.")
+    done = [
+        first <= y <= (y if until is None else until) and not (y - first) % every
+        for y in values.years
+    ]
+    return values if all(done) else values.where(Quant(done, year=values.years))
+
+
 def distorted(abundance: Quant, usual: Quant, power: Any, drift: Any, last: int) -> Quant:
     """What an index follows when it is hyperstable about `usual`, and drifts from year `last`."""
     if (as_quant(power).values != 1).any():
@@ -97,6 +108,12 @@ class Monitor(Record):
     stock: str | None = attrs.field(default=None, validator=kind(str, optional=True))
     since: int | None = attrs.field(default=None, validator=number(whole=True, optional=True))
     history: Quant | None = attrs.field(default=None, validator=kind(Quant, optional=True))
+    # It is done in `since` and then every `every` years, up to `until`.
+    every: int = attrs.field(default=1, validator=number(least=1, whole=True))
+    until: int | None = attrs.field(default=None, validator=number(whole=True, optional=True))
+
+    def _scheduled(self, values: Quant, first: int) -> Quant:
+        return scheduled(values, first, self.every, self.until)
 
     def _concerns(self, scope: Scope) -> bool:
         return concerns(self.stock, scope)
@@ -113,7 +130,11 @@ class Monitor(Record):
         past = weighted(in_years(whole, self._past_years(whole)), None, mask)
         if ground.scope.areas is not None:
             ground = ground._replace(noise=ground.noise.named(str(ground.scope.areas)))
-        read = self._reader(past, ground, range(past.years[0], ground.future[-1] + 1))
+        always = self._reader(past, ground, range(past.years[0], ground.future[-1] + 1))
+
+        def read(truth: Stock) -> Quant:
+            return self._scheduled(always(truth), past.years[0])
+
         index = self._index(past, read)._reaching(ground.future)
         return Series(index, lambda truths: read(weighted(truths[name], None, mask)))
 

@@ -1,11 +1,12 @@
 """OperatingModel: the simulated truth, and how imperfectly it is seen and controlled."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, Self
 
 import attrs
 import numpy as np
+import xarray as xr
 
 from flrpy._checks import brief, check_choice, check_kind, check_number, number
 from flrpy._errors import FlrpyError, listing, located, warn
@@ -13,7 +14,6 @@ from flrpy.model.biol import Biol
 from flrpy.model.deviances import Deviances, Lognormal
 from flrpy.model.fleet import Fleet
 from flrpy.model.index import Index
-from flrpy.model.mixing import unmix
 from flrpy.model.movement import Movement
 from flrpy.model.pieces import Piece, as_pieces, check_piece, describe, name_of
 from flrpy.model.priors import Parameter, drawn, is_prior, parameter, priors_in, worded
@@ -22,11 +22,13 @@ from flrpy.model.readiness import check_ready, joined_up, last_known_year
 from flrpy.model.record import Record, by_name, check_range
 from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
-from flrpy.mse.age_survey import AgeSurvey
+from flrpy.mse import assembly
+from flrpy.mse.behaviour import FleetBehaviour, behaviours
 from flrpy.mse.hindsight import replayed
 from flrpy.mse.misreporting import Misreporting
 from flrpy.mse.monitoring import Monitor
 from flrpy.mse.survey import Survey
+from flrpy.mse.yields import Fishery
 from flrpy.quant.axes import AGE, ITER
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, varies_only_by
@@ -72,34 +74,21 @@ def check_pieces(model: Any) -> None:
         check_kind("misreporting", piece, Misreporting)
 
 
-def _with_effort(
-    biol: Biol, fleet: Fleet, effort: Quant, last: int, average: int
-) -> tuple[Biol, Fleet]:
-    """Enough years under the new effort that all later ones, being their mean, have it too."""
-    with located("effort"):
-        check_range(pattern := as_quant(effort).with_units(""))
-        for dim, own in pattern._axes.given().items():
-            if dim not in ("season", "area") or own != fleet.effort.labels(dim):
-                raise FlrpyError("It needs the stock's own areas or seasons, in their order.")
-    fleet = fleet.extend(last + average, average=average)
-    ahead = Quant([year > last for year in fleet.years], year=fleet.years)
-    changed = fleet.replace(effort=fleet.effort * pattern.where(ahead, 1))
-    return biol.extend(last + average, average=average), changed
-
-
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
 class OperatingModel(Record):
     """Populations and the fleets that fish them. The future starts after their last known numbers.
 
     - `deviances`: of recruitment; a Quant, `Lognormal`, `Resampled` or a function. By default
       lognormal, with the SD and autocorrelation of the fitted curve's residuals.
-    - `surveys`: any of `Survey`, `AgeSurvey`, `CPUE`, `MeanLength` and `LengthComposition`.
+    - `surveys`: any of `Survey`, `AgeSurvey`, `BiomassSurvey`, `CPUE`, `MeanLength` and
+      `LengthComposition`.
     - `variation`: in future selectivity and biology; `Fluctuation`, `PastYears` or functions.
     - `misreporting`: one `Misreporting` or several, whose effects multiply.
     - `catch_sd`: lognormal error on future catches at age, as observed. `catch_total_sd` is one
       error on all ages together, and `catch_sample_size` takes the ages from a multinomial sample.
     - `observation`: a function `(stock, indices) -> (stock, indices)` that alters the data further.
     - `implementation`: a step from the advice to what is fished, such as `Implementation`.
+    - `behaviour`: how fleets use their quotas; a `FleetBehaviour`, or a dict of them by fleet.
     - `blim`, `bmsy`, `fmsy`: what performance is judged against. By default the lowest past SSB,
       the equilibrium SSB at `fmsy`, and the F with this model's highest equilibrium yield.
 
@@ -128,6 +117,7 @@ class OperatingModel(Record):
     catch_sample_size: int | None = attrs.field(
         default=None, validator=number(least=1, most=10**9, whole=True, optional=True)
     )
+    behaviour: FleetBehaviour | Mapping[str, FleetBehaviour] | None = None
 
     def __attrs_post_init__(self) -> None:
         self._set(fleets=joined_up(self.biols, self.fleets))
@@ -135,7 +125,7 @@ class OperatingModel(Record):
         check_ready(self.biols, self.fleets, range(first, first + 1), self.average, self.max_f)
         for name, survey in self.surveys.items():
             with located(f"Survey {name!r}"):
-                if isinstance(survey, AgeSurvey) and survey.stock is None:
+                if hasattr(survey, "_check") and survey.stock is None:
                     survey._check(self.biols)
                     continue
                 stock = the_one("stock", survey.stock, self.biols)
@@ -143,6 +133,7 @@ class OperatingModel(Record):
                     survey.index._with(sel_pattern=None)._abundance(self._past(stock))
         self._check_settings()
         check_pieces(self)
+        behaviours(self.behaviour, self.fleets)
         for piece in (*self.variation, *self.misreporting):
             if (named := getattr(piece, "stock", None)) is not None:
                 check_choice(f"{name_of(piece)}.stock", named, self.biols)
@@ -227,7 +218,7 @@ class OperatingModel(Record):
             biol = biol.replace(movement=movement, recruit_shares=recruit_shares)
         if effort is not None:
             check_number("replay", last := replay or past.years[-1] + 1, whole=True)
-            biol, fleet = _with_effort(biol, fleet, effort, last - 1, average)
+            biol, fleet = assembly.with_effort(biol, fleet, effort, last - 1, average)
         if replay is not None:
             years, residuals = replayed(past, recruitment, replay, max_f)
             biol = biol._with(n=biol.n.put(np.nan, year=slice(replay, None)))
@@ -260,20 +251,37 @@ class OperatingModel(Record):
         stocks: Sequence[Stock] | Mapping[str, Stock],
         recruitment: StockRecruit | str | Mapping[str, StockRecruit | str],
         *,
-        availability: Mapping[str, Mapping[str, Any]],
+        fleets: Fleet | Sequence[Fleet] | Mapping[str, Fleet] | None = None,
+        availability: Mapping[str, Mapping[str, Any]] | None = None,
         least: float | None = None,
         **fields: Any,
     ) -> Self:
-        """Take as the truth the populations that `unmix` finds behind some assessed stocks.
+        """Take several assessed stocks as the truth. Other fields may follow.
 
-        `recruitment` is a curve or a model to fit, or a dict of them. Other fields may follow.
+        `fleets` come from `Fleet.from_stocks`; by default, one fleet catches all the stocks. Or,
+        with `availability`, the truth is the populations that `unmix` finds behind them.
+        `recruitment` is a curve or a model to fit, or a dict of them.
         """
-        mixed, biols = unmix(stocks, availability, least=least), []
-        for name, curve in for_each("recruitment", recruitment, mixed.biols, None).items():
-            if isinstance(curve, str):
-                curve = StockRecruit.fit(mixed.stock(name), curve)
-            biols.append(mixed.biols[name].replace(recruitment=curve))
-        return cls(biols=biols, fleets=mixed.fleets, **fields)
+        biols, found = assembly.from_stocks(
+            stocks, recruitment, fleets, availability, least, fields.get("average", 3)
+        )
+        return cls(biols=biols, fleets=found, **fields)
+
+    def equilibrium(
+        self, *, fleets: Any = None, times: Iterable[float] | None = None
+    ) -> xr.Dataset:
+        """The lasting yield, ssb, fbar and harvest_rate of each stock, against effort.
+
+        Effort is `times` the usual in the `fleets` named, or in all. With prices, each fleet has
+        its revenue and profit too.
+        """
+        return Fishery(self).curves(fleets, times)
+
+    def reference_points(self) -> xr.Dataset:
+        """The same at each `point`: "stock msy", where each stock alone yields most, "fishery msy",
+        the fleets' efforts that yield most in all, and with prices "fishery mey", the most profit.
+        """
+        return Fishery(self).points()
 
     @property
     def first_year(self) -> int:
@@ -286,6 +294,12 @@ class OperatingModel(Record):
 
     def _past(self, name: str) -> Stock:
         return self.stock(name).sel(year=slice(None, self.first_year - 1))
+
+    def _latest(self, name: str, last: int) -> Stock:
+        """A stock up to the year whose biology and fishing stand for those of a run to `last`."""
+        stock = self.stock(name)
+        last = min(max(last, self.first_year + self.average - 1), stock.years[-1])
+        return stock.sel(year=slice(None, last))
 
     def _deviances(self) -> dict[str, Deviances]:
         found = for_each("deviances", self.deviances, self.biols, None)
@@ -349,6 +363,8 @@ class OperatingModel(Record):
         notes |= {f"Survey {name}": str(survey) for name, survey in self.surveys.items()}
         if self.observation is not None:
             notes["Further observation error"] = describe(self.observation)
+        for name, one in behaviours(self.behaviour, self.fleets).items():
+            notes[f"Fleet {name}"] = str(one)
         exact = self.implementation is None
         notes["Implementation"] = (
             "advice is followed exactly" if exact else describe(self.implementation)

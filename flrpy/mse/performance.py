@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from flrpy.mse.results import Results
 
 PRECAUTIONARY = 0.05  # The highest risk of type 3 that ICES accepts.
+_NEEDS = {"choke": "a FleetBehaviour", "revenue": "prices", "profit": "prices"}
+_NEEDS |= dict.fromkeys(("best_catch", "_rivals"), "an Omniscient beside other procedures")
 _SAME = 1e-9  # Fishing at Fmsy itself must not count as overfishing through rounding.
 
 
@@ -32,6 +35,10 @@ class Outcome:
     `quota` is the advice on catch or landings, or else the catch as seen. `previous_catch`
     and `previous_quota` are from a year earlier. `failed` and `missed` are 1 where a step failed or
     the target could not be met. The reference points are by iteration.
+
+    The rest are None unless the run has what they need. With a `FleetBehaviour`, `choke` is 1 where
+    this stock's quota stopped a fleet. With prices, `revenue` is this stock's, and `profit` is all
+    the fleets'. With an `Omniscient`, `best_catch` is its catch.
     """
 
     rec: Quant
@@ -51,6 +58,32 @@ class Outcome:
     fmsy: Quant
     msy: Quant
     ssb0: Quant
+    choke: Any = None
+    revenue: Any = None
+    profit: Any = None
+    best_catch: Any = None
+    _rivals: Any = None  # Gives the catch loss of each ranked procedure, if this is one of them.
+
+
+def rank_among(own: np.ndarray, every: np.ndarray) -> np.ndarray:
+    """From 1 for the lowest along the first axis of `every`. Ties share their ranks."""
+    found = (every < own).sum(0) + ((every == own).sum(0) + 1) / 2
+    return np.where(np.isnan(every).any(0), np.nan, found)
+
+
+def _catch_loss(catch: Quant, best: Quant) -> Quant:
+    """Johnson and Cox (2021), equation 19."""
+    return abs(catch - best).sum("year")
+
+
+def _loss_rank(o: Outcome) -> Quant:
+    own = _catch_loss(o.catch, o.best_catch)
+    return wrap(rank_among(own.values, o._rivals(o.catch.years)), own._axes)
+
+
+def _uptake(o: Outcome) -> Quant:
+    caught, allowed = (one.sum("year") for one in (o.catch, o.quota))
+    return wrap(ratio(caught.values, allowed.values, 1.0), caught._axes)
 
 
 def _catch_variation(o: Outcome) -> Quant:
@@ -88,6 +121,7 @@ class Statistic(NamedTuple):
     label: str
     meaning: str = ""
     share: bool = False  # Whether it reads best as a percentage.
+    needs: str = "catch"  # The field of an Outcome without which it is left out.
 
 
 STATISTICS = {
@@ -162,17 +196,50 @@ STATISTICS = {
         "as when a quota exceeds what can be caught.",
         True,
     ),
+    "uptake": Statistic(
+        _uptake, "Quota uptake", "The catch as a share of the quota.", True, "choke"
+    ),
+    "choke": Statistic(
+        lambda o: o.choke,
+        "Choke",
+        "The share of years in which this stock's quota stopped a fleet.",
+        True,
+        "choke",
+    ),
+    "revenue": Statistic(lambda o: o.revenue, "Mean revenue", needs="revenue"),
+    "profit": Statistic(lambda o: o.profit, "Mean profit of all fleets", needs="profit"),
+    "catch_loss": Statistic(
+        lambda o: _catch_loss(o.catch, o.best_catch),
+        "Catch loss",
+        "The summed gaps between the catch and that of a manager who knows the future.",
+        needs="best_catch",
+    ),
+    "loss_rank": Statistic(_loss_rank, "Rank by catch loss", needs="_rivals"),
 }
 # Those that count iterations or years, and so move in steps.
-CHANCES = [k for k, one in STATISTICS.items() if one.share and k not in ("catch_variation", "aav")]
+CHANCES = [
+    k
+    for k, one in STATISTICS.items()
+    if one.share and k not in ("catch_variation", "aav", "uptake")
+]
 BEST_HIGH = (
     "catch", "landings", "quota", "ssb", "ssb_bmsy", "final_ssb", "lowest_ssb", "final_depletion",
-    "final_ssb_bmsy", "kobe_green",
+    "final_ssb_bmsy", "kobe_green", "uptake", "revenue", "profit",
 )  # fmt: skip
-BEST_LOW = ("catch_variation", "aav", "risk1", "risk2", "risk3", "kobe_red", "closures")
+BEST_LOW = (
+    "catch_variation",
+    "aav",
+    "risk1",
+    "risk2",
+    "risk3",
+    "kobe_red",
+    "closures",
+    "catch_loss",
+    "loss_rank",
+)
 HEADLINE = (
     "catch", "catch_variation", "risk3", "ssb_bmsy", "f_fmsy", "kobe_green",
-    "closures", "failures", "missed",
+    "uptake", "choke", "catch_loss", "closures", "failures", "missed",
 )  # fmt: skip
 
 
@@ -187,6 +254,8 @@ def table(
     rows = []
     for labels, outcome in _outcomes(results, periods, only):
         for name, function in functions.items():
+            if name in STATISTICS and getattr(outcome, STATISTICS[name].needs) is None:
+                continue
             with noted(f"Statistic {name!r}"), located(f"Statistic {name!r}"):
                 rows.append(
                     labels | {"statistic": name} | _summarise(function(outcome), results.iters)
@@ -206,11 +275,16 @@ def by_iteration(
     results: Results, statistic: Any, period: Any, stock: str | None
 ) -> dict[tuple[str, str], np.ndarray]:
     """One statistic's values, by operating model and procedure."""
-    function, found = function_of(statistic), {}
-    for labels, outcome in _outcomes(results, *one_period(period)):
-        if labels["stock"] == the_one("stock", stock, results._histories[labels["om"]].biols):
-            with located("statistic"):
-                found[labels["om"], labels["procedure"]] = _values(function(outcome))
+    function, found, wanting = function_of(statistic), {}, True
+    needs = STATISTICS[statistic].needs if isinstance(statistic, str) else "catch"
+    for labels, outcome in _outcomes(results, *one_period(period), stock, every=False):
+        key = labels["om"], labels["procedure"]
+        with located("statistic"):
+            known = getattr(outcome, needs) is not None
+            found[key] = _values(function(outcome)) if known else np.full(1, np.nan)
+            wanting = wanting and not known
+    if wanting:
+        raise FlrpyError(f"{statistic!r} needs {_NEEDS[needs]}, and these results have none.")
     return found
 
 
@@ -235,14 +309,26 @@ def check_statistics(own: Any) -> None:
 
 
 def _outcomes(
-    results: Results, periods: Any, only: str | None = None
+    results: Results, periods: Any, only: str | None, chosen: str | None = None, every: bool = True
 ) -> Iterator[tuple[dict[str, Any], Outcome]]:
+    """Those of `every` stock, or else of the one `chosen`."""
+
+    @functools.cache
+    def best(om: str, stock: str) -> Quant:
+        return results._yardsticks[om].annual("catch", stock)
+
+    @functools.cache
+    def losses(om: str, stock: str, years: range) -> np.ndarray:
+        runs = [run for name, run in results._runs[om].items() if name not in results._unranked]
+        catches = [run.annual("catch", stock).sel(year=years) for run in runs]
+        return np.array([_catch_loss(c, best(om, stock).sel(year=years)).values for c in catches])
+
     for om, procedure, run in results._each():
         spans = spans_of(periods, run.status.years, results._first_advice(om))
         if only is not None:
             check_choice("period", only, spans)
             spans = {only: spans[only]}
-        for stock in run.biols:
+        for stock in run.biols if every else [the_one("stock", chosen, run.biols)]:
             series, points = (
                 results._annual(om, procedure, stock),
                 results.reference_points(om=om, stock=stock),
@@ -253,7 +339,13 @@ def _outcomes(
             for name in ("catch", "quota"):
                 later = [year + 1 for year in series[name].years]
                 series[f"previous_{name}"] = series[name].relabel(year=later)
-            series |= {"failed": run.failed(stock), "missed": run.target_missed}
+            series |= {"failed": run.failed(stock), "missed": run.target_missed} | run.of_fleets(
+                stock
+            )
+            if om in results._yardsticks:
+                series["best_catch"] = best(om, stock)
+                if procedure not in results._unranked:
+                    points |= {"rivals": functools.partial(losses, om, stock)}  # type: ignore[dict-item]
             for period, (start, end) in spans.items():
                 within = {name: one.sel(year=slice(start, end)) for name, one in series.items()}
                 labels = {"om": om, "procedure": procedure, "stock": stock, "period": period}

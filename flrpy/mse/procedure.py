@@ -9,9 +9,15 @@ from flrpy._errors import FlrpyError
 from flrpy.model.closure import Closure
 from flrpy.model.pieces import Piece, as_pieces, check_piece, describe, name_of
 from flrpy.model.record import Record
-from flrpy.mse.estimators import check_estimator
+from flrpy.mse.estimators import check_estimator, is_joint
 from flrpy.mse.units import ManagementUnit
 from flrpy.quant.quant import Quant
+
+
+def _units(given: Any) -> Any:
+    if isinstance(given, list | tuple) and not given:
+        raise FlrpyError("stock is an empty list. Name what the procedure manages.")
+    return tuple(given) if isinstance(given, list) else given
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -25,6 +31,7 @@ class Procedure(Record):
       y + `management_lag`.
     - `fallback`: a rule for the iterations in which a step fails. By default, the last advice.
     - `stock`: the population that it manages, where there are several, or a `ManagementUnit`.
+      A list of them are each managed in this way.
     - `closures`: areas or seasons that it closes.
     """
 
@@ -35,7 +42,7 @@ class Procedure(Record):
     management_lag: int = attrs.field(default=1, validator=number(least=0, whole=True))
     interval: int = attrs.field(default=1, validator=number(least=1, most=1000, whole=True))
     fallback: Piece | None = None
-    stock: str | ManagementUnit | None = None
+    stock: Any = attrs.field(default=None, converter=_units)
     closures: tuple[Closure, ...] = attrs.field(default=(), converter=as_pieces)
 
     def __attrs_post_init__(self) -> None:
@@ -48,8 +55,9 @@ class Procedure(Record):
             check_estimator(self.estimator)
         for closure in self.closures:
             check_kind("Each of closures", closure, Closure)
-        if not isinstance(self.stock, ManagementUnit | None):
-            check_kind("stock, unless it is a ManagementUnit,", self.stock, str)
+        for unit in as_pieces(self.stock):
+            if not isinstance(unit, ManagementUnit):
+                check_kind("stock, unless it is a ManagementUnit,", unit, str)
         for piece in self._pieces():
             if self.estimator is None and getattr(piece, "needs_estimator", False):
                 raise FlrpyError(
@@ -92,6 +100,10 @@ def as_team(given: Any, what: str) -> Team:
         raise FlrpyError(
             f"{what} must be a Procedure, or a list with one for each unit, not {brief(given)}."
         )
+    team = tuple(one._with(stock=unit) for one in team for unit in as_pieces(one.stock) or [None])
+    for joint in (one for one in team if is_joint(one.estimator)):
+        if len({(p.data_lag, p.interval) for p in team if p.estimator == joint.estimator}) > 1:
+            raise FlrpyError(f"Units of {what} that share a fit need one data_lag and interval.")
     if len({one.management_lag for one in team}) > 1:
         raise FlrpyError(
             f"The units of {what} share their interim, so they need one management_lag."
@@ -100,9 +112,11 @@ def as_team(given: Any, what: str) -> Team:
 
 
 def facts_of(team: Team) -> tuple[str, ...]:
-    facts = []
+    """Units that are managed alike are described once."""
+    units: dict[tuple[str, ...], list[str]] = {}
     for one in team:
-        if isinstance(one.stock, ManagementUnit) or len(team) > 1:
-            facts.append(f"For {one.stock}")
-        facts += one._facts()
-    return tuple(facts)
+        units.setdefault(tuple(one._facts()), []).append(str(one.stock))
+    named = len(team) > 1 or isinstance(team[0].stock, ManagementUnit)
+    return tuple(
+        x for facts, own in units.items() for x in [f"For {'; '.join(own)}"] * named + [*facts]
+    )

@@ -54,6 +54,8 @@ class Results(Record):
     grids: dict[str, dict[str, tuple[Any, ...]]] = attrs.field(factory=dict)
     tunings: dict[str, Tuning] = attrs.field(factory=dict)
     _lag: int | None = None  # The usual periods start with the earliest advice of the whole study.
+    _yardsticks: dict[str, Run] = attrs.field(factory=dict)  # By om: the omniscient manager's run.
+    _unranked: tuple[str, ...] = ()
 
     @property
     def operating_models(self) -> tuple[str, ...]:
@@ -109,6 +111,14 @@ class Results(Record):
             raise FlrpyError("That procedure has no management units. See results.series().")
         return tables.by_unit(units)
 
+    def fishery(self, procedure: str | None = None, *, om: str | None = None) -> xr.Dataset:
+        """By fleet, stock, year and iter: effort, catch, and with prices, revenue and profit.
+
+        Under a `FleetBehaviour` it adds each fleet's `quota`, its `uptake` of that, and in `choke`
+        the name of the stock whose quota stopped it, or "" if none did.
+        """
+        return tables.by_fleet(self._find(procedure, om)[1])
+
     def reference_points(
         self, *, om: str | None = None, stock: str | None = None
     ) -> dict[str, Quant]:
@@ -135,6 +145,7 @@ class Results(Record):
             histories={key: self._histories[key] for key in models},
             runs={key: {name: self._runs[key][name] for name in names} for key in models},
             procedures={name: self.procedures[name] for name in names},
+            yardsticks={key: one for key, one in self._yardsticks.items() if key in models},
             grids={k: v for k, v in self.grids.items() if set(cells(k, v)) <= set(names)},
             tunings={name: one for name, one in self.tunings.items() if name in names},
         )
@@ -146,6 +157,7 @@ class Results(Record):
 
     def _units(self, om: str, stock: str, statistic: str) -> str:
         name = {"quota": "catch", "final_ssb": "ssb", "lowest_ssb": "ssb"}.get(statistic, statistic)
+        name = name.removesuffix("_loss")
         weighed = name in ("catch", "landings", "ssb")
         return self._histories[om]._series[stock][name].units if weighed else ""
 
@@ -228,6 +240,15 @@ class Results(Record):
     ) -> xr.DataArray:
         """A statistic, by its name or as a function of an `Outcome`, by om, procedure and iter."""
         return comparison.by_iteration(self, statistic, period, stock)
+
+    def ranks(
+        self, statistic: Statistic = "catch_loss", *, best: str = "low", period: Period = "all"
+    ) -> xr.DataArray:
+        """Each procedure's rank by a statistic, from 1, within each om, stock and iteration.
+
+        The `best` value is "low" or "high". Ties share their ranks. An `Omniscient` is left out.
+        """
+        return comparison.ranks(self, statistic, best, period)
 
     def grid(
         self,

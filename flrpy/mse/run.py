@@ -22,6 +22,7 @@ from flrpy.quant.axes import ITER
 from flrpy.quant.quant import Quant, as_quant, by_iteration, by_year, spread, wrap
 
 if TYPE_CHECKING:
+    from flrpy.model.simulation import Simulation
     from flrpy.mse.manager import Manager
     from flrpy.mse.operating_model import OperatingModel
 
@@ -67,16 +68,16 @@ class History(Record):
 
 def _reference(om: OperatingModel, name: str, last: int) -> dict[str, Quant]:
     """Worked out for each run from the latest biology that it uses, so they cannot go stale."""
-    stock, sr = om.stock(name), om.biols[name].recruitment
+    stock, sr = om._latest(name, last), om.biols[name].recruitment
     assert sr is not None
-    last = max(last, om.first_year + om.average - 1)
-    stock = stock.sel(year=slice(None, min(last, stock.years[-1])))
     ssb = om._past(name).annual("ssb")
     given = {k: for_each(k, getattr(om, k), om.biols, None)[name] for k in ("blim", "bmsy", "fmsy")}
     set_points = {k: as_quant(value) for k, value in given.items() if value is not None}
     found = dict.fromkeys(("fmsy", "bmsy", "msy", "ssb0"), np.full(1, np.nan))
     if (stock.fbar().values > 0).any(tuple(range(ITER))).all():
-        model = reference.equilibrium_of(stock, sr, om.average, om.biols[name], last)
+        model = reference.equilibrium_of(
+            stock, sr, om.average, om.biols[name], max(last, stock.years[-1])
+        )
         fmsy = set_points["fmsy"].values.ravel() if "fmsy" in set_points else model.f_msy()
         best, ssb0 = model.at(fmsy), model.at(np.zeros(1))["ssb"]
         alive = np.where(best["ssb"] > 0, 1, np.nan)
@@ -132,6 +133,8 @@ class Managed(Record):
             every = range(whole.years[0], years[-1] + 1)
             own = scope.truth({k: true_stock(manager.run, k, every) for k in scope.populations})
             series = {name: own.annual(name) for name in ("catch", *manager.perceived)}
+            if scope.lumped:
+                series["rec"] = series["rec"] * np.nan
         return cls(
             population=scope.principal
             if scope.areas is None or len(scope.populations) > 1
@@ -161,6 +164,25 @@ class Run(Record):
     status: Quant
     target_missed: Quant
     units: dict[str, Managed] = attrs.field(factory=dict)
+    # By fleet and stock: its "quota", its "uptake" of that, and 1 in "choke" if that stopped it.
+    quotas: dict[str, dict[str, dict[str, Quant]]] = attrs.field(factory=dict)
+
+    @classmethod
+    def fished(cls, run: Simulation, **fields: Any) -> Run:
+        """What was caught and what was left. The fields say how it was managed."""
+        unmanaged: dict[str, Any] = {
+            "stock": next(iter(run.biols)),
+            "first_advice": run.years[0],
+            "indices": {},
+            "perceived": {},
+            "status": by_year(np.zeros((len(run.years), len(run.iters))), run.years, run.iters),
+        }
+        return cls(
+            biols={k: _kept(biol, run.years)._with(**_BARE) for k, biol in run.biols.items()},
+            fleets={name: _kept(fleet, run.years) for name, fleet in run.fleets.items()},
+            target_missed=run.target_missed().sel(year=run.years),
+            **unmanaged | fields,
+        )
 
     @classmethod
     def of(cls, managers: list[Manager]) -> Run:
@@ -170,11 +192,10 @@ class Run(Record):
         units = {one.observer.scope.name: Managed.of(one) for one in managers}
         own = units[first.observer.scope.name]
         plain = len(managers) == 1 and not first.observer.scope.pooled
-        return cls(
+        return cls.fished(
+            run,
             stock=own.population or "",
             first_advice=years[0] + first.procedure.management_lag,
-            biols={k: _kept(biol, years)._with(**_BARE) for k, biol in run.biols.items()},
-            fleets={name: _kept(fleet, years) for name, fleet in run.fleets.items()},
             indices=own.indices,
             perceived=own.perceived,
             decisions=tuple(
@@ -188,9 +209,23 @@ class Run(Record):
                 for (step, key), table in one.decisions.items()
             ),
             status=by_year(np.max([one.status for one in managers], 0), years, iters),
-            target_missed=run.target_missed().sel(year=years),
             units={} if plain else units,
         )
+
+    def annual(self, quantity: str, stock: str) -> Quant:
+        return Stock._of(self.biols[stock], self.fleets).annual(quantity)
+
+    def of_fleets(self, stock: str) -> dict[str, Quant]:
+        """Those of an Outcome's choke, revenue and profit that this run has."""
+        found, fleets = {}, self.fleets.values()
+        if self.quotas:
+            flags = [own[stock]["choke"] for own in self.quotas.values() if stock in own]
+            found["choke"] = sum(flags, 0 * self.status) > 0
+        if all(fleet.prices is not None for fleet in fleets):
+            earned = [fleet.revenue(stock) for fleet in fleets if stock in fleet.catches]
+            found["revenue"] = sum(earned, Quant(0))
+            found["profit"] = sum((fleet.profit() for fleet in fleets), Quant(0))
+        return found
 
     def failed(self, stock: str) -> Quant:
         """1 where a step failed in any unit that holds the stock."""

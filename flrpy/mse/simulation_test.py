@@ -13,12 +13,20 @@ from flrpy._checks import check_choice, check_kind, check_number
 from flrpy._errors import FlrpyError, listing, located, warn
 from flrpy._version import __version__
 from flrpy.assess.data import blinded
+from flrpy.assess.fit import Fit
 from flrpy.model.pieces import as_pieces, describe, noted
-from flrpy.model.pooling import pooled, pooled_parts
+from flrpy.model.pooling import as_biomass, pooled, pooled_parts
 from flrpy.model.record import Record
 from flrpy.model.stock import SERIES, Stock
 from flrpy.model.target import Target
-from flrpy.mse.estimators import check_estimator, estimate, failed
+from flrpy.mse.estimators import (
+    Seen,
+    check_estimator,
+    estimate,
+    estimate_together,
+    failed,
+    is_joint,
+)
 from flrpy.mse.loop import Models, worlds
 from flrpy.mse.monitoring import Ground
 from flrpy.mse.observation import Sources, altered
@@ -253,12 +261,10 @@ class _Case:
         truths = [scope.judged(self.truths) for scope in scopes]
         for name, estimator in estimators.items():
             stocks, failures = [], []
-            for scope, (own, stock, indices), truth in zip(scopes, data, truths, strict=True):
-                noise = scope.own(self.world.noise).named("estimator")
-                with noted(f"Estimator {name!r} on unit {scope.name!r}"):
-                    fit = estimate(estimator, stock, indices, truth=own, noise=noise, previous=None)
+            fits = self._fits(name, estimator, scopes, data)
+            for scope, fit, truth in zip(scopes, fits, truths, strict=True):
                 stocks.append(fit.stock)
-                failures.append(failed(fit, own.years[-1]))
+                failures.append(failed(fit, truth.years[-1]))
                 found.append(self._estimate(name, scope.name, truth, fit.stock, failures[-1]))
             if len(scopes) > 1 and len({(one.ages, one._fbar_rows.start) for one in stocks}) == 1:
                 fitted = [one._with(catch_n=one.expected_catch_n()) for one in stocks]
@@ -266,11 +272,24 @@ class _Case:
                 found.append(self._estimate(name, _TOGETHER, self._union(scopes), whole, failure))
         return found
 
+    def _fits(self, name: str, estimator: Any, scopes: list[Scope], data: list[Seen]) -> list[Fit]:
+        if is_joint(estimator):
+            seen = {scope.name: one for scope, one in zip(scopes, data, strict=True)}
+            with noted(f"Estimator {name!r}"):
+                return list(estimate_together(estimator, seen, self.world.noise, None).values())
+        fits = []
+        for scope, one in zip(scopes, data, strict=True):
+            with noted(f"Estimator {name!r} on unit {scope.name!r}"):
+                fits.append(estimate(estimator, one, scope.own(self.world.noise), None))
+        return fits
+
     def _union(self, scopes: list[Scope]) -> Stock:
         parts = [(self.truths[name], scope.areas) for scope in scopes for name in scope.populations]
+        if len({(stock.ages, stock.fbar_ages) for stock, _ in parts}) > 1:
+            parts = [(as_biomass(stock), areas) for stock, areas in parts]
         return pooled_parts(parts, "")
 
-    def _observed(self, scope: Scope) -> tuple[Stock, Stock, dict[str, Any]]:
+    def _observed(self, scope: Scope) -> Seen:
         world = self.world
         last = next(iter(self.truths.values())).years[-1]
         ground = Ground(
@@ -289,7 +308,7 @@ class _Case:
             for name, one in sources.series.items()
         }
         seen = altered(world.om.observation, stock, indices, sources.past, scope.own(world.noise))
-        return sources.past, *seen
+        return Seen(*seen, sources.past)
 
     def _estimate(self, name: str, unit: str, truth: Any, stock: Stock, failures: Any) -> Estimate:
         iters = self.world.noise.iters

@@ -40,12 +40,12 @@ def headline(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
     columns = {}
     for statistic in (*HEADLINE, *own):
         values = rows[rows["statistic"] == statistic].set_index("procedure")["value"]
-        if statistic not in ("closures", "failures", "missed") or values.any():
+        if len(values) and (statistic not in ("closures", "failures", "missed") or values.any()):
             name, units = label(results, rows, statistic)
             columns[f"{name} ({units})" if units else name] = values.map(
                 lambda v, s=statistic: cell(s, v)
             )
-    return pd.DataFrame(columns).rename_axis(None)
+    return pd.DataFrame(columns, index=rows["procedure"].unique()).fillna("n/a")
 
 
 def text(results: Results, table: pd.DataFrame) -> str:

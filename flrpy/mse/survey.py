@@ -5,8 +5,9 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from flrpy._checks import kind
+from flrpy._checks import kind, number
 from flrpy._errors import FlrpyError, listing, located
+from flrpy.assess.data import those
 from flrpy.dynamics.equations import ratio
 from flrpy.model.index import Index
 from flrpy.model.movement import Row
@@ -22,6 +23,7 @@ from flrpy.mse.monitoring import (
     concerns,
     distorted,
     distortions,
+    scheduled,
     typical,
     weighted,
 )
@@ -40,7 +42,8 @@ class Survey(Record):
     Both are numbers, or Quants by age and iteration. An `ended` survey gets no future values.
     `stock` names the population surveyed, where there are several. `hyperstability` and `drift`
     are as in `CPUE`. `errors` are multipliers by year that take the place of the random ones.
-    `areas` gives each area's weight, and those left out are not surveyed.
+    `areas` gives each area's weight, and those left out are not surveyed. It is done `every`
+    so many years, counted from its last value.
     """
 
     index: Index = attrs.field(validator=kind(Index))
@@ -52,6 +55,7 @@ class Survey(Record):
     drift: Parameter = parameter(0.0, above=-1)
     errors: Quant | None = attrs.field(default=None, validator=kind(Quant, optional=True))
     areas: Row | None = attrs.field(default=None, converter=area_weights)
+    every: int = attrs.field(default=1, validator=number(least=1, whole=True))
 
     def __attrs_post_init__(self) -> None:
         _check_simple(self.index)
@@ -144,7 +148,9 @@ class Survey(Record):
             return Series(self.index, None)
         index = self.index._reaching(ground.future, ground.average, known=self.errors is not None)
         read = self._reader(index, ground.pasts[name], ground.future, ground.noise)
-        return Series(index, lambda truths: read(truths[name]))
+        seen = (self.index.index.values > 0).any((0, 2, 3, 4, 5))
+        last = max((y for y in those(self.index.years, seen) if y < ground.future[0]), default=0)
+        return Series(index, lambda truths: scheduled(read(truths[name]), last, self.every, None))
 
     def _reader(self, index: Index, past: Stock, years: range, noise: Noise) -> Reading:
         if self.errors is None:

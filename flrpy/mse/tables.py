@@ -41,6 +41,24 @@ def by_unit(units: Mapping[str, Managed]) -> xr.Dataset:
     return table.dataset({})
 
 
+def by_fleet(run: Run) -> xr.Dataset:
+    by_stock = _Table({"fleet": run.fleets, "stock": run.biols}, run.status.years, run.status)
+    whole = _Table({"fleet": run.fleets}, run.status.years, run.status)
+    for name, fleet in run.fleets.items():
+        profit = {} if fleet.prices is None else {"profit": fleet.profit()}
+        whole.add((name,), {"effort": fleet.effort.sum("season", "area")} | profit)
+        for stock, catch in fleet.catches.items():
+            own = {"catch": catch.catch().sum("unit", "season", "area")}
+            own |= {} if fleet.prices is None else {"revenue": fleet.revenue(stock)}
+            by_stock.add((name, stock), own | run.quotas.get(name, {}).get(stock, {}))
+    found = xr.Dataset(whole.found | by_stock.found, by_stock.coords)
+    if "choke" in found:
+        flags = found["choke"] == 1
+        names = np.array(list(run.biols))[flags.values.argmax(1)]
+        found["choke"] = ("fleet", "year", "iter"), np.where(flags.any("stock"), names, "")
+    return found
+
+
 def _seen(one: Run | Managed) -> dict[str, Quant]:
     return {f"perceived_{name}": own for name, own in one.perceived.items()} | {
         "status": one.status

@@ -10,7 +10,7 @@ from flrpy._errors import FlrpyError, listing, located
 from flrpy.model.biol import Biol
 from flrpy.model.movement import places
 from flrpy.model.pieces import as_names
-from flrpy.model.pooling import pooled
+from flrpy.model.pooling import as_biomass, pooled
 from flrpy.model.projection import the_one
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
@@ -27,7 +27,8 @@ class ManagementUnit:
 
     `assumed` names the population that managers take the unit to be. The unit then has that
     one's biology and surveys, and its estimates are judged against it. `surveys` names the surveys
-    that it uses, if not all those that concern it.
+    that it uses, if not all those that concern it. Populations with different ages or `fbar_ages`
+    are pooled as one biomass, which suits production models and index rules.
     """
 
     name: str = attrs.field(default="", validator=kind(str))
@@ -58,6 +59,7 @@ class Scope:
     pooled: bool
     whole: bool  # Whether it holds all the fish that there are.
     surveys: tuple[str, ...] | None = None
+    lumped: bool = False  # Populations whose ages differ can be pooled only as biomass.
 
     @classmethod
     def of(cls, given: str | ManagementUnit | None, biols: Mapping[str, Biol]) -> "Scope":
@@ -81,6 +83,7 @@ class Scope:
             pooled=True,
             whole=len(spots) == len(labels) and len(chosen) == len(biols),
             surveys=given.surveys,
+            lumped=len({(biols[k].ages, biols[k].fbar_ages) for k in chosen}) > 1,
         )
 
     @property
@@ -97,16 +100,19 @@ class Scope:
         """Whether it has any of these areas."""
         return areas is None or self.areas is None or bool(set(map(str, self.areas)) & set(areas))
 
+    def form(self, stock: Stock) -> Stock:
+        return as_biomass(stock) if self.lumped else stock
+
     def truth(self, stocks: Truths) -> Stock:
         """Its own fish."""
-        own = [stocks[name] for name in self.populations]
+        own = [self.form(stocks[name]) for name in self.populations]
         return pooled(own, self.areas, self.name) if self.pooled else own[0]
 
     def as_assumed(self, truth: Stock, stocks: Truths) -> Stock:
         """Its fish with the biology that they are thought to have."""
         if self.principal is None or len(self.populations) == 1:
             return truth
-        model = pooled([stocks[self.principal]], None, self.name)
+        model = pooled([self.form(stocks[self.principal])], None, self.name)
         return truth._with(**{slot: getattr(model, slot) for slot in _BIOLOGY})
 
     def judged(self, stocks: Truths) -> Stock:

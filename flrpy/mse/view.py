@@ -9,8 +9,7 @@ import numpy as np
 from flrpy._checks import check_choice
 from flrpy._errors import FlrpyError, listing
 from flrpy.assess.fit import Fit
-from flrpy.assess.production import SurplusProduction
-from flrpy.dynamics.equations import Array
+from flrpy.dynamics.equations import Array, ratio
 from flrpy.dynamics.year import BIOMASSES
 from flrpy.model.biol import Biol
 from flrpy.model.convert import in_years
@@ -24,7 +23,7 @@ from flrpy.model.target import Target, as_targets, uncovered
 from flrpy.mse.monitoring import Series
 from flrpy.quant.axes import ITER, YEAR
 from flrpy.quant.noise import Noise
-from flrpy.quant.quant import Quant, as_quant, by_iteration, spread
+from flrpy.quant.quant import Quant, as_quant, by_iteration, spread, wrap
 
 _ONE_RECRUIT = StockRecruit("geomean", a=1.0)
 
@@ -58,6 +57,8 @@ class View:
     noise: Noise
     _previous: Callable[[Target, Stock], Array]
     _area: Any = None
+    _populations: tuple[str, ...] = ()
+    _part: Any = None  # Gives another unit's Scope and data.
 
     def previous(self, quantity: str | Target = "catch") -> Quant:
         """The last advice on a quantity, by iteration, before any implementation error.
@@ -68,11 +69,16 @@ class View:
         subject = quantity if isinstance(quantity, Target) else Target(quantity, value=0)
         return by_iteration(self._previous(subject, self.stock), self.noise.iters)
 
-    def index(self, name: str) -> Quant:
+    def index(self, name: str, *, stock: Any = None) -> Quant:
         """An index as one series, NaN where it is missing. Ages are summed by stock weight.
 
-        An index of lengths gives their mean.
+        An index of lengths gives their mean. `stock` asks for the index as it was observed for one
+        population, or for a `ManagementUnit`, and not for the procedure's own.
         """
+        if stock is not None:
+            scope, seen = self._part(stock)
+            check_choice(f"An index of {scope.name!r}", name, seen.indices)
+            return seen.indices[name]._total(seen.stock)
         check_choice("index", name, self.indices)
         return self.indices[name]._total(self.stock)
 
@@ -109,7 +115,7 @@ class View:
             average=average,
             max_f=5.0,
         )
-        if self.fit is not None and isinstance(self.fit.method, SurplusProduction):
+        if self.fit is not None and hasattr(self.fit.method, "_next_biomass"):
             _fish_biomass(run, goals, self.fit)
         else:
             for year in years:
@@ -123,6 +129,14 @@ class View:
         known = by_iteration(1.0 - unknown, self.noise.iters)
         results = ("stock_n", "harvest", "catch_n", "landings_n", "discards_n")
         return ahead._with(**{slot: getattr(ahead, slot).where(known) for slot in results})
+
+    def _usual_recruits(self, skip: int) -> Quant:
+        """The geometric mean of all years but the last `skip`."""
+        rec = self.stock.annual("rec").sel(year=slice(None, self.data_year - skip))
+        with np.errstate(divide="ignore"):
+            total = np.nansum(np.log(rec.values), YEAR, keepdims=True)
+        mean = ratio(total, (rec.values >= 0).sum(YEAR, keepdims=True), np.nan)
+        return wrap(np.exp(mean), rec._axes.without(YEAR))
 
     def _for_forecast(self, target: Target) -> Target:
         if target.area not in (None, self._area):

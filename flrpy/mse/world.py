@@ -17,7 +17,8 @@ from flrpy.model.projection import check_finite
 from flrpy.model.readiness import check_ready
 from flrpy.model.simulation import Simulation
 from flrpy.model.target import Target, as_targets
-from flrpy.mse.manager import Manager
+from flrpy.mse.behaviour import Allocation
+from flrpy.mse.manager import Manager, advise_all
 from flrpy.mse.misreporting import Factors, overrun
 from flrpy.mse.monitoring import Ground
 from flrpy.mse.observation import Observer, Sources, true_stock
@@ -25,7 +26,7 @@ from flrpy.mse.operating_model import OperatingModel
 from flrpy.mse.plan import Plan
 from flrpy.mse.procedure import Procedure, Team
 from flrpy.mse.run import History, Run
-from flrpy.mse.units import Scope, Truths, check_apart
+from flrpy.mse.units import ManagementUnit, Scope, Truths, check_apart
 from flrpy.mse.variation import varied
 from flrpy.mse.view import Outset
 from flrpy.quant.noise import Noise
@@ -92,8 +93,12 @@ class World:
             found[None] = found[name]
         return found
 
-    def sources(self, procedure: Procedure) -> Sources:
-        scope = Scope.of(procedure.stock, self.om.biols)
+    def longer(self, years: int) -> "World":
+        """The same world with some more years."""
+        return World(self._given, len(self.years) + years, self.noise) if years else self
+
+    def sources(self, unit: str | ManagementUnit | None) -> Sources:
+        scope = Scope.of(unit, self.om.biols)
         if scope not in self._sources:
             ground = Ground(self.pasts, self.fleets, self.years, self.om.average, self.noise, scope)
             self._sources[scope] = Sources.of(self.om, ground, self.hidden)
@@ -106,10 +111,10 @@ class World:
             raise FlrpyError(
                 f"Its first advice is for {first + lag}. Run at least {lag + 1} years."
             )
-        check_apart([self.sources(procedure).scope for procedure in team])
+        check_apart([self.sources(procedure.stock).scope for procedure in team])
         self._closed(team)
         for procedure in team:
-            own, data_year = self.sources(procedure), first - procedure.data_lag
+            own, data_year = self.sources(procedure.stock), first - procedure.data_lag
             if data_year < (start := own.past.years[0]):
                 raise FlrpyError(
                     f"data_lag asks for data up to {data_year}, but they start in {start}."
@@ -125,7 +130,7 @@ class World:
         for procedure in team:
             for closure in procedure.closures:
                 own = attrs.evolve(
-                    closure, areas=closure.areas or self.sources(procedure).scope.areas
+                    closure, areas=closure.areas or self.sources(procedure.stock).scope.areas
                 )
                 fleets = closed(fleets, own, managed if closure.years is None else self.years)
         return fleets
@@ -148,7 +153,7 @@ class World:
             )
         return plan
 
-    def _simulation(self, fleets: dict[str, Fleet]) -> Simulation:
+    def simulation(self, fleets: dict[str, Fleet]) -> Simulation:
         return Simulation(
             self.biols,
             fleets,
@@ -159,48 +164,49 @@ class World:
             max_f=self.om.max_f,
         )
 
-    def _fish(self, truth: Simulation, year: int, targets: list[Target], shared: bool) -> None:
-        truth.fish(year, [overrun(one, year, self.misreported) for one in targets], shared=shared)
-        check_finite(truth, year)
+    def _fish(self, fleets: Allocation, year: int, targets: list[Target], shared: bool) -> None:
+        fleets.fish(year, [overrun(one, year, self.misreported) for one in targets], shared)
+        check_finite(fleets.run, year)
 
     def unmanaged(self, targets: Interim) -> Truths:
         """Each population's past and future under fixed targets."""
         with located("targets"):
             fixed, truth = (
                 self._interim(targets, self.years).targets(),
-                self._simulation(self.fleets),
+                self.simulation(self.fleets),
             )
+        fleets = Allocation(self.om.behaviour, truth, self.om.average)
         for year in self.years:
-            self._fish(truth, year, fixed, False)
+            self._fish(fleets, year, fixed, False)
         if missed := int(truth.missed.sum()):
             warn(f"A target could not be met {missed:,} times in making the truth.")
         years = range(truth.all_years[0], self.years[-1] + 1)
         return {name: true_stock(truth, name, years) for name in truth.biols}
 
     def run(self, team: Team, interim: Plan, tick: Callable[[], Any]) -> Run:
-        truth = self._simulation(self._closed(team))
+        truth = self.simulation(self._closed(team))
         managers = [self._manager(one, truth, interim, len(team) > 1) for one in team]
         lag = team[0].management_lag
         if lag:
             managers[0].record("interim", interim)
-        advice = [interim.targets(), *[[]] * (len(team) - 1)]
+        advice: dict[Manager, list[Target]] = {managers[0]: interim.targets()}
+        fleets = Allocation(self.om.behaviour, truth, self.om.average)
         for year in self.years:
-            for place, manager in enumerate(managers):
-                if year in self.years[lag :: manager.procedure.interval]:
-                    advice[place] = manager.advise(year)
-            self._fish(truth, year, [one for some in advice for one in some], len(team) > 1)
+            due = [one for one in managers if year in self.years[lag :: one.procedure.interval]]
+            advice |= zip(due, advise_all(due, year), strict=True)
+            self._fish(fleets, year, [one for own in advice.values() for one in own], len(team) > 1)
             tick()
-        return Run.of(managers)
+        return Run.of(managers)._with(quotas=fleets.record())
 
     def _manager(
         self, procedure: Procedure, truth: Simulation, interim: Plan, several: bool
     ) -> Manager:
-        observer = Observer(truth, self.sources(procedure))
-        noise = observer.scope.own(self.noise)
+        observer = Observer(truth, self.sources(procedure.stock))
         given = {k.quantity for k in interim.levels if k.kind == "value" and not k.relative}
         quotas = given & set(CATCHES) if procedure.management_lag else set()
         if several:  # Each unit falls back on its own fishing alone.
-            own = observer.scope.aimed(Target("fbar", value=1, relative=True, years=interim.years))
+            steady = "catch" if observer.scope.lumped else "fbar"
+            own = observer.scope.aimed(Target(steady, value=1, relative=True, years=interim.years))
             wanted = truth.goal(own, "value", np.zeros(1)).subject()[1:]
             mine = [
                 one
@@ -208,5 +214,5 @@ class World:
                 if one.quantity != "effort"
                 and truth.goal(one, "value", np.zeros(1)).subject()[1:] == wanted
             ]
-            interim = Plan.of(mine or [own], interim.years, noise.iters)
-        return Manager(self.om, procedure, observer, noise, interim, quotas)
+            interim = Plan.of(mine or [own], interim.years, interim.iters)
+        return Manager(self, procedure, observer, interim, quotas)

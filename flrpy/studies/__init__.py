@@ -5,6 +5,7 @@ import importlib
 import inspect
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import flrpy as fl
 from flrpy.studies._reproduction import Reproduction
@@ -17,21 +18,20 @@ PAPERS = (
     "kraak2009",
     "guan2013",
     "hintzen2015",
+    "johnson2021",
 )
 
 
-def paper(
-    name: str, *, iters: int | None, seed: int, data: Path | None
-) -> Callable[[], Reproduction]:
-    """A published study, ready to run."""
+def paper(name: str, **given: Any) -> Callable[[], Reproduction]:
+    """A published study, ready to run with those of the settings that it takes."""
     run = importlib.import_module(f"flrpy.studies.{name}").run
     takes = inspect.signature(run).parameters
-    if data is not None and "data" not in takes:
+    if given.get("data") is not None and "data" not in takes:
         raise fl.FlrpyError(f"{name} has all its inputs, and reads no --data. Leave that out.")
-    given = {"iters": iters, "seed": seed, "data": data}
-    return functools.partial(
-        run, **{k: v for k, v in given.items() if k in takes and v is not None}
-    )
+    if given.get("sensitivity") and "sensitivity" not in takes:
+        raise fl.FlrpyError(f"{name} has no further runs for --sensitivity. Leave that out.")
+    own = {key: value for key, value in given.items() if key in takes and value is not None}
+    return functools.partial(run, **own)
 
 
 def bundled() -> dict[str, Path]:

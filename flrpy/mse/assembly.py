@@ -1,0 +1,65 @@
+"""Turning assessed stocks into the populations and fleets of an operating model."""
+
+from typing import Any
+
+import numpy as np
+
+from flrpy._errors import FlrpyError, located
+from flrpy.model.biol import Biol
+from flrpy.model.fleet import Fleet
+from flrpy.model.mixing import unmix
+from flrpy.model.projection import for_each
+from flrpy.model.readiness import joined_up
+from flrpy.model.record import by_name, check_range, first_cell
+from flrpy.model.stock import Stock
+from flrpy.model.stock_recruit import StockRecruit
+from flrpy.quant.quant import Quant, as_quant
+
+
+def with_effort(
+    biol: Biol, fleet: Fleet, effort: Quant, last: int, average: int
+) -> tuple[Biol, Fleet]:
+    """Enough years under the new effort that all later ones, being their mean, have it too."""
+    with located("effort"):
+        check_range(pattern := as_quant(effort).with_units(""))
+        for dim, own in pattern._axes.given().items():
+            if dim not in ("season", "area") or own != fleet.effort.labels(dim):
+                raise FlrpyError("It needs the stock's own areas or seasons, in their order.")
+    fleet = fleet.extend(last + average, average=average)
+    ahead = Quant([year > last for year in fleet.years], year=fleet.years)
+    changed = fleet.replace(effort=fleet.effort * pattern.where(ahead, 1))
+    return biol.extend(last + average, average=average), changed
+
+
+def from_stocks(
+    stocks: Any, recruitment: Any, fleets: Any, availability: Any, least: float | None, average: int
+) -> tuple[dict[str, Biol], dict[str, Fleet]]:
+    named = by_name(stocks, Stock, "stocks")
+    if availability is None:
+        if least is not None:
+            raise FlrpyError("least is a floor for unmixing. Give availability too.")
+        biols = {name: stock.to_biol() for name, stock in named.items()}
+        fleets = by_name(fleets or Fleet.from_stocks(named, average=average), Fleet, "fleets")
+    elif fleets is not None:
+        raise FlrpyError("With availability, each area has its own fleet. Leave fleets out.")
+    else:
+        mixed = unmix(named, availability, least=least)
+        biols, fleets, named = mixed.biols, mixed.fleets, {k: mixed.stock(k) for k in mixed.biols}
+    last = max(one.years[-1] for one in fleets.values())
+    for name, curve in for_each("recruitment", recruitment, biols, None).items():
+        own = StockRecruit.fit(named[name], curve) if isinstance(curve, str) else curve
+        biols[name] = biols[name].replace(recruitment=own).extend(last, average=average)
+    fleets = joined_up(biols, {k: one.extend(last, average=average) for k, one in fleets.items()})
+    for name, stock in named.items():
+        _check_whole(stock, Stock._of(biols[name], fleets).sel(year=stock.years))
+    return biols, fleets
+
+
+def _check_whole(assessed: Stock, fished: Stock) -> None:
+    theirs, ours = assessed.harvest, fished.harvest
+    if (off := np.abs(ours.values - theirs.values) > 1e-6 * theirs.values).any():
+        share = (ours / theirs.where(theirs > 0)).values[off][0]
+        raise FlrpyError(
+            f"The fleets take {share:.4g} of the F on {assessed.name!r} at "
+            f"{first_cell(ours - theirs, off)}. Make their shares of it sum to 1."
+        )

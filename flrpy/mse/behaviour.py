@@ -1,0 +1,207 @@
+"""How fleets that catch several stocks at once turn their quotas into effort."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from flrpy._checks import check_choice, check_kind, check_number, kind, number
+from flrpy._errors import FlrpyError, located
+from flrpy.dynamics.equations import Array, ratio
+from flrpy.dynamics.year import BIOMASSES, CATCHES
+from flrpy.model.fleet import Fleet
+from flrpy.model.pieces import as_names
+from flrpy.model.projection import for_each
+from flrpy.model.simulation import Simulation
+from flrpy.model.target import Target
+from flrpy.quant.display import number as shown
+from flrpy.quant.quant import Quant, by_iteration, by_year
+
+_TAKEN = 1e-6  # A quota is used up to within this share of it.
+
+
+@attrs.frozen(kw_only=True)
+class FleetBehaviour:
+    """A fleet fishes until the "first" of its quotas is taken, the "last", or a named stock's.
+
+    `shares` is its share of each stock's quota; by default, its share of the last years' catch.
+    Whatever the quotas, its effort stays between `min_effort` and `max_effort`.
+    """
+
+    stop: str = attrs.field(default="first", validator=kind(str))
+    shares: dict[str, float] = attrs.field(factory=dict, validator=kind(dict))
+    min_effort: float | None = attrs.field(default=None, validator=number(least=0, optional=True))
+    max_effort: float | None = attrs.field(default=None, validator=number(least=0, optional=True))
+
+    def __attrs_post_init__(self) -> None:
+        for stock, share in self.shares.items():
+            check_number(f"The share of {stock!r}", share, least=0, most=1)
+        if self.max_effort is not None and (self.min_effort or 0) > self.max_effort:
+            raise FlrpyError("FleetBehaviour.min_effort is above max_effort. Swap them.")
+
+    def __str__(self) -> str:
+        which = (
+            f"its {self.stop} quota"
+            if self.stop in ("first", "last")
+            else f"its quota of {self.stop}"
+        )
+        limits = {"at least": self.min_effort, "at most": self.max_effort}
+        parts = [f"with an effort of {k} {shown(v)}" for k, v in limits.items() if v is not None]
+        parts += [f"with {share:.0%} of the quota of {k}" for k, share in self.shares.items()]
+        return ", ".join([f"fishes until {which} is taken", *parts])
+
+
+def behaviours(given: Any, fleets: Mapping[str, Fleet]) -> dict[str, FleetBehaviour]:
+    """Each fleet's, checked against what it catches. Nothing, if the model has none."""
+    if given is None:
+        return {}
+    found = for_each("behaviour", given, fleets, FleetBehaviour())
+    for name, own in found.items():
+        with located(f"The behaviour of {name!r}"):
+            check_kind("It", own, FleetBehaviour)
+            check_choice("stop", own.stop, ["first", "last", *fleets[name].catches])
+            for stock in own.shares:
+                check_choice("A stock in shares", stock, fleets[name].catches)
+    for stock in dict.fromkeys(stock for own in found.values() for stock in own.shares):
+        shares = [found[k].shares.get(stock) for k, one in fleets.items() if stock in one.catches]
+        total = sum(share or 0 for share in shares)
+        if total > 1 + _TAKEN or (None not in shares and total < 1 - _TAKEN):
+            raise FlrpyError(f"The fleets' shares of {stock!r} sum to {total:g}. Make that 1.")
+    return found
+
+
+class Allocation:
+    """Fishes a run's years with each target shared among the fleets, and keeps the record."""
+
+    def __init__(self, given: Any, run: Simulation, average: int) -> None:
+        self.run, self.rules = run, behaviours(given, run.fleets)
+        self.recent = [
+            year for year in run.all_years if run.years[0] - average <= year < run.years[0]
+        ]
+        self._shares: dict[Any, dict[str, Array]] = {}
+        shape = (3, len(run.years), len(run.iters))  # Quota, amount taken under it, and choke.
+        self.tables = {k: {s: np.zeros(shape) for s in run.fleets[k].catches} for k in self.rules}
+        self.set = {
+            k: {s: np.zeros(shape[1:], bool) for s in own} for k, own in self.tables.items()
+        }
+
+    def fish(self, year: int, targets: list[Target], shared: bool) -> None:
+        if not self.rules:
+            self.run.fish(year, targets, shared=shared)
+            return
+        parts = [part for one in targets if one._covers(year) for part in self._split(one, year)]
+        limits = [
+            Target("effort", years=year, fleet=name, min=own.min_effort, max=own.max_effort)
+            for name, own in self.rules.items()
+            if (own.min_effort, own.max_effort) != (None, None)
+        ]
+        last = [name for name, own in self.rules.items() if own.stop == "last"]
+        heeded = [self._heeded(one, parts) for one in parts]
+        self.run.fish(year, heeded + limits, shared=True, last=last)
+        for part in parts:
+            if part.value is not None and part.fleet and part.quantity != "effort":
+                self._note(part, year)
+
+    def _split(self, target: Target, year: int) -> list[Target]:
+        """A value for one year, for each fleet. Bounds hold for the fleets together."""
+        if target.value is None or target.quantity == "effort":
+            return [target]
+        if target.quantity in BIOMASSES:
+            raise FlrpyError(
+                f"A target on {target.quantity} cannot be shared among fleets. "
+                "Add TAC() to the procedure's advice."
+            )
+        goal = self.run.goal(target, "value", np.zeros(1))
+        stocks = [list(self.run.biols)[place] for place in goal.populations]
+        fleets = [list(self.run.fleets)[place] for place in goal.fleets]
+        shares: Any = dict.fromkeys(fleets, 1)
+        if len(fleets) > 1 and not target.relative:
+            shares = self._shares_of(target, stocks, fleets)
+        level, found = target._levels(year)["value"], []
+        for name, share in shares.items():
+            own = tuple(stock for stock in stocks if stock in self.run.fleets[name].catches)
+            value = by_iteration(level * share, self.run.iters)
+            found.append(target._with(fleet=name, stock=own, value=value, min=None, max=None))
+        bounded = target.min is not None or target.max is not None
+        return found + [target._with(value=None)] * bounded
+
+    def _shares_of(self, target: Target, stocks: list[str], fleets: list[str]) -> dict[str, Array]:
+        key = (target.quantity, *stocks, target.season, target.area)
+        if key not in self._shares:
+            taken = {s: {f: self._taken(target, s, f) for f in fleets} for s in stocks}
+            totals = {stock: sum(own.values(), np.zeros(1)) for stock, own in taken.items()}
+            whole, found = sum(totals.values(), np.zeros(1)), dict.fromkeys(fleets, np.zeros(1))
+            for stock, own in taken.items():
+                weight = ratio(totals[stock], whole, 1 / len(stocks))
+                for name, share in self._within(stock, own).items():
+                    found[name] = found[name] + weight * share
+            self._shares[key] = found
+        return self._shares[key]
+
+    def _within(self, stock: str, taken: dict[str, Array]) -> dict[str, Any]:
+        """The shares that were given, and the rest as the other fleets have lately fished."""
+        given = {k: self.rules[k].shares[stock] for k in taken if stock in self.rules[k].shares}
+        rest = {
+            k: v for k, v in taken.items() if k not in given and stock in self.run.fleets[k].catches
+        }
+        total, left = sum(rest.values(), np.zeros(1)), max(1 - sum(given.values()), 0)
+        return given | {k: left * ratio(own, total, 1 / len(rest)) for k, own in rest.items()}
+
+    def _taken(self, target: Target, stock: str, fleet: str) -> Array:
+        """In the last years, as the fleet's F implies: its catch may not be on record."""
+        if stock not in self.run.fleets[fleet].catches:
+            return np.zeros(1)
+        own = target._with(stock=stock, fleet=fleet)
+        found = [self.run.recorded(own, year, implied=True) for year in self.recent]
+        return np.nan_to_num(sum(found, np.zeros(1)))
+
+    def _heeded(self, target: Target, parts: list[Target]) -> Target:
+        """A fleet that fishes for one stock ignores its other quotas, wherever it has that one."""
+        if target.fleet is None or target.value is None or target.quantity == "effort":
+            return target
+        stop = self.rules[target.fleet].stop
+        if stop in ("first", "last") or stop in (as_names(target.stock) or ()):
+            return target
+        value = target.value
+        for one in parts:
+            if (
+                one.fleet == target.fleet
+                and one.value is not None
+                and stop in (as_names(one.stock) or ())
+            ):
+                value = value.where(
+                    by_iteration(np.isnan(one.value.values.ravel()) * 1.0, self.run.iters)
+                )
+        return target._with(value=value)
+
+    def _note(self, target: Target, year: int) -> None:
+        level, row = target._levels(year)["value"], year - self.run.years[0]
+        if target.relative:
+            level = level * self.run.recorded(target, year - 1)
+        taken, known = self.run.recorded(target, year), np.isfinite(level)
+        assert target.fleet is not None
+        for stock in target.stock:
+            quota, used, choke = self.tables[target.fleet][stock][:, row]
+            if target.quantity in CATCHES:
+                own = self.run.recorded(target._with(stock=stock), year)
+                quota += np.where(known, level * ratio(own, taken, 1 / len(target.stock)), 0)
+                used += np.where(known, own, 0)
+                self.set[target.fleet][stock][row] |= known
+            if self.rules[target.fleet].stop in ("first", "last", *target.stock):
+                np.maximum(choke, np.abs(taken - level) <= _TAKEN * level, out=choke)
+
+    def record(self) -> dict[str, dict[str, dict[str, Quant]]]:
+        found: dict[str, Any] = {name: {} for name in self.tables}
+        for name, own in self.tables.items():
+            for stock, (quota, used, choke) in own.items():
+                quota = np.where(self.set[name][stock], quota, np.nan)
+                tables = {
+                    "quota": quota,
+                    "uptake": ratio(used, quota, np.where(used > 0, np.inf, 1.0)),
+                }
+                found[name][stock] = {
+                    key: by_year(table, self.run.years, self.run.iters)
+                    for key, table in (tables | {"choke": choke}).items()
+                }
+        return found

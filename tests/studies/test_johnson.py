@@ -1,0 +1,36 @@
+import pytest
+from helpers import close
+
+import flrpy as fl
+from flrpy.studies import _flatfish, johnson2021
+from flrpy.studies._reproduction import expecting
+
+
+@pytest.fixture(scope="module")
+def truths():
+    known = {name: _flatfish.made_up(name) for name in johnson2021.STOCKS}
+    lives = {name: _flatfish.calibrated(name, own) for name, own in known.items()}
+    stocks = {
+        name: _flatfish.history(name, lives[name], own.catch)[0] for name, own in known.items()
+    }
+    return johnson2021.Truths(johnson2021.model(lives, stocks))
+
+
+def test_the_stocks_meet_their_calibration_targets(truths):
+    table, best = _flatfish.TABLE, truths.points.sel(point="stock msy")
+    close(best["ssb"], table["bmsy"], 0.005)
+    close(best["harvest_rate"], table["umsy"], 0.005)
+    close(
+        [one.annual("ssb").sel(year=2016).item() for one in truths.past.values()],
+        table["b2016"],
+        0.005,
+    )
+
+
+@pytest.mark.parametrize("form", johnson2021.FORMS)
+def test_each_assessment_converges_and_no_quota_is_exceeded(truths, form):
+    team = johnson2021.procedures(truths, form, "low", johnson2021.Priors())
+    with expecting("A step failed"):
+        results = fl.evaluate(truths.om, {form: team}, years=2, iters=10, seed=1, progress=False)
+    assert len(results.failures()) <= 0.05 * 20
+    close(results.fishery()["uptake"].max("stock"), [[[1] * 10] * 2] * 3, 1e-6)
