@@ -54,6 +54,15 @@ XSA = fl.XSA(plateau_age=5, shrink_se=2, shrink_years=3, shrink_ages=3, taper_ye
 PRIORS = {"r": (0.6, 0.5), "initial": (0.4, 0.5)}
 
 
+def hierarchical():
+    """A loop of 160 fits of nine stocks: 20 iterations for 8 years."""
+    from flrpy.studies import johnson2021 as study
+
+    truths = study.conditioned(None)[0]
+    team = {"fit": study.procedures(truths, "hierarchical", "high", study.Priors())}
+    return lambda: fl.evaluate(truths.om, team, years=8, iters=20, progress=False)
+
+
 def data_poor():
     from flrpy.studies import geromont2014_data_poor as study
 
@@ -72,9 +81,10 @@ WORKLOADS = {
     "state_space": lambda: fits(
         100, fl.SurplusProduction(initial=None, process_sd=None, priors=PRIORS)
     ),
+    "hierarchical": hierarchical,
     "data_poor": data_poor,
 }
-SLOW = {"data_poor": 3}  # Fewer repeats than the usual 15.
+SLOW = {"hierarchical": 3, "data_poor": 3}  # Fewer repeats than the usual 15.
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or WORKLOADS:

@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 import flrpy as fl
-from flrpy import _conversion, studies
+from flrpy import _conversion, _running, studies
 
 _OUT = click.option(
     "--out",
@@ -37,11 +37,13 @@ def main() -> None:
 @_OUT
 @click.option("--iters", type=click.IntRange(min=1), help="Use this many iterations instead.")
 @click.option("--seed", type=click.IntRange(min=0), help="Use this seed instead.")
-def run(study: str, out: Path, iters: int | None, seed: int | None) -> None:
+@_running.options
+def run(study: str, out: Path, iters: int | None, seed: int | None, **running: Any) -> None:
     """Run STUDY: a TOML file, or the name of a bundled study (sole).
 
     Prints the main table, and writes results.nc, performance.csv and report.html. Those of an
-    earlier run are replaced only when all three new ones are ready.
+    earlier run are replaced only when all three new ones are ready. If it is stopped, the same
+    command carries on.
     """
     with _plain_messages():
         changes = {
@@ -49,9 +51,10 @@ def run(study: str, out: Path, iters: int | None, seed: int | None) -> None:
         }
         path = _find(study, studies.bundled())
         plan = fl.read_study(path).replace(**changes)
-        with _staged(out, "results.nc", "performance.csv", "report.html") as folder:
+        files = ("results.nc", "performance.csv", "report.html")
+        with _running.means(out, **running) as means, _staged(out, *files) as folder:
             try:
-                results = plan.run(progress=sys.stderr.isatty())
+                results = plan.run(progress=sys.stderr.isatty(), **means)
             except fl.FlrpyError as error:
                 error.args = (f"{path}: {error}",)
                 raise
@@ -78,16 +81,19 @@ def run(study: str, out: Path, iters: int | None, seed: int | None) -> None:
 @click.option(
     "--sensitivity", is_flag=True, help="Add the paper's sensitivity runs, which are slow."
 )
+@_running.options
 def reproduce(name: str, out: Path, **settings: Any) -> None:
     """Repeat a published study, and set its figures beside the paper's.
 
     Writes comparison.csv (key, published, reproduced) and report.html.
     """
     with _plain_messages():
+        running = {key: settings.pop(key) for key in _running.NAMES}
         study = studies.paper(name, **settings)
-        with _staged(out, "comparison.csv", "report.html") as folder:
+        files = ("comparison.csv", "report.html")
+        with _running.means(out, **running) as means, _staged(out, *files) as folder:
             click.echo(f"Running {name}...", err=True)
-            found = study()
+            found = study(means | {"progress": sys.stderr.isatty()})
             fl.write_csv(found.comparison[["published", "reproduced"]], folder / "comparison.csv")
             about = {"title": found.title, "description": found.description}
             fl.write_report(found.page(), folder / "report.html", **about)
@@ -247,7 +253,7 @@ def _plain_messages() -> Iterator[None]:
             ) from None
         except MemoryError:
             raise click.ClickException(
-                "Out of memory. Run fewer iterations or procedures."
+                "Out of memory. Keep less, with keep = [] in the study, or run fewer iterations."
             ) from None
         except OSError as error:
             raise click.ClickException(

@@ -87,9 +87,9 @@ def test_a_failure_overwrites_nothing(tmp_path, monkeypatch):
     done = flrpy("run", "sole", "--out", "out", "--iters", "2")
     assert done.exit_code == 1
     assert "No space left" in done.stderr
-    assert {path.name: path.read_text() for path in (tmp_path / "out").iterdir()} == dict.fromkeys(
-        OUTPUTS, "old"
-    )
+    assert {
+        path.name: path.read_text() for path in (tmp_path / "out").glob("[!.]*")
+    } == dict.fromkeys(OUTPUTS, "old")
 
 
 @pytest.mark.parametrize(

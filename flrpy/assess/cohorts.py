@@ -8,7 +8,6 @@ from typing import Self
 
 import attrs
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
@@ -16,7 +15,11 @@ from flrpy.dynamics.equations import Array
 
 def by_cell(cohorts: Array, ages: int) -> Array:
     """A value for each cohort, shown at each of its cells. Nothing is copied."""
-    return np.moveaxis(sliding_window_view(cohorts, ages, axis=0)[..., ::-1], -1, 0)
+    cohorts = np.ascontiguousarray(cohorts)
+    step, shape = cohorts.strides[0], (ages, len(cohorts) - ages + 1, *cohorts.shape[1:])
+    return np.ndarray(
+        shape, cohorts.dtype, cohorts.data, (ages - 1) * step, (-step, *cohorts.strides)
+    )
 
 
 def ends(table: Array) -> Array:

@@ -113,13 +113,15 @@ class HierarchicalProduction:
     def _models(self, stocks: Any, indices: Any, previous: Any) -> dict[str, ProductionModel]:
         if not isinstance(stocks, Mapping) or len(stocks) < 2:
             raise FlrpyError(
-                f"HierarchicalProduction needs a dict of two stocks or more, not {brief(stocks)}. "
+                "HierarchicalProduction needs two stocks or more, in a dict by name. "
                 "In a loop, give its Procedure a list as stock."
             )
         if not isinstance(indices, Mapping) or indices.keys() != stocks.keys():
             raise FlrpyError(
                 f"indices must be a dict with the indices of each of {listing(stocks)}."
             )
+        if not isinstance(previous, Mapping):
+            raise FlrpyError(f"previous must be an earlier dict of Fits, not {brief(previous)}.")
         models = {}
         for name, stock in stocks.items():
             with located(f"Stock {name!r}"):

@@ -48,7 +48,7 @@ class Search:
 def minimum(model: Any, start: Array, tol: float, max_steps: int, notes: list[str]) -> Minimum:
     """Laplace's Hessian can be driven singular, which passes for an ever better fit. Gauss and
     Newton's cannot, so it takes over where that happens."""
-    # The stiff spring of a likelihood profile leaves slopes that mean nothing.
+    # The stiff spring of a likelihood profile leaves slopes and bends that mean nothing.
     level = np.inf if getattr(model, "hold", None) else _LEVEL
     found = _descend(model.search(len(start)), start, level, tol, min(max_steps, _PATIENCE))
     if (again := np.flatnonzero(~found.converged)).size:

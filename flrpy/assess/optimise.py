@@ -44,7 +44,7 @@ def minimise(
     """Levenberg's method. It has converged when a Newton step would gain less than `tol`.
 
     With a `level`, the curvature is the true Hessian. It must be positive definite, and every
-    slope under that level.
+    slope under that level, unless that is infinite.
     """
     x, count = start.copy(), len(start)
     value, gradient, curvature = objective(x, np.arange(count))
@@ -76,7 +76,9 @@ def minimise(
             past[moved] = near * np.concatenate([past[moved, 1:], new[:, None]], 1)
         x[moved] += move[better]
         value[moved], gradient[moved], curvature[moved] = (one[better] for one in trial)
-    if level:
+    if level == np.inf:
+        curvature[converged] = _bowl_shaped(curvature[converged])
+    elif level:
         converged[converged] = np.linalg.eigvalsh(curvature[converged])[:, 0] > -_FLAT
     return Minimum(x, curvature, steps, converged)
 

@@ -148,7 +148,7 @@ def _regression(index: Array, log_n: Array, weight: Array, total: Array) -> tupl
 
 def _implied_by_f(problem: Problem, survivors: Array, f: Array) -> Array:
     """Each cohort's survivors if its last F were the mean of its neighbours'."""
-    recent = mean_fished(np.moveaxis(f[:-1, -1 - problem.shrink_years : -1], 1, 0))
+    recent = mean_fished(f[:-1, -1 - problem.shrink_years : -1].swapaxes(0, 1))
     in_last_year = survivors_at(recent, problem.last_catch, problem.cohorts.m[:-1, -1])
     return np.concatenate([problem.oldest.survivors(survivors), in_last_year[::-1]])
 

@@ -29,14 +29,17 @@ def rising_root(
     for step in range(_MOST_STEPS):
         y = gap(x)
         short = y < 0
+        if not (moving := np.abs(y) > tolerance).any():
+            break
         low, high = np.where(short, x, low), np.where(short, high, x)
-        moving = (np.abs(y) > tolerance) & (low < np.minimum(high * (1 - 1e-15), upper))
+        moving = moving & (low < np.minimum(high * (1 - 1e-15), upper))
         if not moving.any() or step == _MOST_STEPS - 1:
             break
         points = [*points[-2:], (x, y)]
         guess = _interpolate(points)
         trusted = (guess > low) & (guess < high) & (step < _INTERPOLATED_STEPS or step % 2 == 0)
-        guess = np.where(trusted, guess, (low + high) / 2)
+        if not trusted.all():
+            guess = np.where(trusted, guess, (low + high) / 2)
         x = np.where(moving, np.minimum(guess, upper), x)
     return x
 
@@ -56,7 +59,8 @@ def maximum(function: Callable[[Array], Array], grid: Array) -> Array:
 
     Missing where it has no positive peak, as when it only rises.
     """
-    heights = np.array([function(np.array([x])) for x in grid])
+    single = function(grid[:1]).size == 1  # Then the grid can take the place of the iterations.
+    heights = function(grid)[:, None] if single else np.array([function(x) for x in grid[:, None]])
     inner = heights[1:-1]
     peaks = np.where((inner >= heights[:-2]) & (inner > heights[2:] * (1 + 1e-9)), inner, 0)
     top, best = peaks.max(0), peaks.argmax(0) + 1

@@ -40,6 +40,14 @@ class Goal:
             cells[fleet, self.season, self.areas] = True
         return cells
 
+    def counted(self, system: System) -> Array:
+        """Whose fishing it counts, by (population, fleet, season, area, 1)."""
+        found = np.zeros((len(system.populations), *(cells := self.cells(system)).shape), bool)
+        for place in self.populations:
+            fleets = [one.fleet for one in system.populations[place].fishing]
+            found[place, fleets] = cells[fleets]
+        return found
+
     def subject(self) -> tuple[object, ...]:
         """What the goal is about, apart from its level."""
         return self.quantity, self.populations, self.fleets, self.season, self.areas
@@ -99,8 +107,8 @@ class _Solver:
         """Meet the goals. Returns the iterations in which a bound overruled each value."""
         cells = {goal: goal.cells(self.system) for goal in goals}
         groups = _groups(cells)
-        alone = len({mask.tobytes() for mask in cells.values()}) <= len(groups) and self._apart(
-            groups
+        alone = len(goals) <= 1 or (
+            len({mask.tobytes() for mask in cells.values()}) <= len(groups) and self._apart(groups)
         )
         overruled: dict[Goal, Array] = {}
         moving = np.ones(self.effort.shape[-1], bool)

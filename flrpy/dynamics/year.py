@@ -1,7 +1,6 @@
 """One population through one year, under the total mortality of all its fleets."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,17 @@ Areas = slice | list[int]
 ALL = slice(None)
 CATCHES = ("catch", "landings", "discards")
 BIOMASSES = ("ssb", "biomass", "ssb_end", "biomass_end")
+
+
+class cached_property:
+    """As in functools, but without the lock, which costs more than many of these sums do."""
+
+    def __init__(self, function: Any) -> None:
+        self.function = function
+
+    def __get__(self, owner: Any, kind: Any) -> Any:
+        value = owner.__dict__[self.function.__name__] = self.function(owner)
+        return value
 
 
 class Year:
@@ -84,7 +94,10 @@ class Year:
         """A target's quantity by iteration. F and catches count the fleets, seasons and areas."""
         if quantity in BIOMASSES:
             return self.biomass(quantity)
-        return sum(self._parts(quantity, fleets, (ALL, ALL, season, areas)), np.zeros(1))
+        first, *others = [*self._parts(quantity, fleets, (ALL, ALL, season, areas))] or [
+            np.zeros(1)
+        ]
+        return sum(others, first)
 
     def _parts(self, quantity: str, fleets: list[int], cells: tuple[Any, ...]) -> Iterator[Array]:
         for fishing in self.population.fishing:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flrpy._errors import listing, located
+from flrpy._files import PathLike
 from flrpy.assess.asap import ASAP
 from flrpy.assess.data import those
 from flrpy.dynamics import equations as eq
 from flrpy.io import free_format, limits
-from flrpy.io.files import PathLike
 from flrpy.io.text import Source
 from flrpy.model.index import Index
 from flrpy.model.stock import Stock

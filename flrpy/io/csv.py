@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from flrpy.io.files import PathLike, replacing
+from flrpy._files import PathLike, replacing
 from flrpy.io.tidy import tidy
 
 

@@ -4,13 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from flrpy._errors import hiding
+from flrpy._files import PathLike, existing
 from flrpy.io import asap_input, consistency, lowestoft, lowestoft_list, r_stream, sheets, tuning
-from flrpy.io.files import PathLike, existing
 from flrpy.io.netcdf import load
 from flrpy.io.rdata import read_rdata
 from flrpy.io.tables import read_table
 from flrpy.io.text import Source
 from flrpy.model.stock import Stock
+from flrpy.mse.running.store import is_store
 
 
 def read(
@@ -40,6 +41,8 @@ def _with_fbar(found: Any, ages: tuple[int, int]) -> Any:
 
 
 def _read(path: Path, sheet: str | None, text: dict[str, Any]) -> dict[str, Any]:
+    if is_store(path):
+        return _named(load(path), path)
     if path.is_dir():
         return _lowestoft(path, text)
     with existing(path).open("rb") as file:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from flrpy._errors import FlrpyError, listing, located
+from flrpy._files import PathLike
 from flrpy.io import consistency, lowestoft_list, lowestoft_table, tuning
-from flrpy.io.files import PathLike
 from flrpy.io.lowestoft_list import in_folder
 from flrpy.io.lowestoft_table import Table
 from flrpy.io.text import Source

@@ -8,7 +8,7 @@ import numpy as np
 
 from flrpy._checks import check_kind
 from flrpy._errors import FlrpyError, listing, warn
-from flrpy.io.files import PathLike, replacing_all
+from flrpy._files import PathLike, replacing_all
 from flrpy.io.lowestoft_list import SLOTS
 from flrpy.io.text import written
 from flrpy.model.index import Index

@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 
 from flrpy._errors import FlrpyError, located
+from flrpy._files import PathLike, existing, replacing
 from flrpy._version import __version__
-from flrpy.io import limits, manifest
-from flrpy.io.files import PathLike, existing, replacing
+from flrpy.io import limits
+from flrpy.io.registry import SAVED
+from flrpy.model import manifest
 from flrpy.mse.results import Results
+from flrpy.mse.running.store import Store, is_store
 from flrpy.quant.axes import Axes, Labels
 from flrpy.quant.quant import Quant, wrap
+from flrpy.quant.storage import compact
 
 FORMAT = 1
 _PACKING = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
@@ -28,7 +32,9 @@ def save(value: Any, path: PathLike) -> None:
     import h5netcdf
 
     with replacing(path) as draft, h5netcdf.File(draft, "w") as file:
-        tree = manifest.Encoder(_Writer(file.create_group("flrpy")).keep).encode(value, "object")
+        tree = manifest.Encoder(_Writer(file.create_group("flrpy")).keep, SAVED).encode(
+            value, "object"
+        )
         file.attrs["flrpy_format"] = FORMAT
         file.attrs["flrpy_version"] = __version__
         file["flrpy"].attrs["manifest"] = json.dumps(tree)
@@ -37,9 +43,14 @@ def save(value: Any, path: PathLike) -> None:
 
 
 def load(path: PathLike, *, code: Mapping[str, Any] | None = None) -> Any:
-    """Load what `save` wrote. `code` supplies your own functions by name; none is ever imported."""
+    """Load what `save` wrote, or the results in a store.
+
+    `code` supplies your own functions by name; none is ever imported.
+    """
     import h5py
 
+    if is_store(path):
+        return Store.read(path).results()
     found = existing(path)
     try:
         with h5py.File(found, "r") as file:
@@ -53,7 +64,7 @@ def load(path: PathLike, *, code: Mapping[str, Any] | None = None) -> Any:
             group = file["flrpy"]
             tree = json.loads(group.attrs["manifest"])
             with located(str(path)):
-                return manifest.decode(tree, _Reader(group).fetch, code or {})
+                return manifest.decode(tree, _Reader(group).fetch, code or {}, SAVED)
     except FlrpyError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError) as error:
@@ -98,18 +109,14 @@ class _Writer:
 
     def keep(self, quant: Quant, path: str) -> dict[str, Any]:
         given = {dim: self._dimension(dim, labels) for dim, labels in quant._axes.given().items()}
-        values = quant.values
-        varies = [
-            size > 1 and stride != 0
-            for size, stride in zip(values.shape, values.strides, strict=True)
-        ]
-        compact = np.array(values[tuple(slice(None) if one else 0 for one in varies)], order="C")
+        small = compact(quant.values)
+        varies, values = [size > 1 for size in small.shape], np.array(small.squeeze(), order="C")
         dims = tuple(given[dim] for dim, one in zip(quant.dims, varies, strict=True) if one)
-        key = (dims, quant.units, hashlib.sha1(compact.data, usedforsecurity=False).digest())
+        key = (dims, quant.units, hashlib.sha1(values.data, usedforsecurity=False).digest())
         if key not in self.stored:
             name = f"v{len(self.stored)}_" + re.sub(r"[^A-Za-z0-9_]+", "_", path)[-120:]
-            packing = _PACKING if compact.size > 256 else {}
-            variable = self.group.create_variable(name, dims, data=compact, **packing)
+            packing = _PACKING if values.size > 256 else {}
+            variable = self.group.create_variable(name, dims, data=values, **packing)
             if quant.units:
                 variable.attrs["units"] = quant.units
             self.stored[key] = name

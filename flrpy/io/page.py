@@ -4,7 +4,7 @@ import base64
 import io
 from typing import Any
 
-from flrpy.io.files import PathLike, replacing
+from flrpy._files import PathLike, replacing
 
 
 def write_page(template: str, path: PathLike, **contents: Any) -> None:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from flrpy._errors import FlrpyError, located
+from flrpy._files import existing
 from flrpy.io import limits, r_stream
-from flrpy.io.files import existing
 from flrpy.io.r_stream import NA_INTEGER, Stream
 
 # R's codes for the kinds of node.

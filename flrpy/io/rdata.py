@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from flrpy._errors import FlrpyError, listing, warn
+from flrpy._files import PathLike
 from flrpy.io import consistency, limits, r_fleets, r_recruitment, r_tree
 from flrpy.io.consistency import Note
-from flrpy.io.files import PathLike
 from flrpy.io.r_slots import filled, in_range, members, parameters, quant, slot
 from flrpy.io.r_tree import Node
 from flrpy.model.fleet import NUMBERS, WEIGHTS

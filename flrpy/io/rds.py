@@ -9,8 +9,8 @@ import numpy as np
 
 from flrpy._checks import brief
 from flrpy._errors import FlrpyError, warn
+from flrpy._files import PathLike, replacing
 from flrpy.io import r_tree as r
-from flrpy.io.files import PathLike, replacing
 from flrpy.model.fleet import NUMBERS, WEIGHTS
 from flrpy.model.index import Index
 from flrpy.model.record import by_name

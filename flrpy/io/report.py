@@ -8,9 +8,9 @@ import pandas as pd
 
 from flrpy._checks import brief, check_kind
 from flrpy._errors import FlrpyError
+from flrpy._files import PathLike
 from flrpy.assess.assessment import Assessment
 from flrpy.io import assessment_report, simulation_report
-from flrpy.io.files import PathLike
 from flrpy.io.page import embedded, write_page
 from flrpy.mse.comparison import frontier
 from flrpy.mse.figures import has_msy, tradeoff
@@ -150,8 +150,10 @@ def _fleets(results: Results) -> pd.DataFrame:
     """Each fleet's mean effort and earnings, and what stopped it, where the model has those."""
     rows = {}
     for om, procedure, run in results._each():
+        if not run.quotas and all(f.prices is None for f in results._histories[om].fleets.values()):
+            continue
         found = results.fishery(procedure, om=om).sel(year=slice(results._first_advice(om), None))
-        for name in run.fleets if {"choke", "profit"} & set(found) else ():
+        for name in found["fleet"].values if {"choke", "profit"} & set(found) else ():
             own, row = found.sel(fleet=name), {}
             if "revenue" in own:
                 own["revenue"] = own["revenue"].sum("stock", min_count=1)

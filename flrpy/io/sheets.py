@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from flrpy._checks import check_choice
 from flrpy._errors import FlrpyError, located
+from flrpy._files import existing
 from flrpy.io import limits
-from flrpy.io.files import existing
 from flrpy.io.text import Source, written
 
 _COMMENT = re.compile(r"^#(?!N/A).*|(?<=\d)[ \t]+# [^\"]*$")

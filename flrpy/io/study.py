@@ -3,7 +3,7 @@
 import functools
 import json
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,8 @@ import pandas as pd
 
 from flrpy._checks import check_choice, check_number, kind, number
 from flrpy._errors import FlrpyError, listing, located
+from flrpy._files import PathLike, read_text
 from flrpy.assess.assessment import Assessment
-from flrpy.io.files import PathLike, read_text
 from flrpy.io.registry import METHODS
 from flrpy.io.study_models import flattened, merged, model
 from flrpy.io.study_parts import (
@@ -29,18 +29,20 @@ from flrpy.io.study_parts import (
 from flrpy.model.index import Index
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
+from flrpy.mse.design import Model
 from flrpy.mse.grid import Grid
-from flrpy.mse.loop import Experiment, Model
 from flrpy.mse.omniscient import Omniscient
 from flrpy.mse.performance import check_statistics, spans_of
 from flrpy.mse.procedure import Procedure, as_team
 from flrpy.mse.results import Results
+from flrpy.mse.running.experiment import Experiment, Means
 from flrpy.mse.simulation_test import SimulationTest, simulation_test
+from flrpy.mse.totals import DETAILS
 from flrpy.mse.tuning import Aim, check_aim, tuned
 from flrpy.mse.units import ManagementUnit
 
 _TESTING = ("estimators", "scales", "targets", "years", "iters", "seed")
-_EVALUATING = ("procedures", "interim", "periods", "statistics", "years", "iters", "seed")
+_EVALUATING = ("procedures", "interim", "periods", "statistics", "keep", "years", "iters", "seed")
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -66,6 +68,7 @@ class Study:
     estimators: dict[str, Any] = attrs.field(factory=dict, repr=listing)
     scales: dict[str, Any] | None = None
     targets: list[Target] | None = None
+    keep: Sequence[str] = DETAILS
     _aims: dict[str, Aim] = attrs.field(factory=dict, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -75,20 +78,39 @@ class Study:
             return
         check_number("years", self.years, least=1, most=10_000, whole=True)
         check_statistics(self.statistics)
+        Means(keep=self.keep)
         for om in self.operating_models.values():
             spans_of(self.periods, range(om.first_year, om.first_year + self.years), om.first_year)
 
     def replace(self, **changes: Any) -> "Study":
         return attrs.evolve(self, **changes)
 
-    def run(self, *, progress: bool = True) -> Any:
-        """Tune the procedures that ask for it and evaluate them all, or run the simulation test."""
+    def run(
+        self,
+        *,
+        progress: bool = True,
+        workers: int | None = None,
+        executor: Any = None,
+        store: PathLike | None = None,
+        block: int | None = None,
+    ) -> Any:
+        """Tune the procedures that ask for it and evaluate them all, or run the simulation test.
+
+        The settings are those of `evaluate`. A simulation test has no use for them.
+        """
         if self.estimators:
             settings = {key: getattr(self, key) for key in _TESTING[1:]}
             test = simulation_test(self.operating_models, self.estimators, **settings)
             return test.replace(study=self.text)
+        means = Means(workers=workers, executor=executor, store=store, block=block, keep=self.keep)
         experiment = Experiment(
-            self.operating_models, self.procedures, self.years, self.iters, self.seed, self.interim
+            self.operating_models,
+            self.procedures,
+            self.years,
+            self.iters,
+            self.seed,
+            self.interim,
+            means,
         )
         tunings = {
             name: tuned(experiment, procedure, self._aims[name], name)
@@ -203,7 +225,7 @@ class _Builder(Parts):
 
     def procedure(self, given: Any, at: str) -> Any:
         """A list is of units that act together. A grid or tune in any of them is of the whole."""
-        if isinstance(given, dict) and "type" in given:
+        if isinstance(given, dict) and str(given.get("type")).lower().startswith("omn"):
             return self.piece(given, at, {"Omniscient": Omniscient})
         team, extras = [], []
         for table, place in listed(given, at):

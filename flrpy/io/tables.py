@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from flrpy._errors import FlrpyError, listing, located
+from flrpy._files import PathLike
 from flrpy.io import consistency, header, layout, limits, lowestoft_table, sheets
-from flrpy.io.files import PathLike
 from flrpy.io.layout import Part
 from flrpy.io.text import Source
 from flrpy.model.fleet import NUMBERS, WEIGHTS

@@ -10,8 +10,8 @@ import numpy as np
 
 from flrpy._checks import check_choice, check_kind
 from flrpy._errors import FlrpyError, located, warn
+from flrpy._files import PathLike, existing, read_bytes
 from flrpy.io import limits
-from flrpy.io.files import PathLike, existing, read_bytes
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "#n/a", "<na>", "null", "none", "-", "--", ".", "?", "*"]

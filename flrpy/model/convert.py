@@ -18,7 +18,7 @@ from flrpy.model.future import fill_gaps
 from flrpy.model.record import Record, iterations, like
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.quant import units
-from flrpy.quant.axes import AGE, DIMS, ITER, UNIT, YEAR, Labels
+from flrpy.quant.axes import AGE, DIMS, ITER, UNIT
 from flrpy.quant.quant import Quant, spread, wrap
 
 if TYPE_CHECKING:
@@ -114,10 +114,3 @@ def combined(biol: Biol, catches: list[Catch], harvest: Quant) -> dict[str, Quan
             shared = reduce(units.common, (one.units for one in wt))
             slots[weights] = like(wt[0], mean, iterations(n + wt), shared)
     return slots | {"harvest": harvest}
-
-
-def in_years(record: Any, years: Labels) -> Any:
-    """A cheap view of consecutive years, for objects whose every Quant has the same years."""
-    first = record.years[0]
-    span = slice(years[0] - first, years[-1] + 1 - first)
-    return record._map(lambda q: wrap(q.values[:, span], q._axes.put(YEAR, years), q.units))

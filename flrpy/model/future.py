@@ -10,7 +10,8 @@ from flrpy.quant.quant import Quant, wrap
 
 def recent(values: Array, average: int) -> Array:
     """The mean of the last years, as one year."""
-    return values[:, -average:].mean(YEAR, keepdims=True)
+    last = values[:, -average:]
+    return np.add.reduce(last, YEAR, keepdims=True) / last.shape[YEAR]
 
 
 def recent_known(values: Array, average: int) -> Array:

@@ -12,7 +12,7 @@ from flrpy.model.fleet import NUMBERS, Catch, Fleet
 from flrpy.model.future import fill_gaps
 from flrpy.model.record import by_name, check_range, first_cell, like, require
 from flrpy.model.stock import Stock
-from flrpy.quant.axes import ITER, YEAR
+from flrpy.quant.axes import AREA, ITER, SEASON, YEAR
 from flrpy.quant.quant import Quant, as_quant, by_iteration, varies_only_by
 
 
@@ -28,11 +28,16 @@ def joint_fleet(
             check_number(f"The catchability of {stock!r}", value, above=0)
     years = next(iter(parts.values())).years
     effort = _mean_effort(parts, catchability) if effort is None else _given_effort(effort, years)
+    effort = effort / _cells(next(iter(parts.values())))  # A fleet's is by season and area.
     catches = {stock: _catch(part, effort, average) for stock, part in parts.items()}
     fleet = Fleet(name=name, effort=effort, catches=catches)
     return (
         fleet if catchability is None else _with_catchability(fleet, parts, catchability, average)
     )
+
+
+def _cells(stock: Stock) -> int:
+    return stock.m.shape[SEASON] * stock.m.shape[AREA]
 
 
 def _parts(stocks: dict[str, Stock], shares: Any) -> dict[str, Stock]:
@@ -95,7 +100,7 @@ def _with_catchability(fleet: Fleet, parts: dict[str, Stock], wanted: Any, avera
     ahead, catches = Quant([year > last for year in fleet.years], year=fleet.years), {}
     for name, catch in fleet.catches.items():
         usual = catch.selectivity.sel(year=last + 1)
-        fbar = eq.annual_fbar(usual.values, None, parts[name]._fbar_rows)
+        fbar = eq.annual_fbar(usual.values, None, parts[name]._fbar_rows) / _cells(parts[name])
         if not fbar.all():
             raise FlrpyError(f"It has not fished {name!r} lately, so it has no selectivity for it.")
         factor = wanted[name] / by_iteration(fbar.ravel(), usual.labels("iter"))

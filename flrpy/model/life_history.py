@@ -59,7 +59,7 @@ class LifeHistory(Record):
     default those that are at least 95% selected. Fish of age 0 do not spawn. `m`, `steepness` and
     the curves' parameters may be SciPy distributions.
 
-    For sexes, give any parameter as a Quant by `unit`. Recruits are split evenly between them.
+    For sexes, give `m` or a curve's parameters as Quants by `unit`. Recruits are split evenly.
     `spawners` names the one unit that counts in SSB, such as "female".
     """
 

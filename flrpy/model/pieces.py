@@ -2,10 +2,13 @@
 
 import functools
 import inspect
+import types
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
+
+import attrs
 
 from flrpy._checks import brief
 from flrpy._errors import FlrpyError
@@ -28,9 +31,23 @@ def as_names(given: Any) -> tuple[Any, ...] | None:
     return tuple(dict.fromkeys(names))
 
 
+@functools.lru_cache(maxsize=256)
+def _signature(function: Any) -> inspect.Signature:
+    return inspect.signature(function)
+
+
+def signature(piece: Piece) -> inspect.Signature:
+    """The loop asks every year. A method's is remembered, as it does not depend on its owner."""
+    if attrs.has(type(piece)) and callable(piece) and not hasattr(piece, "__signature__"):
+        piece = piece.__call__  # type: ignore[operator]
+    if inspect.ismethod(piece):
+        return _signature(types.MethodType(piece.__func__, object))
+    return inspect.signature(piece)
+
+
 def parameters(piece: Piece) -> dict[str, inspect.Parameter]:
     try:
-        return dict(inspect.signature(piece).parameters)
+        return dict(signature(piece).parameters)
     except (TypeError, ValueError):
         return {}
 
@@ -38,7 +55,7 @@ def parameters(piece: Piece) -> dict[str, inspect.Parameter]:
 def takes(piece: Piece, count: int, **extras: Any) -> bool:
     """Whether the piece can be called with this many arguments, and the extras that it names."""
     try:
-        inspect.signature(piece).bind(*[None] * count, **asked_for(piece, **extras))
+        signature(piece).bind(*[None] * count, **asked_for(piece, **extras))
     except TypeError:
         return False
     except ValueError:  # Some compiled functions have no signature to check.

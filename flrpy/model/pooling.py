@@ -164,11 +164,13 @@ def _mean(values: list[Array], weights: list[Array]) -> Array:
     """Averaged by the weights, or plainly where they are all zero or some are missing."""
     cells = sum(int(np.prod(one.shape[UNIT:-1])) for one in values)
     plain = _sum(values) / cells
-    if all((one == values[0][:, :, :1, :1, :1]).all() for one in values):
-        return values[0][:, :, :1, :1, :1]
+    first = values[0][:, :, :1, :1, :1]
+    alike = reduce(np.logical_and, ((one == first).all(_CELLS, keepdims=True) for one in values))
+    if alike.all():
+        return first
     mass = _sum([np.where(w == 0, 0, v * w) for v, w in zip(values, weights, strict=True)])
     total = _sum(weights)
-    return np.where(np.isnan(total), plain, eq.ratio(mass, total, plain))
+    return np.where(alike, first, np.where(np.isnan(total), plain, eq.ratio(mass, total, plain)))
 
 
 def _baranov_f(catch: Array, n: Array, m: Array) -> Array:

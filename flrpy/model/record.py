@@ -1,7 +1,6 @@
 """What the model classes share: changed copies, equality, aligned slots, and printing."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import reduce
 from html import escape
 from typing import Any, Self, TypeVar
 
@@ -86,16 +85,23 @@ class Slotted(Record):
 
     @property
     def _axes(self) -> Axes:
-        quants = list(self._quants().values())
-        return quants[0]._axes.put(ITER, iterations(quants))
+        quants = self._quants().values()
+        return self._first._axes.put(ITER, iterations(quants))
+
+    @property
+    def _first(self) -> Quant:
+        for value in vars(self).values():
+            if isinstance(value, Quant):
+                return value
+        raise AssertionError("Every Slotted has a Quant.")
 
     @property
     def ages(self) -> Labels:
-        return self._axes.labels[AGE]
+        return self._first._axes.labels[AGE]
 
     @property
     def years(self) -> Labels:
-        return self._axes.labels[YEAR]
+        return self._first._axes.labels[YEAR]
 
     @property
     def iters(self) -> int:
@@ -103,9 +109,14 @@ class Slotted(Record):
 
     def sel(self, **labels: Any) -> Self:
         """Select from every slot by label, as `Quant.sel` does."""
-        axes = self._axes
+        axes = self._axes if "iter" in labels else self._first._axes
         with located(self._title()):
             found = {dim: axes.locate(dim, wanted)[1] for dim, wanted in labels.items()}
+        if (
+            found.keys() == {"year"}
+            and isinstance(found["year"], range) == isinstance(self.years, range) is True
+        ):
+            return in_years(self, found["year"])
         picked = self._map(lambda quant: select(quant, found))
         if set(found) <= {"year", "iter"} and isinstance(found.get("year", range(1)), range):
             return picked
@@ -120,7 +131,7 @@ class Slotted(Record):
 
     def _map(self, change: Callable[[Quant], Quant]) -> Self:
         change = once(change)
-        return self._with(**{name: change(quant) for name, quant in self._quants().items()})
+        return self._with(**{k: change(v) for k, v in vars(self).items() if type(v) is Quant})
 
     def _facts(self) -> list[str]:
         return [display.extent(self._axes)]
@@ -149,11 +160,26 @@ def once(change: Callable[[Quant], Quant]) -> Callable[[Quant], Quant]:
     done: dict[int, tuple[Quant, Quant]] = {}
 
     def remembered(quant: Quant) -> Quant:
-        if id(quant) not in done:
-            done[id(quant)] = quant, change(quant)
-        return done[id(quant)][1]
+        if (known := done.get(id(quant))) is None:
+            known = done[id(quant)] = quant, change(quant)
+        return known[1]
 
     return remembered
+
+
+def in_years(record: Any, years: Labels) -> Any:
+    """A cheap view of consecutive years, for objects whose every Quant has the same years."""
+    first = record.years[0]
+    span = slice(years[0] - first, years[-1] + 1 - first)
+    old = new = Axes()
+
+    def view(quant: Quant) -> Quant:
+        nonlocal old, new
+        if quant._axes != old:  # Most slots have the labels of the one before.
+            old, new = quant._axes, quant._axes.put(YEAR, years)
+        return wrap(quant._values[:, span], new, quant._units)
+
+    return record if years == record.years else record._map(view)
 
 
 def select(quant: Quant, labels: Mapping[str, Any]) -> Quant:
@@ -193,16 +219,20 @@ def throughout(value: Any, change: Callable[[Quant], Quant], only: Any = None) -
 
 def iterations(quants: Iterable[Quant]) -> Labels:
     """The iterations that some Quants have in common."""
-    distinct = dict.fromkeys(quant._axes.labels[ITER] for quant in quants)
-    if len(distinct) <= 1:
-        return next(iter(distinct), BLANK[ITER])
-    return reduce(Axes.join, (Axes().put(ITER, labels) for labels in distinct)).labels[ITER]
+    found = BLANK[ITER]
+    for quant in quants:
+        own = quant._axes.labels[ITER]
+        if own != found and own != BLANK[ITER]:
+            found = Axes().put(ITER, found).join(Axes().put(ITER, own)).labels[ITER]
+    return found
 
 
 def quants_in(value: Any) -> Iterator[Quant]:
     """Every Quant inside an object, at any depth."""
     if isinstance(value, Quant):
         yield value
+    elif isinstance(value, str | int | float | range | None):
+        return
     elif attrs.has(type(value)):
         yield from quants_in([getattr(value, field.name) for field in attrs.fields(type(value))])
     elif isinstance(value, dict | list | tuple):
@@ -291,7 +321,7 @@ def same_fields(left: Any, right: Any) -> bool:
 def _same(left: Any, right: Any) -> bool:
     if isinstance(left, Quant) or isinstance(right, Quant):
         return isinstance(left, Quant) and left.equals(right)
-    if isinstance(left, dict) and isinstance(right, dict):
+    if isinstance(left, Mapping) and isinstance(right, Mapping):
         return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
     if isinstance(left, list | tuple) and isinstance(right, list | tuple):
         return len(left) == len(right) and all(map(_same, left, right))

@@ -14,11 +14,11 @@ from flrpy.dynamics.step import Goal, Kind, step
 from flrpy.dynamics.system import Fishing, Population, System
 from flrpy.dynamics.year import ALL, BIOMASSES
 from flrpy.model.biol import Biol
-from flrpy.model.convert import combined, in_years
+from flrpy.model.convert import combined
 from flrpy.model.fleet import NUMBERS, Catch, Fleet
 from flrpy.model.movement import places
 from flrpy.model.pieces import as_names
-from flrpy.model.record import like
+from flrpy.model.record import in_years, like
 from flrpy.model.target import Target
 from flrpy.quant.axes import AREA, ITER, SEASON, Labels
 from flrpy.quant.quant import Quant, by_year, wrap

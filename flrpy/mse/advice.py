@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from flrpy._checks import choice, kind, number
-from flrpy._errors import FlrpyError
+from flrpy._errors import FlrpyError, listing
 from flrpy.dynamics.year import BIOMASSES, CATCHES
 from flrpy.model.future import fill_gaps
 from flrpy.model.pieces import as_pieces
@@ -149,6 +149,11 @@ class SplitBySurvey:
         parts = self.parts or view._populations
         scopes = [view._part(part)[0] for part in parts]
         check_apart(scopes)
+        if (held := {name for one in scopes for name in one.populations}) != set(view._populations):
+            raise FlrpyError(
+                f"The parts hold {listing(sorted(held))}, and must make up the procedure's own "
+                f"unit: {listing(view._populations)}."
+            )
         series = [view.index(self.index, stock=part).with_units("") for part in parts]
         latest = [wrap(fill_gaps(q.values, 1)[:, -1:], q._axes.without(YEAR)) for q in series]
         total = sum(latest[1:], latest[0])

@@ -99,9 +99,9 @@ class Allocation:
         last = [name for name, own in self.rules.items() if own.stop == "last"]
         heeded = [self._heeded(one, parts) for one in parts]
         self.run.fish(year, heeded + limits, shared=True, last=last)
-        for part in parts:
+        for part, binding in zip(parts, heeded, strict=True):
             if part.value is not None and part.fleet and part.quantity != "effort":
-                self._note(part, year)
+                self._note(part, year, np.isfinite(binding._levels(year)["value"]))
 
     def _split(self, target: Target, year: int) -> list[Target]:
         """A value for one year, for each fleet. Bounds hold for the fleets together."""
@@ -115,6 +115,10 @@ class Allocation:
         goal = self.run.goal(target, "value", np.zeros(1))
         stocks = [list(self.run.biols)[place] for place in goal.populations]
         fleets = [list(self.run.fleets)[place] for place in goal.fleets]
+        if target.quantity == "fbar" and len(stocks) > 1 < len(fleets) and not target.relative:
+            raise FlrpyError(
+                "One F for several stocks cannot be shared among fleets. Add TAC() to the advice."
+            )
         shares: Any = dict.fromkeys(fleets, 1)
         if len(fleets) > 1 and not target.relative:
             shares = self._shares_of(target, stocks, fleets)
@@ -175,7 +179,7 @@ class Allocation:
                 )
         return target._with(value=value)
 
-    def _note(self, target: Target, year: int) -> None:
+    def _note(self, target: Target, year: int, heeded: Array) -> None:
         level, row = target._levels(year)["value"], year - self.run.years[0]
         if target.relative:
             level = level * self.run.recorded(target, year - 1)
@@ -188,8 +192,7 @@ class Allocation:
                 quota += np.where(known, level * ratio(own, taken, 1 / len(target.stock)), 0)
                 used += np.where(known, own, 0)
                 self.set[target.fleet][stock][row] |= known
-            if self.rules[target.fleet].stop in ("first", "last", *target.stock):
-                np.maximum(choke, np.abs(taken - level) <= _TAKEN * level, out=choke)
+            np.maximum(choke, heeded & (np.abs(taken - level) <= _TAKEN * level), out=choke)
 
     def record(self) -> dict[str, dict[str, dict[str, Quant]]]:
         found: dict[str, Any] = {name: {} for name in self.tables}

@@ -41,10 +41,14 @@ def by_iteration(results: Results, statistic: Any, period: Any, stock: str | Non
     return xr.DataArray(np.array(values), coords, list(coords))
 
 
-def ranks(results: Results, statistic: Any, best: str, period: Any) -> xr.DataArray:
-    check_choice("best", best, ("low", "high"))
+def ranks(results: Results, statistic: Any, best: str | None, period: Any) -> xr.DataArray:
+    usual = dict.fromkeys(performance.BEST_HIGH, "high") | dict.fromkeys(
+        performance.BEST_LOW, "low"
+    )
+    best = best or (usual.get(statistic) if isinstance(statistic, str) else None)
+    check_choice("For this statistic, best", best, ("low", "high"))
     own = results.sel(procedure=[k for k in results.procedures if k not in results._unranked])
-    stocks = list(next(results._each())[2].biols)
+    stocks = list(next(iter(results._histories.values())).biols)
     values = xr.concat([by_iteration(own, statistic, period, k) for k in stocks], "stock")
     values = values.assign_coords(stock=stocks).transpose("procedure", ...)
     signed = values.values * (1 if best == "low" else -1)

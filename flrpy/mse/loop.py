@@ -1,33 +1,14 @@
 """Evaluating procedures on operating models, all under the same noise."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from flrpy._checks import a_kind, brief, check_kind, check_number
-from flrpy._errors import FlrpyError, listing, located
-from flrpy._version import __version__
-from flrpy.model.pieces import noted
-from flrpy.model.record import iterations, quants_in
-from flrpy.mse.grid import Grid
-from flrpy.mse.omniscient import Omniscient
-from flrpy.mse.operating_model import OperatingModel, is_noisy
-from flrpy.mse.prior_model import PriorModel
-from flrpy.mse.procedure import Procedure, Team, as_team, facts_of
+from flrpy._files import PathLike
+from flrpy.mse.design import Models, Procedures
 from flrpy.mse.results import Results
-from flrpy.mse.run import Run
-from flrpy.mse.world import Interim, World
-from flrpy.quant.noise import Noise
-
-Model = OperatingModel | PriorModel
-Models = Model | Mapping[str, Model]
-Procedures = (
-    Procedure
-    | Grid
-    | Omniscient
-    | Mapping[str, Procedure | Grid | Omniscient | Sequence[Procedure]]
-)
-_USUAL_ITERS = 100
-_MOST_ITERS = 1_000_000
+from flrpy.mse.running.experiment import Experiment, Means
+from flrpy.mse.totals import DETAILS
+from flrpy.mse.world import Interim
 
 
 def evaluate(
@@ -39,6 +20,11 @@ def evaluate(
     seed: int = 0,
     interim: Interim = None,
     progress: bool = True,
+    workers: int | None = None,
+    executor: Any = None,
+    store: PathLike | None = None,
+    block: int | None = None,
+    keep: Sequence[str] = DETAILS,
 ) -> Results:
     """Run every procedure on every operating model for `years` years, all under the same noise.
 
@@ -46,142 +32,17 @@ def evaluate(
     `Omniscient` in it is the yardstick for the others' catch loss.
     `iters` defaults to the number that the models have, or 100 if anything in them is random.
     `interim` is what is fished until the first advice applies: by default, the last Fbar.
+
+    The rest never changes the numbers:
+
+    - `workers`: how many of this machine's cores to use, or -1 for all.
+    - `executor`: a `concurrent.futures` executor or a Dask `Client`, to do the work instead.
+    - `store`: a folder for each finished block, so that a rerun does only what is missing.
+    - `block`: the most iterations to run at once; by default 2,000.
+    - `keep`: the details to keep beside the yearly totals: "ages", "indices" and "decisions".
     """
-    experiment = Experiment(om, procedures, years, iters, seed, interim)
+    means = Means(workers=workers, executor=executor, store=store, block=block, keep=keep)
+    experiment = Experiment(om, procedures, years, iters, seed, interim, means)
     results = experiment.run(procedures, progress=progress)
     results._warn()
     return results
-
-
-class Experiment:
-    """Operating models with their noise drawn, for as many runs of some procedures as wanted."""
-
-    def __init__(
-        self,
-        om: Models,
-        procedures: Procedures,
-        years: int,
-        iters: int | None,
-        seed: int,
-        interim: Interim,
-    ) -> None:
-        named = expanded(procedures)[0]
-        every = [one for team in named.values() if isinstance(team, tuple) for one in team]
-        self.lag = min((one.management_lag for one in every), default=0)
-        self.worlds = worlds(om, years, iters, seed, interim, [one.estimator for one in every])
-        self.years, self.seed, self.interim = years, int(seed), interim
-        self._check(named)
-
-    def _check(self, procedures: Mapping[str, Any]) -> dict[tuple[str, str], Any]:
-        """Refuse procedures that cannot run. Returns what is fished before each one's advice."""
-        interims = {}
-        for name, world in self.worlds.items():
-            for label, procedure in procedures.items():
-                with located(f"Procedure {label!r} on operating model {name!r}"):
-                    seer = isinstance(procedure, Omniscient)
-                    interims[name, label] = None if seer else world.check(procedure, self.interim)
-        return interims
-
-    def run(self, procedures: Procedures, *, progress: bool = False) -> Results:
-        from tqdm.auto import tqdm
-
-        named, grids = expanded(procedures)
-        interims = self._check(named)
-        runs: dict[str, dict[str, Run]] = {name: {} for name in self.worlds}
-        total = self.years * len(interims)
-        with tqdm(
-            total=total, unit="year", desc="Simulating", disable=not progress, leave=False
-        ) as bar:
-            for (name, label), plan in interims.items():
-                with noted(f"Procedure {label!r} on operating model {name!r}"):
-                    world, team = self.worlds[name], named[label]
-                    if isinstance(team, Omniscient):
-                        runs[name][label] = team._run(world)
-                        bar.update(self.years)
-                    else:
-                        runs[name][label] = world.run(team, plan, bar.update)
-        seers = [label for label, one in named.items() if isinstance(one, Omniscient)]
-        return Results(
-            histories={name: world.history for name, world in self.worlds.items()},
-            runs=runs,
-            procedures={label: _facts(team) for label, team in named.items()},
-            yardsticks={name: own[seers[0]] for name, own in runs.items() if seers},
-            unranked=tuple(seers),
-            grids=grids,
-            lag=self.lag,
-            seed=self.seed,
-            version=__version__,
-        )
-
-
-def _facts(team: Team | Omniscient) -> tuple[str, ...]:
-    return (str(team),) if isinstance(team, Omniscient) else facts_of(team)
-
-
-def worlds(
-    om: Models, years: int, iters: int | None, seed: int, interim: Interim, estimators: list[Any]
-) -> dict[str, World]:
-    """Each operating model with its noise drawn, and conditioned if it needs to be."""
-    models = _named("om", om, (OperatingModel, PriorModel), "base")
-    check_number("years", years, least=1, most=10_000, whole=True)
-    check_number("seed", seed, least=0, whole=True)
-    noise, found = Noise(seed=seed, iters=_iterations(models, estimators, interim, iters)), {}
-    for name, model in models.items():
-        with located(f"Operating model {name!r}"):
-            if isinstance(model, PriorModel):
-                model = model._conditioned(noise, f"Operating model {name!r}: ")
-            found[name] = World(model, years, noise)
-    return found
-
-
-def expanded(procedures: Procedures) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Every procedure by name, and the values of each grid."""
-    if isinstance(procedures, Procedure | Grid | Omniscient):
-        procedures = {"grid" if isinstance(procedures, Grid) else "procedure": procedures}
-    named: dict[str, Any] = {}
-    grids = {}
-    kinds = (Procedure, Grid, Omniscient)
-    for name, one in _named("procedures", procedures, kinds, "", lists=True).items():
-        own = {name: one}
-        if isinstance(one, Grid):
-            own, grids[name] = one._expanded(name), one.values
-        for label in own.keys() & named.keys():
-            raise FlrpyError(f"Two procedures are called {label!r}. Rename one.")
-        for key, team in own.items():
-            named[key] = (
-                team if isinstance(team, Omniscient) else as_team(team, f"procedures[{key!r}]")
-            )
-    return named, grids
-
-
-def _named(
-    what: str, given: Any, kinds: tuple[type, ...], default: str, lists: bool = False
-) -> dict[str, Any]:
-    named = {default: given} if isinstance(given, kinds) else given
-    if not isinstance(named, Mapping) or not named:
-        wanted = a_kind(kinds[0])
-        raise FlrpyError(f"{what} must be {wanted} or a dict of them, not {brief(given)}.")
-    for name, one in named.items():
-        check_kind(f"A name in {what}", name, str)
-        if not isinstance(one, (*kinds, list, tuple) if lists else kinds):
-            check_kind(f"{what}[{name!r}]", one, kinds[0])
-    return dict(named)
-
-
-def _iterations(
-    models: dict[str, Model], estimators: list[Any], interim: Any, iters: int | None
-) -> Any:
-    if iters is not None:
-        check_number("iters", iters, least=1, most=_MOST_ITERS, whole=True)
-    with located("The operating models and interim"):
-        held = iterations(quants_in([models, interim]))
-    if len(held) == 1:
-        drawn = any(isinstance(om, PriorModel) or om._is_random() for om in models.values())
-        drawn |= any(map(is_noisy, estimators))
-        return iters if iters is not None else _USUAL_ITERS if drawn else 1
-    if iters is not None and iters != len(held):
-        raise FlrpyError(
-            f"iters is {iters}, but the operating model has iterations {listing(held)}. "
-            "Leave iters out, or select that many with .sel(iter=...) first."
-        )
-    return held

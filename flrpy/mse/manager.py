@@ -8,7 +8,7 @@ import numpy as np
 
 from flrpy.assess.fit import Fit
 from flrpy.dynamics.equations import Array
-from flrpy.dynamics.year import BIOMASSES
+from flrpy.dynamics.year import BIOMASSES, CATCHES
 from flrpy.model.future import fill_gaps
 from flrpy.model.pieces import adjust, name_of, noted
 from flrpy.model.simulation import Simulation
@@ -194,11 +194,29 @@ class Manager:
             own = self.run.goal(self.advice.target(key), "value", np.zeros(1)).subject()
             if key.kind == "value" and not key.relative and own == wanted:
                 advised = np.where(np.isnan(advised), table[-1], advised)
+        if np.isnan(advised).any() and subject.quantity in CATCHES:
+            advised = np.where(np.isnan(advised), self._sum_of_parts(subject), advised)
         if not np.isnan(advised).any():
             return advised
         if self.first_advice and subject.quantity in self.interim_quotas:  # Its part of those.
-            return self._recorded(subject, self.advice.years[-1])
+            return np.where(
+                np.isnan(advised), self._recorded(subject, self.advice.years[-1]), advised
+            )
         return np.where(np.isnan(advised), self._latest(subject, stock), advised)
+
+    def _sum_of_parts(self, subject: Target) -> Array:
+        """The last quotas of its stocks, areas or fleets, where they make up the whole of it."""
+        whole = self.run.goal(subject, "value", np.zeros(1)).counted(self.run.system)
+        total, times = np.zeros(len(self.noise.iters)), np.zeros(whole.shape)
+        for key, table in self.advice.levels.items():
+            if (key.quantity, key.kind, key.relative) == (subject.quantity, "value", False):
+                part = self.run.goal(self.advice.target(key), "value", np.zeros(1))
+                if ((cells := part.counted(self.run.system)) <= whole).all():
+                    total, times = (
+                        total + np.nan_to_num(table[-1]),
+                        times + cells * np.isfinite(table[-1]),
+                    )
+        return np.where((times == whole).all((0, 1, 2, 3)), total, np.nan)
 
     def _latest(self, subject: Target, stock: Stock) -> Array:
         """The latest value in the data. A fleet's effort and catch are taken to be on record."""
@@ -216,6 +234,12 @@ class Manager:
         if hidden is None or subject.quantity == "effort":
             return self.run.recorded(subject, year)
         return self.run.recorded(subject, year) / hidden.sel(year=year).values.ravel()
+
+    @property
+    def steps(self) -> list[str]:
+        """Those that have been recorded, in the order of a year."""
+        own = [step for step, _ in self.decisions if step not in _OWN_STEPS]
+        return [*_OWN_STEPS[:2], *dict.fromkeys(own), *_OWN_STEPS[2:]]
 
     def record(self, step: str, plan: Plan) -> None:
         start = plan.years[0] - self.run.years[0]

@@ -12,14 +12,13 @@ import numpy as np
 from flrpy._checks import check_number, kind, number
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.dynamics import equations as eq
-from flrpy.model.convert import in_years
 from flrpy.model.fleet import Fleet
 from flrpy.model.index import Index, as_timing
 from flrpy.model.movement import Row, as_row, by_area
 from flrpy.model.pieces import Piece, as_names, check_piece
 from flrpy.model.priors import Parameter, parameter, worded
 from flrpy.model.projection import the_one
-from flrpy.model.record import Record, check_range, iterations, like, require
+from flrpy.model.record import Record, check_range, in_years, iterations, like, require
 from flrpy.model.stock import Stock
 from flrpy.mse.units import Scope, Truths
 from flrpy.quant.axes import AGE, ITER, YEAR

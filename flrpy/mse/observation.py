@@ -10,12 +10,11 @@ from flrpy._errors import FlrpyError, located
 from flrpy.assess.data import blinded
 from flrpy.dynamics.equations import ratio
 from flrpy.model import future
-from flrpy.model.convert import in_years
 from flrpy.model.fleet import NUMBERS
 from flrpy.model.index import Index
 from flrpy.model.pieces import asked_for
 from flrpy.model.projection import for_each
-from flrpy.model.record import by_name
+from flrpy.model.record import by_name, in_years
 from flrpy.model.simulation import Simulation
 from flrpy.model.stock import Stock
 from flrpy.mse.monitoring import Ground, Series

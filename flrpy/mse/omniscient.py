@@ -9,10 +9,9 @@ from flrpy._checks import brief, number
 from flrpy._errors import FlrpyError, located, warn
 from flrpy.dynamics.ascent import ascend
 from flrpy.dynamics.equations import Array
-from flrpy.model.convert import in_years
 from flrpy.model.fleet import Fleet
 from flrpy.model.pieces import Piece, check_piece, name_of
-from flrpy.model.record import some_iterations
+from flrpy.model.record import in_years, some_iterations
 from flrpy.model.simulation import Simulation
 from flrpy.model.stock import Stock
 from flrpy.mse.behaviour import behaviours
@@ -58,6 +57,8 @@ class Omniscient:
         with located("With Omniscient's extra_years, which may be 0"):
             plan = _Planner(self, world.longer(self.extra_years))
         knots, settled = ascend(plan.height, plan.starts(), tol=self.tol, max_steps=self.max_iter)
+        if not np.isfinite(plan.height(knots, np.arange(len(knots)))).all():
+            raise FlrpyError("The objective is missing or infinite at every effort that was tried.")
         if not settled.all():
             warn("The omniscient manager was still improving in some iterations. Raise max_iter.")
         truth = world.simulation(world.fleets)

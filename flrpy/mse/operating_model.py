@@ -262,6 +262,8 @@ class OperatingModel(Record):
         with `availability`, the truth is the populations that `unmix` finds behind them.
         `recruitment` is a curve or a model to fit, or a dict of them.
         """
+        for name in fields:
+            check_choice("A field", name, attrs.fields_dict(cls).keys() - {"biols"})
         biols, found = assembly.from_stocks(
             stocks, recruitment, fleets, availability, least, fields.get("average", 3)
         )

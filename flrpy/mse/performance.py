@@ -15,7 +15,7 @@ from flrpy._errors import FlrpyError, listing, located
 from flrpy.dynamics.equations import known_mean, ratio
 from flrpy.model.pieces import check_piece, noted
 from flrpy.model.projection import the_one
-from flrpy.mse.quotas import quota_of
+from flrpy.mse.quotas import quota_series
 from flrpy.quant.axes import ITER, YEAR
 from flrpy.quant.quant import Quant, as_quant, varies_only_by, wrap
 
@@ -62,6 +62,7 @@ class Outcome:
     revenue: Any = None
     profit: Any = None
     best_catch: Any = None
+    _taken: Any = None  # The catch, or the landings if the quota is on those.
     _rivals: Any = None  # Gives the catch loss of each ranked procedure, if this is one of them.
 
 
@@ -82,8 +83,10 @@ def _loss_rank(o: Outcome) -> Quant:
 
 
 def _uptake(o: Outcome) -> Quant:
-    caught, allowed = (one.sum("year") for one in (o.catch, o.quota))
-    return wrap(ratio(caught.values, allowed.values, 1.0), caught._axes)
+    caught, allowed = (one.sum("year") for one in (o._taken, o.quota))
+    return wrap(
+        ratio(caught.values, allowed.values, np.where(caught.values > 0, np.inf, 1.0)), caught._axes
+    )
 
 
 def _catch_variation(o: Outcome) -> Quant:
@@ -314,38 +317,31 @@ def _outcomes(
     """Those of `every` stock, or else of the one `chosen`."""
 
     @functools.cache
-    def best(om: str, stock: str) -> Quant:
-        return results._yardsticks[om].annual("catch", stock)
-
-    @functools.cache
     def losses(om: str, stock: str, years: range) -> np.ndarray:
-        runs = [run for name, run in results._runs[om].items() if name not in results._unranked]
-        catches = [run.annual("catch", stock).sel(year=years) for run in runs]
-        return np.array([_catch_loss(c, best(om, stock).sel(year=years)).values for c in catches])
+        best = results._yardsticks[om][stock].sel(year=years)
+        ranked = (name for name in results.procedures if name not in results._unranked)
+        catches = (results._totalled(name, om).totals[stock]["catch"] for name in ranked)
+        return np.array([_catch_loss(one.sel(year=years), best).values for one in catches])
 
     for om, procedure, run in results._each():
         spans = spans_of(periods, run.status.years, results._first_advice(om))
         if only is not None:
             check_choice("period", only, spans)
             spans = {only: spans[only]}
-        for stock in run.biols if every else [the_one("stock", chosen, run.biols)]:
-            series, points = (
-                results._annual(om, procedure, stock),
-                results.reference_points(om=om, stock=stock),
-            )
-            series["quota"] = quota_of(
-                run, stock, series, results._histories[om].hidden.get(stock, 1)
-            )
+        history = results._histories[om]
+        for stock in history.biols if every else [the_one("stock", chosen, history.biols)]:
+            series = results._annual(om, procedure, stock)
+            points: dict[str, Any] = results.reference_points(om=om, stock=stock)
+            series |= quota_series(series, history.hidden.get(stock, 1))
+            series = {name: one for name, one in series.items() if " " not in name}
             for name in ("catch", "quota"):
                 later = [year + 1 for year in series[name].years]
                 series[f"previous_{name}"] = series[name].relabel(year=later)
-            series |= {"failed": run.failed(stock), "missed": run.target_missed} | run.of_fleets(
-                stock
-            )
+            series["missed"] = run.target_missed
             if om in results._yardsticks:
-                series["best_catch"] = best(om, stock)
+                series["best_catch"] = results._yardsticks[om][stock]
                 if procedure not in results._unranked:
-                    points |= {"rivals": functools.partial(losses, om, stock)}  # type: ignore[dict-item]
+                    points["rivals"] = functools.partial(losses, om, stock)
             for period, (start, end) in spans.items():
                 within = {name: one.sel(year=slice(start, end)) for name, one in series.items()}
                 labels = {"om": om, "procedure": procedure, "stock": stock, "period": period}

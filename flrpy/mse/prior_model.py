@@ -10,12 +10,11 @@ from flrpy._checks import check_choice, check_number, kind, number
 from flrpy._errors import FlrpyError, listing, located, warn
 from flrpy.dynamics.equations import Array
 from flrpy.model import future
-from flrpy.model.convert import in_years
 from flrpy.model.deviances import Deviances, Lognormal, draw_deviances
 from flrpy.model.life_history import LifeHistory
 from flrpy.model.pieces import Piece, as_pieces, check_piece, name_of
 from flrpy.model.priors import Parameter, central, drawn, parameter, priors_in, walk, worded
-from flrpy.model.record import Record, check_range, iterations, quants_in, require
+from flrpy.model.record import Record, check_range, in_years, iterations, quants_in, require
 from flrpy.mse import baskets
 from flrpy.mse.conditioning import Past, Redrawn, Solution, solve
 from flrpy.mse.misreporting import Factors, Misreporting

@@ -1,5 +1,7 @@
 """What one stock's quota was, whatever areas, fleets or other stocks the advice was for."""
 
+from typing import Any
+
 import numpy as np
 
 from flrpy.dynamics.equations import Array, ratio
@@ -8,32 +10,57 @@ from flrpy.mse.run import Decision, Run
 from flrpy.quant.quant import Quant, wrap
 
 
-def quota_of(run: Run, stock: str, series: dict[str, Quant], hidden: Quant | float) -> Quant:
-    """The advice on its catch or landings, plus the amount seen wherever there was none.
+def quota_of(run: Run, stock: str, series: dict[str, Quant], hidden: Any) -> dict[str, Quant]:
+    """The advice on its "catch" and on its "landings", as "catch quota" and "landings quota".
 
-    A quota for several stocks counts by this one's share of what was caught under it.
+    One that was never advised is left out. Outside the advice's areas, fleets or years, the amount
+    seen counts. A quota for several stocks counts by this one's share of what was caught under it.
     """
-    advice = [
-        one
-        for one in run.decisions
-        if one.step in ("interim", "advice")
-        and one.quantity in ("catch", "landings")
-        and (one.kind, one.relative) == ("value", False)
-        and stock in _stocks(run, one)
-    ]
-    quantity = advice[-1].quantity if advice else "catch"
-    taken = series[quantity] / hidden
-    values = taken.values.copy()
-    future = values[0, -len(run.status.years) :, 0, 0, 0]
-    unseen = (Quant(1, year=taken.years) * hidden).values[0, -len(future) :, 0, 0, 0]
-    for one in (one for one in advice if one.quantity == quantity):
+    found = {}
+    for quantity in ("catch", "landings"):
+        advice = [
+            one
+            for one in run.decisions
+            if one.step in ("interim", "advice")
+            and (one.quantity, one.kind, one.relative) == (quantity, "value", False)
+            and stock in _stocks(run, one)
+        ]
+        if advice:
+            unseen = hidden.sel(year=run.status.years) if isinstance(hidden, Quant) else Quant(1)
+            found[f"{quantity} quota"] = _summed(run, stock, advice, series[quantity], unseen)
+    return found
+
+
+def _summed(run: Run, stock: str, advice: list[Decision], taken: Quant, unseen: Quant) -> Quant:
+    """It is missing where there was no advice at all."""
+    values = (taken / unseen).values.copy()
+    future = values[0, :, 0, 0, 0]
+    advised = np.zeros(future.shape, bool)
+    for one in advice:
         stocks, level = _stocks(run, one), one.level.values[0, :, 0, 0, 0]
         if (stocks, one.fleet, one.season, one.area) != ((stock,), None, None, None):
             caught = {name: _caught(run, one, name) for name in stocks}
             share = ratio(caught[stock], sum(caught.values(), np.zeros(1)), 1 / len(stocks))
-            level = future - caught[stock] / unseen + level * share
+            level = future - caught[stock] / unseen.values[0, :, 0, 0, 0] + level * share
         np.copyto(future, level, where=np.isfinite(level))
+        advised |= np.isfinite(level)
+    future[~advised] = np.nan
     return wrap(values, taken._axes, taken.units)
+
+
+def quota_series(series: dict[str, Quant], hidden: Quant | float) -> dict[str, Quant]:
+    """In all years: the `quota`, or else the amount seen, and what was `taken` under it.
+
+    It is on catch or on landings, whichever was advised on more often.
+    """
+    given = {k: series[f"{k} quota"] for k in ("catch", "landings") if f"{k} quota" in series}
+    if not given:
+        return {"quota": series["catch"] / hidden, "taken": series["catch"]}
+    quantity = max(given, key=lambda key: np.isfinite(given[key].values).sum())
+    seen, quota = series[quantity] / hidden, given[quantity].values
+    values = seen.values.copy()
+    np.copyto(values[:, -quota.shape[1] :], quota, where=np.isfinite(quota))
+    return {"quota": wrap(values, seen._axes, seen.units), "taken": series[quantity]}
 
 
 def _stocks(run: Run, decision: Decision) -> tuple[str, ...]:

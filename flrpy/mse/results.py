@@ -16,13 +16,14 @@ from flrpy.model.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.projection import the_one
 from flrpy.model.record import Record
-from flrpy.model.stock import SERIES, Stock
+from flrpy.model.stock import Stock
 from flrpy.mse import comparison, figures, summary, tables
 from flrpy.mse.grid import cells
 from flrpy.mse.manager import STATUSES
 from flrpy.mse.performance import Outcome
 from flrpy.mse.performance import table as performance_table
 from flrpy.mse.run import History, Run, joined, joined_slots
+from flrpy.mse.totals import kept
 from flrpy.quant.quant import Quant
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ class Results(Record):
     grids: dict[str, dict[str, tuple[Any, ...]]] = attrs.field(factory=dict)
     tunings: dict[str, Tuning] = attrs.field(factory=dict)
     _lag: int | None = None  # The usual periods start with the earliest advice of the whole study.
-    _yardsticks: dict[str, Run] = attrs.field(factory=dict)  # By om: the omniscient manager's run.
+    _yardsticks: dict[str, dict[str, Quant]] = attrs.field(factory=dict)  # The omniscient catches.
     _unranked: tuple[str, ...] = ()
 
     @property
@@ -69,35 +70,42 @@ class Results(Record):
         return ((om, name, run) for om, runs in self._runs.items() for name, run in runs.items())
 
     def _first_advice(self, om: str) -> int:
-        runs = list(self._runs[om].values())
         if self._lag is None:
-            return min(run.first_advice for run in runs)
-        return runs[0].status.years[0] + self._lag
+            return min(run.first_advice for run in self._runs[om].values())
+        return next(iter(self._histories[om].biols.values())).years[-1] + 1 + self._lag
 
-    def _find(self, procedure: str | None, om: str | None) -> tuple[History, Run]:
+    def _find(self, procedure: str | None, om: str | None, detail: str = "") -> tuple[History, Run]:
         om = the_one("om", om, self._runs)
-        return self._histories[om], self._runs[om][the_one("procedure", procedure, self.procedures)]
+        run = self._runs[om][the_one("procedure", procedure, self.procedures)]
+        if detail and detail not in run.kept:
+            raise FlrpyError(f"The {detail} were not kept. Run it with {detail!r} in keep.")
+        return self._histories[om], run
+
+    def _totalled(self, procedure: str | None, om: str | None) -> Run:
+        """A file may have been saved without totals."""
+        history, run = self._find(procedure, om)
+        return run if run.totals else kept(run, history.hidden)
 
     def stock(
         self, procedure: str | None = None, *, om: str | None = None, stock: str | None = None
     ) -> Stock:
         """The true stock under a procedure, past and future."""
-        history, run = self._find(procedure, om)
+        history, run = self._find(procedure, om, "ages")
         name = the_one("stock", stock, run.biols)
-        past, future = (Stock._of(one.biols[name], one.fleets) for one in (history, run))
+        past, future = (Stock._of(one.biols[name], dict(one.fleets)) for one in (history, run))
         missed = joined(Quant(0, year=past.years), run.target_missed)
         return joined_slots(past, future)._with(target_missed=missed)
 
     def fleets(self, procedure: str | None = None, *, om: str | None = None) -> dict[str, Fleet]:
         """The true effort and catches of each fleet under a procedure."""
-        history, run = self._find(procedure, om)
+        history, run = self._find(procedure, om, "ages")
         return {name: joined_slots(history.fleets[name], one) for name, one in run.fleets.items()}
 
     def indices(
         self, procedure: str | None = None, *, om: str | None = None, unit: str | None = None
     ) -> dict[str, Index]:
         """The surveys as they were observed under a procedure, by one of its management units."""
-        run = self._find(procedure, om)[1]
+        run = self._find(procedure, om, "indices")[1]
         return dict(
             (run.units[the_one("unit", unit, run.units)] if run.units or unit else run).indices
         )
@@ -117,7 +125,7 @@ class Results(Record):
         Under a `FleetBehaviour` it adds each fleet's `quota`, its `uptake` of that, and in `choke`
         the name of the stock whose quota stopped it, or "" if none did.
         """
-        return tables.by_fleet(self._find(procedure, om)[1])
+        return tables.by_fleet(self._totalled(procedure, om))
 
     def reference_points(
         self, *, om: str | None = None, stock: str | None = None
@@ -143,7 +151,7 @@ class Results(Record):
         )
         return self.replace(
             histories={key: self._histories[key] for key in models},
-            runs={key: {name: self._runs[key][name] for name in names} for key in models},
+            runs={key: _some(self._runs[key], names) for key in models},
             procedures={name: self.procedures[name] for name in names},
             yardsticks={key: one for key, one in self._yardsticks.items() if key in models},
             grids={k: v for k, v in self.grids.items() if set(cells(k, v)) <= set(names)},
@@ -151,9 +159,12 @@ class Results(Record):
         )
 
     def _annual(self, om: str, procedure: str, stock: str) -> dict[str, Quant]:
-        history, run = self._find(procedure, om)
-        past, future = history._series[stock], Stock._of(run.biols[stock], run.fleets)
-        return {name: joined(past[name], future.annual(name)) for name in SERIES}
+        """A stock's totals. Those that have a past come with it."""
+        past, future = (
+            self._histories[om]._series[stock],
+            self._totalled(procedure, om).totals[stock],
+        )
+        return {k: joined(past[k], one) if k in past else one for k, one in future.items()}
 
     def _units(self, om: str, stock: str, statistic: str) -> str:
         name = {"quota": "catch", "final_ssb": "ssb", "lowest_ssb": "ssb"}.get(statistic, statistic)
@@ -176,8 +187,8 @@ class Results(Record):
         fallback), and "implemented" if there is implementation error.
         """
         parts = []
-        for decision in self._find(procedure, om)[1].decisions:
-            labels = {name: value for name, value in vars(decision).items() if name != "level"}
+        for decision in self._find(procedure, om, "decisions")[1].decisions:
+            labels = {k: v for k, v in vars(decision).items() if k not in ("level", "place")}
             labels = {k: listing(v) if isinstance(v, tuple) else v for k, v in labels.items()}
             table = _long(decision.level).dropna()
             parts.append(table.assign(**labels)[["year", "iter", *labels, "value"]])
@@ -242,11 +253,16 @@ class Results(Record):
         return comparison.by_iteration(self, statistic, period, stock)
 
     def ranks(
-        self, statistic: Statistic = "catch_loss", *, best: str = "low", period: Period = "all"
+        self,
+        statistic: Statistic = "catch_loss",
+        *,
+        best: str | None = None,
+        period: Period = "all",
     ) -> xr.DataArray:
         """Each procedure's rank by a statistic, from 1, within each om, stock and iteration.
 
-        The `best` value is "low" or "high". Ties share their ranks. An `Omniscient` is left out.
+        The `best` value is "low" or "high"; a built-in statistic may know which. Ties share their
+        ranks, and an `Omniscient` is left out.
         """
         return comparison.ranks(self, statistic, best, period)
 
@@ -320,6 +336,11 @@ class Results(Record):
             f"{len(years)} years, {self.iters} iterations, seed {self.seed}, flrpy {self.version}",
             *self._troubles(),
         ]
+
+
+def _some(runs: Any, names: list[str]) -> Any:
+    """Runs that are on disk stay there."""
+    return runs.only(names) if hasattr(runs, "only") else {name: runs[name] for name in names}
 
 
 def _chosen(what: str, given: str | Sequence[str] | None, names: Mapping[str, Any]) -> list[str]:

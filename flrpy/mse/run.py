@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -10,12 +11,11 @@ import numpy as np
 
 from flrpy.model import reference
 from flrpy.model.biol import Biol
-from flrpy.model.convert import in_years
 from flrpy.model.fleet import NUMBERS, Fleet
 from flrpy.model.future import extended
 from flrpy.model.index import Index
 from flrpy.model.projection import for_each
-from flrpy.model.record import Record, iterations, once, quants_in, throughout
+from flrpy.model.record import Record, in_years, iterations, once, quants_in, throughout
 from flrpy.model.stock import SERIES, Stock
 from flrpy.mse.observation import true_stock
 from flrpy.quant.axes import ITER
@@ -111,6 +111,11 @@ class Decision(Record):
     level: Quant
     area: Any = None
     unit: str | None = None
+    place: tuple[int, int] = (0, 0)  # Of its unit in the procedure, and of its step in the year.
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return tuple(value for name, value in sorted(vars(self).items()) if name != "level")
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -166,6 +171,9 @@ class Run(Record):
     units: dict[str, Managed] = attrs.field(factory=dict)
     # By fleet and stock: its "quota", its "uptake" of that, and 1 in "choke" if that stopped it.
     quotas: dict[str, dict[str, dict[str, Quant]]] = attrs.field(factory=dict)
+    totals: dict[str, dict[str, Quant]] = attrs.field(factory=dict)  # By stock.
+    by_fleet: dict[str, dict[str, Any]] = attrs.field(factory=dict)
+    kept: tuple[str, ...] = ("ages", "indices", "decisions")
 
     @classmethod
     def fished(cls, run: Simulation, **fields: Any) -> Run:
@@ -198,39 +206,26 @@ class Run(Record):
             first_advice=years[0] + first.procedure.management_lag,
             indices=own.indices,
             perceived=own.perceived,
-            decisions=tuple(
+            decisions=in_order(
                 Decision(
                     step=step,
                     level=by_year(table, years, iters),
                     unit=None if plain or step == "interim" else one.observer.scope.name,
+                    place=(number, one.steps.index(step)),
                     **key._asdict(),
                 )
-                for one in managers
+                for number, one in enumerate(managers)
                 for (step, key), table in one.decisions.items()
             ),
             status=by_year(np.max([one.status for one in managers], 0), years, iters),
             units={} if plain else units,
         )
 
-    def annual(self, quantity: str, stock: str) -> Quant:
-        return Stock._of(self.biols[stock], self.fleets).annual(quantity)
 
-    def of_fleets(self, stock: str) -> dict[str, Quant]:
-        """Those of an Outcome's choke, revenue and profit that this run has."""
-        found, fleets = {}, self.fleets.values()
-        if self.quotas:
-            flags = [own[stock]["choke"] for own in self.quotas.values() if stock in own]
-            found["choke"] = sum(flags, 0 * self.status) > 0
-        if all(fleet.prices is not None for fleet in fleets):
-            earned = [fleet.revenue(stock) for fleet in fleets if stock in fleet.catches]
-            found["revenue"] = sum(earned, Quant(0))
-            found["profit"] = sum((fleet.profit() for fleet in fleets), Quant(0))
-        return found
-
-    def failed(self, stock: str) -> Quant:
-        """1 where a step failed in any unit that holds the stock."""
-        own = [one.status for one in self.units.values() if stock in one.populations]
-        return sum(own, 0 * self.status) > 0 if self.units else self.status > 0
+def in_order(decisions: Iterable[Decision]) -> tuple[Decision, ...]:
+    """Those that set anything, in an order that does not depend on when they first did."""
+    found = [one for one in decisions if not np.isnan(one.level.values).all()]
+    return tuple(sorted(found, key=lambda one: (one.place, repr(one.key))))
 
 
 def _kept(record: Any, years: range) -> Any:

@@ -19,6 +19,7 @@ from flrpy.model.pooling import as_biomass, pooled, pooled_parts
 from flrpy.model.record import Record
 from flrpy.model.stock import SERIES, Stock
 from flrpy.model.target import Target
+from flrpy.mse.design import Models, worlds
 from flrpy.mse.estimators import (
     Seen,
     check_estimator,
@@ -27,7 +28,6 @@ from flrpy.mse.estimators import (
     failed,
     is_joint,
 )
-from flrpy.mse.loop import Models, worlds
 from flrpy.mse.monitoring import Ground
 from flrpy.mse.observation import Sources, altered
 from flrpy.mse.units import ManagementUnit, Scope, Truths, check_apart
@@ -217,6 +217,7 @@ def simulation_test(
     found: list[Estimate] = []
     for label, world in made.items():
         with located(f"Operating model {label!r}"):
+            world.prepared()
             usual = {"populations": [ManagementUnit(populations=name) for name in world.biols]}
             units = {name: _scopes(own, world) for name, own in (scales or usual).items()}
             truths = world.unmanaged(targets) if years else world.pasts

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from flrpy.model.stock import SERIES
 from flrpy.mse.manager import STATUSES
 from flrpy.mse.run import Managed, Run
 from flrpy.quant.quant import Quant
@@ -23,10 +24,12 @@ def series(results: Results) -> xr.Dataset:
     coords = {"om": results._runs, "procedure": results.procedures, "stock": biols}
     table = _Table(coords, range(first, last + 1), next(results._each())[2].status)
     for om, procedure, run in results._each():
-        for stock in run.biols:
-            own = results._annual(om, procedure, stock) | {"target_missed": run.target_missed}
+        units = list(run.units.values())
+        for stock in results._histories[om].biols:
+            totals = results._annual(om, procedure, stock)
+            own = {name: totals[name] for name in SERIES} | {"target_missed": run.target_missed}
             own |= {"status": run.status} if run.units else {}
-            managers = [one for one in run.units.values() if one.population == stock]
+            managers = [one for one in units if one.population == stock]
             if managers or (stock == run.stock and not run.units):
                 own |= _seen(managers[0] if managers else run)
             table.add((om, procedure, stock), own)
@@ -42,19 +45,17 @@ def by_unit(units: Mapping[str, Managed]) -> xr.Dataset:
 
 
 def by_fleet(run: Run) -> xr.Dataset:
-    by_stock = _Table({"fleet": run.fleets, "stock": run.biols}, run.status.years, run.status)
-    whole = _Table({"fleet": run.fleets}, run.status.years, run.status)
-    for name, fleet in run.fleets.items():
-        profit = {} if fleet.prices is None else {"profit": fleet.profit()}
-        whole.add((name,), {"effort": fleet.effort.sum("season", "area")} | profit)
-        for stock, catch in fleet.catches.items():
-            own = {"catch": catch.catch().sum("unit", "season", "area")}
-            own |= {} if fleet.prices is None else {"revenue": fleet.revenue(stock)}
-            by_stock.add((name, stock), own | run.quotas.get(name, {}).get(stock, {}))
+    by_stock = _Table({"fleet": run.by_fleet, "stock": run.totals}, run.status.years, run.status)
+    whole = _Table({"fleet": run.by_fleet}, run.status.years, run.status)
+    for name, totals in run.by_fleet.items():
+        whole.add((name,), {key: one for key, one in totals.items() if key != "stocks"})
+        quotas = run.quotas.get(name, {})
+        for stock, own in totals["stocks"].items():
+            by_stock.add((name, stock), own | quotas.get(stock, {}))
     found = xr.Dataset(whole.found | by_stock.found, by_stock.coords)
     if "choke" in found:
         flags = found["choke"] == 1
-        names = np.array(list(run.biols))[flags.values.argmax(1)]
+        names = np.array(list(run.totals))[flags.values.argmax(1)]
         found["choke"] = ("fleet", "year", "iter"), np.where(flags.any("stock"), names, "")
     return found
 

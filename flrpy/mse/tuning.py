@@ -11,13 +11,16 @@ import pandas as pd
 
 from flrpy._checks import brief, check_choice, check_kind, check_number, choice, number
 from flrpy._errors import FlrpyError, located, warn
+from flrpy._files import PathLike
 from flrpy.model.pieces import name_of
 from flrpy.model.record import Record
 from flrpy.mse import performance
 from flrpy.mse.changes import changed
-from flrpy.mse.loop import Experiment, Models
+from flrpy.mse.design import Models
 from flrpy.mse.procedure import Procedure, as_team
 from flrpy.mse.results import Results
+from flrpy.mse.running.experiment import Experiment, Means
+from flrpy.mse.totals import DETAILS
 from flrpy.mse.world import Interim
 from flrpy.quant.display import number as shown
 
@@ -169,6 +172,11 @@ def tune(
     iters: int | None = None,
     seed: int = 0,
     interim: Interim = None,
+    workers: int | None = None,
+    executor: Any = None,
+    store: PathLike | None = None,
+    block: int | None = None,
+    keep: Sequence[str] = DETAILS,
 ) -> Tuning:
     """Find the `parameter`, such as "rule.target", at which a statistic meets `goal`.
 
@@ -177,7 +185,8 @@ def tune(
     iterations is tuned, or its `quantile`. Every run meets the same noise. It may end within
     `tolerance` of the goal (by default 0.1%, or one iteration's worth for a probability), on the
     `side` "below", "above" or "either". Risks end below by default. If no value `between` the two
-    given meets the goal, there is a warning, and the result is not `met`.
+    given meets the goal, there is a warning, and the result is not `met`. The arguments
+    from `years` on are those of `evaluate`.
     """
     aim = Aim(
         parameter=parameter,
@@ -191,9 +200,9 @@ def tune(
         stock=stock,
     )
     check_aim(aim, procedure)
-    found = tuned(
-        Experiment(om, {"tuned": procedure}, years, iters, seed, interim), procedure, aim, "tuned"
-    )
+    means = Means(workers=workers, executor=executor, store=store, block=block, keep=keep)
+    experiment = Experiment(om, {"tuned": procedure}, years, iters, seed, interim, means)
+    found = tuned(experiment, procedure, aim, "tuned")
     assert found.results is not None
     found.results._warn()
     return found
@@ -242,7 +251,7 @@ class _Search:
         self.best: Any = None
         self.side = aim.side or ("below" if str(aim.statistic).startswith("risk") else "either")
         self.exact = aim.tolerance or 1e-3 * abs(aim.goal)
-        iters = len(next(iter(experiment.worlds.values())).noise.iters)
+        iters = len(experiment.iters)
         self.stepped = aim._is_share and aim.tolerance is None and iters > 1
         self.tolerance = max(self.exact, (1 - 1e-9) / iters if self.stepped else 0)
         self.crossed = False
@@ -255,7 +264,8 @@ class _Search:
         return abs(achieved - self.aim.goal) <= self.tolerance and not self._wrong_side(achieved)
 
     def gap(self, value: float) -> float:
-        results = self.experiment.run({self.name: self.aim.at(self.procedure, value)})
+        trial = {self.name: self.aim.at(self.procedure, value)}
+        results = self.experiment.run(trial, suffix=f" at {self.aim.name} = {value!r}")
         if np.isnan(achieved := self.aim.measure(results)):
             raise FlrpyError(
                 f"With {self.aim.name} at {value:g}, {self.aim.label} is missing in some "

@@ -12,10 +12,9 @@ from flrpy.assess.fit import Fit
 from flrpy.dynamics.equations import Array, ratio
 from flrpy.dynamics.year import BIOMASSES
 from flrpy.model.biol import Biol
-from flrpy.model.convert import in_years
 from flrpy.model.fleet import Fleet
 from flrpy.model.index import Index
-from flrpy.model.record import quants_in
+from flrpy.model.record import in_years, quants_in
 from flrpy.model.simulation import Simulation
 from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
@@ -117,6 +116,11 @@ class View:
         )
         if self.fit is not None and hasattr(self.fit.method, "_next_biomass"):
             _fish_biomass(run, goals, self.fit)
+        elif len(stock.ages) == 1 and not stock.plus_group:
+            raise FlrpyError(
+                "The stock is one biomass, with no ages or growth curve to forecast by. Assess it "
+                "by a production model, or pool only populations with the same ages and fbar_ages."
+            )
         else:
             for year in years:
                 run.fish(year, goals)

@@ -40,17 +40,25 @@ class World:
         self.noise, self.years = noise, range(om.first_year, om.first_year + count)
         check_ready(om.biols, om.fleets, self.years, om.average, om.max_f)
         self.pasts = {name: om._past(name) for name in om.biols}
-        self.biols, self.fleets = self._future()
-        self.deviances = {}
-        for name, piece in om._deviances().items():
-            sr: Any = om.biols[name].recruitment
-            stream = self._stream("recruitment", name)
-            if "Hindsight" in om.notes and self.years[-1] > (last := om.biols[name].years[-1]):
-                raise FlrpyError(f"A replay ends with the data, in {last}. Run fewer years.")
-            self.deviances[name] = draw_deviances(piece, sr, self.years, stream)
+        if "Hindsight" in om.notes and self.years[-1] > (last := self._last_year()):
+            raise FlrpyError(f"A replay ends with the data, in {last}. Run fewer years.")
         self.misreported = self._misreported()
         self.hidden = {k: one.hidden for k, one in self.misreported.items() if k is not None}
         self._given, self._sources = given, {}  # type: ignore[var-annotated]
+
+    def _last_year(self) -> int:
+        return next(iter(self.om.biols.values())).years[-1]
+
+    def prepared(self) -> "World":
+        """Draw the future's biology and recruitment, which a run needs and a history does not."""
+        self.biols, self.fleets = self._future()
+        self.deviances = {}
+        for name, piece in self.om._deviances().items():
+            sr: Any = self.om.biols[name].recruitment
+            self.deviances[name] = draw_deviances(
+                piece, sr, self.years, self._stream("recruitment", name)
+            )
+        return self
 
     @cached_property
     def history(self) -> History:
@@ -95,7 +103,7 @@ class World:
 
     def longer(self, years: int) -> "World":
         """The same world with some more years."""
-        return World(self._given, len(self.years) + years, self.noise) if years else self
+        return World(self.om, len(self.years) + years, self.noise).prepared() if years else self
 
     def sources(self, unit: str | ManagementUnit | None) -> Sources:
         scope = Scope.of(unit, self.om.biols)
@@ -191,10 +199,11 @@ class World:
             managers[0].record("interim", interim)
         advice: dict[Manager, list[Target]] = {managers[0]: interim.targets()}
         fleets = Allocation(self.om.behaviour, truth, self.om.average)
+        shared = len(team) > 1 or len(managers[0].observer.scope.populations) > 1
         for year in self.years:
             due = [one for one in managers if year in self.years[lag :: one.procedure.interval]]
             advice |= zip(due, advise_all(due, year), strict=True)
-            self._fish(fleets, year, [one for own in advice.values() for one in own], len(team) > 1)
+            self._fish(fleets, year, [one for own in advice.values() for one in own], shared)
             tick()
         return Run.of(managers)._with(quotas=fleets.record())
 

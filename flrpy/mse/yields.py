@@ -133,19 +133,25 @@ class Fishery:
             peak = np.nan_to_num(self._peak("yield", usual, list(chosen)), nan=3).max()
             times = np.linspace(0, max(3 * peak, 1), 101)
         levels = np.atleast_1d(np.array(times)).tolist()
-        for level in levels:
+        for level in levels or [None]:
             check_number("times", level, least=0)
         rows = [self.at(usual | dict.fromkeys(chosen, np.array([level]))) for level in levels]
         return self._dataset(rows, "times", levels)
 
+    def _alone(self, stock: str) -> dict[str, Array]:
+        """At its own highest yield, with its fleets in their usual proportions."""
+
+        def at(times: Array) -> dict[str, Array]:
+            return self._stock(stock, dict.fromkeys(self.fleets, times))[0]
+
+        return at(maximum(lambda times: at(times)["yield"], _GRID))
+
     def points(self) -> xr.Dataset:
-        singles = {name: model.at(model.f_msy()) for name, model in self.models.items()}
-        rows = {
-            "stock msy": {
-                key: {k: own[key] for k, own in singles.items()} for key in _BY_STOCK[:-1]
-            }
-        }
+        rows: dict[str, Any] = {"stock msy": {key: {} for key in _BY_STOCK[:-1]}}
         with np.errstate(invalid="ignore"):
+            for stock in self.models:
+                for key, value in self._alone(stock).items():
+                    rows["stock msy"][key][stock] = value
             rows["fishery msy"] = self.at(self.best())
             if self.priced:
                 rows["fishery mey"] = self.at(self.best("profit"))

@@ -1,6 +1,7 @@
 """The labels of a Quant's six dimensions: making, selecting and matching them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -50,11 +51,14 @@ class Axes(NamedTuple):
         return axis
 
     def put(self, axis: int, labels: Labels) -> "Axes":
-        return Axes((*self.labels[:axis], labels, *self.labels[axis + 1 :]), self.first)
+        own = self.labels
+        if own[axis] == labels:
+            return self
+        return tuple.__new__(Axes, ((*own[:axis], labels, *own[axis + 1 :]), self.first))
 
     def without(self, *axes: int) -> "Axes":
-        kept = (BLANK[i] if i in axes else own for i, own in enumerate(self.labels))
-        return Axes(tuple(kept), self.first)
+        kept = [BLANK[i] if i in axes else own for i, own in enumerate(self.labels)]
+        return tuple.__new__(Axes, (tuple(kept), self.first))
 
     def locate(self, dim: str, wanted: Any) -> tuple[slice | list[int], Labels]:
         """The positions of the wanted labels, and those labels. Slices include both ends."""
@@ -73,24 +77,25 @@ class Axes(NamedTuple):
 
     def join(self, other: "Axes") -> "Axes":
         """The axes of a result. Length one broadcasts, and any other mismatch is an error."""
-        if self == other:
-            return self
-        if self.first != other.first and BLANK[AGE] not in (self.labels[AGE], other.labels[AGE]):
-            raise FlrpyError("One Quant is by age and the other by length. Reduce one first.")
-        joined = []
-        for dim, blank, own, theirs in zip(
-            self.dims, BLANK, self.labels, other.labels, strict=True
-        ):
-            if own == theirs or (len(theirs) == 1 and own != blank):
-                joined.append(own)
-            elif len(own) == 1:
-                joined.append(theirs)
-            else:
-                raise FlrpyError(
-                    f"The {dim} labels differ: {listing(own)} against {listing(theirs)}. "
-                    f"Select the same ones from both with .sel({dim}=...)."
-                )
-        return Axes(tuple(joined), other.first if self.labels[AGE] == BLANK[AGE] else self.first)
+        return self if self == other else _joined(self, other)
+
+
+@lru_cache(maxsize=1024)
+def _joined(one: Axes, other: Axes) -> Axes:
+    if one.first != other.first and BLANK[AGE] not in (one.labels[AGE], other.labels[AGE]):
+        raise FlrpyError("One Quant is by age and the other by length. Reduce one first.")
+    joined = []
+    for dim, blank, own, theirs in zip(one.dims, BLANK, one.labels, other.labels, strict=True):
+        if own == theirs or (len(theirs) == 1 and own != blank):
+            joined.append(own)
+        elif len(own) == 1:
+            joined.append(theirs)
+        else:
+            raise FlrpyError(
+                f"The {dim} labels differ: {listing(own)} against {listing(theirs)}. "
+                f"Select the same ones from both with .sel({dim}=...)."
+            )
+    return Axes(tuple(joined), other.first if one.labels[AGE] == BLANK[AGE] else one.first)
 
 
 def as_labels(dim: str, given: Any) -> Labels:
@@ -117,6 +122,8 @@ def as_labels(dim: str, given: Any) -> Labels:
 
 
 def _label(dim: str, label: Any) -> Any:
+    if type(label) is int:
+        return label
     if isinstance(label, str):
         numbered = dim not in ("unit", "area") and label.removeprefix("-").isdecimal()
         return int(label) if numbered else str(label)

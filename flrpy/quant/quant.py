@@ -16,6 +16,7 @@ from flrpy._errors import FlrpyError, listing
 from flrpy.quant import display, operators, tables
 from flrpy.quant import units as measure
 from flrpy.quant.axes import AGE, BLANK, ITER, YEAR, Axes, Labels, as_labels
+from flrpy.quant.storage import compact
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,9 +48,10 @@ class Quant(NDArrayOperatorsMixin):
         self._fill(tables.arrange(values, axes, list(labels)), axes, measure.tidy(units))
 
     def _fill(self, values: np.ndarray, axes: Axes, units: str) -> None:
-        self._values = values.view()
-        self._values.flags.writeable = False
-        self._axes, self._units, self._xr = axes, units, None
+        if values.flags.writeable:
+            values = values.view()
+            values.flags.writeable = False
+        self._values, self._axes, self._units, self._xr = values, axes, units, None
 
     @classmethod
     def from_xarray(cls, array: xarray.DataArray, *, units: str | None = None) -> Quant:
@@ -134,7 +136,8 @@ class Quant(NDArrayOperatorsMixin):
     def put(self, value: Quant | float, **labels: Any) -> Quant:
         """A copy with the selected cells set to `value`: `m.put(0.9, year=1963)`."""
         given = as_quant(value)
-        whole = self.propagate(given.iters) if self.iters == 1 and "iter" not in labels else self
+        widens = self.iters == 1 < given.iters and "iter" not in labels
+        whole = spread(self, self._axes.put(ITER, given.labels("iter"))) if widens else self
         part = whole.sel(**labels)
         if part._axes.join(given._axes).shape != part.shape:
             raise FlrpyError(
@@ -178,7 +181,7 @@ class Quant(NDArrayOperatorsMixin):
 
     def sum(self, *dims: str, skipna: bool = False) -> Quant:
         """Sum over the dimensions named, or all. Missing values spread unless `skipna`."""
-        return self._reduce(np.nansum if skipna else np.sum, dims)
+        return self._reduce(np.nansum if skipna else np.add.reduce, dims)
 
     def mean(self, *dims: str, skipna: bool = False) -> Quant:
         return self._reduce(np.nanmean if skipna else np.mean, dims)
@@ -310,7 +313,7 @@ class Quant(NDArrayOperatorsMixin):
         return bool(self.item())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return wrap, (self._values, self._axes, self._units)
+        return _unpickled, (compact(self._values), self._axes, self._units)
 
     def __repr__(self) -> str:
         return display.text(self._values, self._axes, self._units)
@@ -324,6 +327,10 @@ def wrap(values: np.ndarray, axes: Axes, units: str = "") -> Quant:
     quant = object.__new__(Quant)
     quant._fill(values, axes, units)
     return quant
+
+
+def _unpickled(values: np.ndarray, axes: Axes, units: str) -> Quant:
+    return wrap(np.broadcast_to(values, axes.shape), axes, units)
 
 
 def spread(quant: Quant, axes: Axes) -> Quant:
@@ -369,7 +376,7 @@ def is_by_age(quant: Quant) -> bool:
 
 def _apply(ufunc: np.ufunc, *inputs: Any) -> Quant:
     quants = [as_quant(value) for value in inputs]
-    axes = reduce(Axes.join, (quant._axes for quant in quants))
+    axes = reduce(Axes.join, [quant._axes for quant in quants])
     operands = [quant._values for quant in quants]
     units = operators.units_of(ufunc, [quant._units for quant in quants], operands)
     return wrap(operators.values_of(ufunc, operands), axes, units)

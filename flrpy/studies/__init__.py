@@ -1,6 +1,5 @@
 """The bundled study files, and the published studies that flrpy repeats."""
 
-import functools
 import importlib
 import inspect
 from collections.abc import Callable
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import flrpy as fl
-from flrpy.studies._reproduction import Reproduction
+from flrpy.studies._reproduction import Reproduction, Running
 
 _FOLDER = Path(__file__).parent
 STARTER = _FOLDER / "starter.toml"
@@ -22,8 +21,8 @@ PAPERS = (
 )
 
 
-def paper(name: str, **given: Any) -> Callable[[], Reproduction]:
-    """A published study, ready to run with those of the settings that it takes."""
+def paper(name: str, **given: Any) -> Callable[[dict[str, Any]], Reproduction]:
+    """A published study, ready for the fields of `Running`. Quick ones ignore those."""
     run = importlib.import_module(f"flrpy.studies.{name}").run
     takes = inspect.signature(run).parameters
     if given.get("data") is not None and "data" not in takes:
@@ -31,7 +30,7 @@ def paper(name: str, **given: Any) -> Callable[[], Reproduction]:
     if given.get("sensitivity") and "sensitivity" not in takes:
         raise fl.FlrpyError(f"{name} has no further runs for --sensitivity. Leave that out.")
     own = {key: value for key, value in given.items() if key in takes and value is not None}
-    return functools.partial(run, **own)
+    return lambda how: run(**own, **({"running": Running(**how)} if "running" in takes else {}))
 
 
 def bundled() -> dict[str, Path]:

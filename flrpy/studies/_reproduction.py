@@ -37,6 +37,25 @@ def expecting(*starts: str) -> Iterator[None]:
 
 
 @attrs.frozen(kw_only=True)
+class Running:
+    """Where a study's work is done, and where it is kept until it is finished."""
+
+    workers: int | None = None
+    executor: Any = None
+    store: Path | None = None
+    progress: bool = False
+
+    def settings(self, part: str, *, long: bool = False) -> dict[str, Any]:
+        """For one call of `evaluate`. A `long` one takes every core, unless told otherwise."""
+        idle = long and self.workers is None and self.executor is None
+        own = {"workers": -1 if idle else self.workers, "store": self.store and self.store / part}
+        return own | {"executor": self.executor, "progress": self.progress}
+
+
+HERE = Running()
+
+
+@attrs.frozen(kw_only=True)
 class Reproduction:
     title: str
     description: str

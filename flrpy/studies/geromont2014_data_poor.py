@@ -6,7 +6,15 @@ import numpy as np
 import pandas as pd
 
 import flrpy as fl
-from flrpy.studies._reproduction import Reproduction, beside, compared, expecting, published
+from flrpy.studies._reproduction import (
+    HERE,
+    Reproduction,
+    Running,
+    beside,
+    compared,
+    expecting,
+    published,
+)
 
 CATCH = fl.Quant([1000] * 20 + [*range(950, 500, -50)] + [500] * 11, year=range(1970, 2010))
 BEST = ["CC4", "LstepCC4", "Ltarget4", "Islope3", "Itarget4"]
@@ -81,10 +89,16 @@ def robustness_trials() -> dict[str, fl.PriorModel]:
 
 
 def evaluate(
-    name: str, priors: fl.PriorModel, chosen: dict[str, fl.Procedure], iters: int, seed: int
+    name: str,
+    priors: fl.PriorModel,
+    chosen: dict[str, fl.Procedure],
+    iters: int,
+    seed: int,
+    running: Running = HERE,
 ) -> fl.Results:
     with expecting(".*could not reach their depletion", "The target could not be met"):
-        return fl.evaluate({name: priors}, chosen, years=10, iters=iters, seed=seed, progress=False)
+        settings = {"years": 10, "iters": iters, "seed": seed, **running.settings(name)}
+        return fl.evaluate({name: priors}, chosen, keep=(), **settings)
 
 
 def figures(results: fl.Results) -> pd.DataFrame:
@@ -96,9 +110,9 @@ def figures(results: fl.Results) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def run(*, seed: int = 1, iters: int = 8000) -> Reproduction:
+def run(*, seed: int = 1, iters: int = 8000, running: Running = HERE) -> Reproduction:
     candidates, models = procedures(), robustness_trials()
-    results = evaluate("base", models.pop("base"), candidates, iters, seed)
+    results = evaluate("base", models.pop("base"), candidates, iters, seed, running)
     base = figures(results)
     comparison = compared(
         "geromont2014_data_poor", {"/".join(key): one for key, one in base.stack().items()}
@@ -110,7 +124,9 @@ def run(*, seed: int = 1, iters: int = 8000) -> Reproduction:
     for name, priors in models.items():
         tested = BEST if name in ("OM1", "OM2", "OM3") else ["Ltarget4"]
         del results
-        results = evaluate(name, priors, {key: candidates[key] for key in tested}, iters, seed)
+        results = evaluate(
+            name, priors, {key: candidates[key] for key in tested}, iters, seed, running
+        )
         tables.append(results.performance(periods={"all": (2010, 2019)}))
         trials[name], draws[name] = figures(results), _draws(results)
     return Reproduction(

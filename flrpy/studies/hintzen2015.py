@@ -1,9 +1,5 @@
 """Hintzen et al. (2015): managing three herring populations that mix in one of their fisheries."""
 
-import multiprocessing
-import os
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +8,7 @@ import pandas as pd
 
 import flrpy as fl
 from flrpy.studies import _herring
-from flrpy.studies._reproduction import Reproduction, compared, expecting
+from flrpy.studies._reproduction import HERE, Reproduction, Running, compared, expecting
 
 NAMES = ("VIaN", "VIaS", "VIIaN")
 PAST, FUTURE = range(1970, 1999), range(1999, 2026)
@@ -31,7 +27,7 @@ class Scenario(NamedTuple):
     sample_size: int = 1500
 
 
-# Section 2.6. Those that are equal are run once.
+# Section 2.6.
 SCENARIOS = {
     **{f"mixing_{n}": Scenario(mixing=n / 100) for n in (0, 5, 10, 20)},
     **{f"classification_{n}": Scenario(classified=n / 100) for n in (70, 80, 90, 100)},
@@ -109,27 +105,27 @@ def procedures() -> list[fl.Procedure]:
     ]
 
 
-def simulate(stocks: dict[str, fl.Stock], iters: int, seed: int, scenario: Scenario) -> Any:
-    """Each population's true and perceived series. The rest of the run is too large to keep."""
+def simulate(
+    stocks: dict[str, fl.Stock], scenarios: dict[str, Scenario], **settings: Any
+) -> dict[str, Any]:
+    """Each scenario's true and perceived series. Scenarios that are equal are run once."""
+    models = {str(one): model(stocks, one) for one in dict.fromkeys(scenarios.values())}
     interim = [fl.Target("fbar", value=0.25, stock=NAMES, area=name) for name in NAMES]
-    settings: Any = {"years": len(FUTURE), "iters": iters, "seed": seed, "progress": False}
     with expecting("A step failed", "The target could not be met"):
         results = fl.evaluate(
-            model(stocks, scenario), {"ICA": procedures()}, interim=interim, **settings
+            models, {"ICA": procedures()}, years=len(FUTURE), interim=interim, keep=(), **settings
         )
-    kept = ["ssb", "perceived_ssb", "status", "target_missed"]
-    return results.series()[kept].isel(om=0, procedure=0, drop=True)
+    series = results.series().sel(procedure="ICA", drop=True)
+    return {name: series.sel(om=str(one), drop=True) for name, one in scenarios.items()}
 
 
-def run(*, seed: int = 1, iters: int = 100, data: Path | None = None) -> Reproduction:
+def run(
+    *, seed: int = 1, iters: int = 100, data: Path | None = None, running: Running = HERE
+) -> Reproduction:
     stocks = _herring.made_up() if data is None else _herring.assessed(data)
-    distinct = list(dict.fromkeys(SCENARIOS.values()))
-    fresh = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(os.cpu_count() or 1, 4), fresh) as pool:
-        done = dict(
-            zip(distinct, pool.map(partial(simulate, stocks, iters, seed), distinct), strict=True)
-        )
-    series = {name: done[scenario] for name, scenario in SCENARIOS.items()}
+    series = simulate(
+        stocks, SCENARIOS, iters=iters, seed=seed, **running.settings("all", long=True)
+    )
     ratios = {
         name: (own["perceived_ssb"] / own["ssb"]).drop_attrs() for name, own in series.items()
     }

@@ -10,7 +10,7 @@ import pandas as pd
 import flrpy as fl
 from flrpy.studies import _flatfish, _johnson_report
 from flrpy.studies._flatfish import TABLE
-from flrpy.studies._reproduction import Reproduction, compared, expecting
+from flrpy.studies._reproduction import HERE, Reproduction, Running, compared, expecting
 
 SPECIES, AREAS, STOCKS = ("dover", "english", "rock"), ("HSHG", "QCS", "WCVI"), list(TABLE.index)
 YEARS, JUDGED = range(2017, 2049), (2028, 2037)
@@ -173,7 +173,7 @@ def evaluate(om: fl.OperatingModel, managed: dict[str, Any], **settings: Any) ->
         return fl.evaluate(om, everyone, years=len(YEARS), **settings)
 
 
-def sensitivities(truths: Truths, **settings: Any) -> pd.Series:
+def sensitivities(truths: Truths, running: Running, **settings: Any) -> pd.Series:
     """Table 2: the median catch loss of all the stocks together, at each level of each factor."""
     cases = [(form, data) for data in ("high", "low") for form in FORMS]
     changes = [(factor, level) for factor in ("msy", "umsy") for level in (0.1, 0.5, 1.0)]
@@ -185,7 +185,7 @@ def sensitivities(truths: Truths, **settings: Any) -> pd.Series:
         changed = fl.trials(truths.om, {"": {"surveys.synoptic.sd": sd}})[""]
         plans.append((changed, [("survey", level, *case) for case in cases]))
     found: dict[Any, float] = {}
-    for om, keys in plans:
+    for number, (om, keys) in enumerate(plans):
         managed = {
             key: procedures(
                 truths, *key[2:], Priors(**{key[0]: key[1]} if key[0] != "survey" else {})
@@ -193,22 +193,35 @@ def sensitivities(truths: Truths, **settings: Any) -> pd.Series:
             for key in keys
             if key[0] != "shared" or key[2] == "hierarchical"
         }
-        results = evaluate(om, {str(key): own for key, own in managed.items()}, **settings)
+        how = running.settings(f"sensitivity {number}", long=True) | {"keep": ()}
+        results = evaluate(om, {str(key): own for key, own in managed.items()}, **settings, **how)
         loss = sum(results.statistic("catch_loss", period=JUDGED, stock=name) for name in STOCKS)
         found |= {key: float(np.median(loss.sel(procedure=str(key)))) for key in managed}  # type: ignore[union-attr]
     return pd.Series(found).rename_axis(["Factor", "SD", "Assessment", "Data"])
 
 
-def run(
-    *, seed: int = 1, iters: int = 100, data: Path | None = None, sensitivity: bool = False
-) -> Reproduction:
+def conditioned(data: Path | None) -> tuple[Truths, dict[str, Any], dict[str, Any]]:
     known = {k: _flatfish.made_up(k) if data is None else _flatfish.real(k, data) for k in STOCKS}
     lives = {name: _flatfish.calibrated(name, own) for name, own in known.items()}
     pasts = {name: _flatfish.history(name, lives[name], own.catch) for name, own in known.items()}
     truths = Truths(model(lives, {name: stock for name, (stock, _) in pasts.items()}))
-    settings: Any = {"iters": iters, "seed": seed, "progress": False}
+    return truths, lives, pasts
+
+
+def run(
+    *,
+    seed: int = 1,
+    iters: int = 100,
+    data: Path | None = None,
+    sensitivity: bool = False,
+    running: Running = HERE,
+) -> Reproduction:
+    truths, lives, pasts = conditioned(data)
+    settings: Any = {"iters": iters, "seed": seed}
     managed = {f"{d}/{form}": procedures(truths, form, d, Priors()) for d in DATA for form in FORMS}
-    results = evaluate(truths.om, managed, **settings)
+    results = evaluate(
+        truths.om, managed, keep="ages", **settings, **running.settings("base", long=True)
+    )
     values: dict[str, float] = {}
     for point, key in (("stock msy", "umsy_single"), ("fishery msy", "umsy_multi")):
         values |= {f"{name}/{key}": truths.rate([name], point) for name in STOCKS}
@@ -222,7 +235,7 @@ def run(
     comparison = compared("johnson2021", values)
     sections = _johnson_report.sections(results, comparison, truths.om, lives, pasts, JUDGED)
     if sensitivity:
-        sections |= _johnson_report.sensitivity(sensitivities(truths, **settings))
+        sections |= _johnson_report.sensitivity(sensitivities(truths, running, **settings))
     return Reproduction(
         title="Assessing stocks that are caught together: Johnson and Cox (2021)",
         description="In each of three areas, one fleet catches three flatfish and stops at its "

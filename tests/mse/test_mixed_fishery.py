@@ -190,6 +190,40 @@ def test_a_pooled_survey_sums_those_surveyed_and_splits_the_quota():
     close(unit["catch"], sum(results.stock(stock=name).annual("catch") for name in LIVES).values)
 
 
+def test_a_pooled_rule_remembers_the_sum_of_its_split_quotas():
+    steady = fl.IndexSlope(index="s", gain=0, start=600)
+    pooled = fl.Procedure(
+        stock=fl.ManagementUnit(), rule=steady, advice=fl.SplitBySurvey(index="s")
+    )
+    om = model(surveys={"s": fl.BiomassSurvey(sd=0.3)})
+    results = run(om, pooled)
+    close(sum(results.statistic("quota", stock=name) for name in LIVES), [600] * 4)
+    with refused("no ages or growth curve to forecast by"):
+        run(om, pooled.replace(estimator=fl.Perfect(), rule=fl.HarvestRate(rate=0.1)))
+    with refused("must make up the procedure's own unit"):
+        run(om, pooled.replace(advice=fl.SplitBySurvey(index="s", parts="cod")))
+
+
+def test_a_years_effort_is_the_same_however_the_year_is_divided():
+    given = {"effort": fl.Quant(100, year=PAST), "catchability": {"cod": 1e-3, "dab": 2e-3}}
+    split = {k: one.divided(seasons=4, areas={"a": 0.5, "b": 0.5}) for k, one in stocks().items()}
+    fleet = fl.Fleet.from_stocks(split, **given)
+    close(fleet.effort.sum("season", "area").values, [100] * 23)
+    om = fl.OperatingModel.from_stocks(split, CURVES, fleets=fleet, deviances=1)
+    close(om.stock("dab").fbar().sel(year=2012, area="a").sum().item(), 0.2)
+
+
+def test_the_uptake_of_a_quota_on_landings_leaves_out_discards(awkward):
+    rule = fl.Procedure(rule=lambda view: fl.Target("landings", value=500))
+    results = run(awkward.om().replace(behaviour=fl.FleetBehaviour()), rule)
+    close(results.statistic("uptake"), [1] * 4, 1e-7)
+
+
+def test_a_fleet_without_its_own_stocks_quota_is_choked_by_another():
+    only_dab = {"dab": quotas(0, 100)["quotas"][1]}
+    assert (run(model(fl.FleetBehaviour(stop="cod")), only_dab).fishery()["choke"] == "dab").all()
+
+
 def test_any_survey_can_run_in_alternate_years(simple):
     index = next(iter(simple.indices.values()))
     surveys = [

@@ -8,12 +8,7 @@ from flrpy.studies._reproduction import expecting
 
 @pytest.fixture(scope="module")
 def truths():
-    known = {name: _flatfish.made_up(name) for name in johnson2021.STOCKS}
-    lives = {name: _flatfish.calibrated(name, own) for name, own in known.items()}
-    stocks = {
-        name: _flatfish.history(name, lives[name], own.catch)[0] for name, own in known.items()
-    }
-    return johnson2021.Truths(johnson2021.model(lives, stocks))
+    return johnson2021.conditioned(None)[0]
 
 
 def test_the_stocks_meet_their_calibration_targets(truths):

@@ -30,6 +30,6 @@ def test_mixing_inflates_the_herring_stock_that_hosts_the_others(request, source
         if real
         else _herring.made_up()
     )
-    found = hintzen2015.simulate(stocks, 3, 1, hintzen2015.SCENARIOS["mixing_20"])
+    found = hintzen2015.simulate(stocks, {"": hintzen2015.Scenario(0.2)}, iters=3, seed=1)[""]
     ratio = (found["perceived_ssb"] / found["ssb"]).median(["year", "iter"]).to_series()
     assert ratio["VIaN"] > 1.05 and ratio["VIIaN"] < 0.95

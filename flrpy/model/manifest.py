@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from flrpy._errors import FlrpyError
-from flrpy.io.registry import SAVED
 from flrpy.model.pieces import name_of
 from flrpy.model.priors import distribution, is_prior, recipe
 from flrpy.quant.quant import Quant
@@ -31,8 +30,8 @@ class Absent:
 class Encoder:
     """`keep(quant, path)` stores a Quant, and gives back the JSON that finds it again."""
 
-    def __init__(self, keep: Callable[[Quant, str], Any]) -> None:
-        self.keep = keep
+    def __init__(self, keep: Callable[[Quant, str], Any], classes: Mapping[str, type]) -> None:
+        self.keep, self.classes = keep, classes
         self.code: dict[str, Any] = {}
 
     def encode(self, value: Any, path: str) -> Any:
@@ -47,14 +46,14 @@ class Encoder:
         if isinstance(value, list | tuple):
             items = [self.encode(one, f"{path}.{i}") for i, one in enumerate(value)]
             return {"list" if isinstance(value, list) else "tuple": items}
-        if isinstance(value, dict):
+        if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
             return {
                 "dict": [
                     [self.encode(k, path), self.encode(v, f"{path}.{k}")] for k, v in value.items()
                 ]
             }
-        if SAVED.get(type(value).__name__) is type(value):
-            own = attrs.fields(SAVED[type(value).__name__])
+        if self.classes.get(type(value).__name__) is type(value):
+            own = attrs.fields(self.classes[type(value).__name__])
             fields = {field.alias: getattr(value, field.name) for field in own}
             encoded = {name: self.encode(one, f"{path}.{name}") for name, one in fields.items()}
             return {"class": type(value).__name__, "fields": encoded}
@@ -85,15 +84,17 @@ class Encoder:
         )
 
 
-def decode(node: Any, fetch: Callable[[Any], Quant], code: Mapping[str, Any]) -> Any:
+def decode(
+    node: Any, fetch: Callable[[Any], Quant], code: Mapping[str, Any], classes: Mapping[str, type]
+) -> Any:
     if not isinstance(node, dict):
         return node
 
     def inner(part: Any) -> Any:
-        return decode(part, fetch, code)
+        return decode(part, fetch, code, classes)
 
     if "class" in node:
-        return _rebuild(SAVED[node["class"]], {k: inner(v) for k, v in node["fields"].items()})
+        return _rebuild(classes[node["class"]], {k: inner(v) for k, v in node["fields"].items()})
     [(kind, content)] = node.items()
     readers: dict[str, Callable[[], Any]] = {
         "quant": lambda: fetch(content),

@@ -1,0 +1,207 @@
+"""Experiment: operating models on which procedures are run, block by block."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from flrpy._checks import check_choice, check_number
+from flrpy._errors import located
+from flrpy._files import PathLike
+from flrpy._version import __version__
+from flrpy.model.pieces import as_pieces
+from flrpy.mse.design import Models, Procedures, expanded, facts, worlds
+from flrpy.mse.omniscient import Omniscient
+from flrpy.mse.results import Results
+from flrpy.mse.running import blocks, bundle
+from flrpy.mse.running.fingerprint import fingerprint
+from flrpy.mse.running.pool import Pool
+from flrpy.mse.running.store import Entry, Store
+from flrpy.mse.running.tasks import Task
+from flrpy.mse.totals import DETAILS
+from flrpy.mse.world import Interim, World
+from flrpy.quant.noise import Noise
+
+_MOST_PER_TASK = 16
+Place = tuple[str, int]  # An operating model and a block.
+
+
+def _keep(given: Any) -> tuple[str, ...]:
+    for name in as_pieces(given):
+        check_choice("Each of keep", name, DETAILS)
+    return tuple(name for name in DETAILS if name in as_pieces(given))
+
+
+@attrs.frozen(kw_only=True)
+class Means:
+    """How an experiment is run. None of this changes its numbers."""
+
+    workers: int | None = None
+    executor: Any = None
+    store: PathLike | None = None
+    block: int | None = None
+    keep: Sequence[str] = attrs.field(default=DETAILS, converter=_keep)
+
+
+class Experiment:
+    def __init__(
+        self,
+        om: Models,
+        procedures: Procedures,
+        years: int,
+        iters: int | None,
+        seed: int,
+        interim: Interim,
+        means: Means,
+    ) -> None:
+        if means.block is not None:
+            check_number("block", means.block, least=1, whole=True)
+        named, self.pool = expanded(procedures)[0], Pool(means.workers, means.executor)
+        every = [one for team in named.values() if isinstance(team, tuple) for one in team]
+        self.lag = min((one.management_lag for one in every), default=0)
+        self.worlds = worlds(om, years, iters, seed, interim, [one.estimator for one in every])
+        self.years, self.seed, self.interim, self.keep = (
+            years,
+            int(seed),
+            interim,
+            tuple(means.keep),
+        )
+        self.iters = next(iter(self.worlds.values())).noise.iters
+        pairs = len(named) * len(self.worlds)
+        self.edges = blocks.edges(len(self.iters), means.block, pairs, self.pool.size)
+        self._latest: tuple[Place, World] | None = None
+        self._check(named)
+        self.store = None if means.store is None else self._opened(means.store)
+
+    def _opened(self, folder: PathLike) -> Store:
+        settings = {"seed": self.seed, "years": int(self.years), "iters": fingerprint(self.iters)}
+        settings |= {"interim": fingerprint(self.interim), "keep": list(self.keep)}
+        store = Store.begin(folder, settings, self.edges, self.iters)
+        if store.edges != self.edges:
+            self.edges, self._latest = store.edges, None
+        self.prints = {name: fingerprint(world.om) for name, world in self.worlds.items()}
+        return store
+
+    def _task(self, place: Place, procedures: Mapping[str, Any]) -> Task:
+        span = slice(*self.edges[place[1] : place[1] + 2])
+        om, interim, own = blocks.cut(
+            [self.worlds[place[0]].om, self.interim, dict(procedures)], self.iters, span
+        )
+        noise = Noise(seed=self.seed, iters=self.iters[span])
+        return Task(place[0], om, noise, self.years, interim, own, self.keep, len(self.edges) > 2)
+
+    def _world(self, place: Place, task: Task) -> World:
+        """The last one is kept, as the next run of a tuning may want it too."""
+        if self._latest is None or self._latest[0] != place:
+            self._latest = None
+            self._latest = place, task.world()
+        return self._latest[1]
+
+    def _check(self, procedures: Mapping[str, Any]) -> None:
+        """Refuse what cannot run, before anything has."""
+        for name in reversed(self.worlds):
+            task = self._task((name, 0), procedures)
+            world = self._world((name, 0), task)
+            for label, team in task.procedures.items():
+                if not isinstance(team, Omniscient):
+                    with located(task.where(label)):
+                        world.check(team, task.interim)
+
+    def run(self, procedures: Procedures, *, progress: bool = False, suffix: str = "") -> Results:
+        """`suffix` keeps these procedures apart in the store from others of the same names."""
+        named, grids = expanded(procedures)
+        entries = {}
+        if self.store is not None:
+            prints = {label: fingerprint(team) for label, team in named.items()}
+            entries = {
+                (om, label): Entry(om, self.prints[om], label + suffix, prints[label])
+                for om, label in itertools.product(self.worlds, named)
+            }
+            self.store.check(list(entries.values()))
+        done = self._simulate(named, entries, progress)
+        stems = {om: {k: entries[om, k].stem for k in named} for om in self.worlds if entries}
+        runs = self._joined(done, named) if self.store is None else self.store.runs(stems)
+        seers = [label for label, one in named.items() if isinstance(one, Omniscient)]
+        results = Results(
+            histories={name: world.history for name, world in self.worlds.items()},
+            runs=runs,
+            procedures={label: facts(team) for label, team in named.items()},
+            yardsticks={
+                om: {stock: totals["catch"] for stock, totals in own[seers[0]].totals.items()}
+                for om, own in runs.items()
+                if seers
+            },
+            unranked=tuple(seers),
+            grids=grids,
+            lag=self.lag,
+            seed=self.seed,
+            version=__version__,
+        )
+        if self.store is not None and not suffix:
+            self.store.finish(results, stems)
+        return results
+
+    def _joined(self, done: dict[Any, Any], named: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            om: {
+                label: blocks.Joiner(self.iters, self.edges).join(
+                    [done.pop((om, label, block)) for block in range(len(self.edges) - 1)]
+                )
+                for label in named
+            }
+            for om in self.worlds
+        }
+
+    def _simulate(self, named: dict[str, Any], entries: Any, progress: bool) -> dict[Any, Any]:
+        """Run what is missing. Returns the runs that did not go into a store."""
+        from tqdm.auto import tqdm
+
+        done, store = {}, self.store
+        places = itertools.product(self.worlds, range(len(self.edges) - 1))
+        missing = {
+            (om, block): [k for k in named if store is None or not store.has(entries[om, k], block)]
+            for om, block in places
+        }
+        total = len(missing) * len(named) * self.years
+        start = total - sum(map(len, missing.values())) * self.years
+        bar = tqdm(
+            total=total,
+            initial=start,
+            unit="year",
+            desc="Simulating",
+            disable=not progress,
+            leave=False,
+        )
+
+        def take(place: Place, runs: Mapping[str, Any]) -> None:
+            for label, run in runs.items():
+                travelled = isinstance(run, bytes)
+                bar.update(self.years * travelled)
+                if store is not None:
+                    store.put(
+                        entries[place[0], label], place[1], run if travelled else bundle.packed(run)
+                    )
+                else:
+                    done[place[0], label, place[1]] = bundle.unpacked(run) if travelled else run
+
+        with bar:
+            if not self.pool.here:
+                self.pool.run(self._shared_out(missing, named), take)
+                return done
+            for place, labels in missing.items():
+                if labels:
+                    task = self._task(place, {label: named[label] for label in labels})
+                    for label, run in task.runs(self._world(place, task), bar.update):
+                        take(place, {label: run})
+        return done
+
+    def _shared_out(
+        self, missing: dict[Place, list[str]], named: Any
+    ) -> Iterator[tuple[Place, Task]]:
+        """Procedures travel together to share their world, while every worker has plenty to do."""
+        size = sum(map(len, missing.values())) // (8 * self.pool.size)
+        size = min(max(size, 1), _MOST_PER_TASK)
+        for place, labels in missing.items():
+            for first in range(0, len(labels), size):
+                yield place, self._task(place, {k: named[k] for k in labels[first : first + size]})

@@ -1,0 +1,223 @@
+"""A folder of finished blocks. docs/large-runs.md describes its layout."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from flrpy._errors import FlrpyError
+from flrpy._files import PathLike, replacing
+from flrpy._version import __version__
+from flrpy.mse.results import Results
+from flrpy.mse.run import Run
+from flrpy.mse.running import bundle
+from flrpy.mse.running.blocks import Joiner
+from flrpy.quant.axes import as_labels
+
+FORMAT = 1
+_HEADER, _RESULTS = "flrpy-store.json", "results.npz"
+_SMALL = 300_000_000  # Results of fewer bytes are read into memory.
+_SETTINGS = {
+    "flrpy": "version of flrpy",
+    "seed": "seed",
+    "years": "number of years",
+    "iters": "number of iterations",
+    "interim": "interim",
+    "keep": "choice of what to keep",
+}
+
+
+class Entry(NamedTuple):
+    """One procedure on one operating model, each by its name and its fingerprint."""
+
+    om: str
+    om_print: str
+    procedure: str
+    procedure_print: str
+
+    @property
+    def stem(self) -> str:
+        return "-".join([_tag(self.om), self.om_print, _tag(self.procedure), self.procedure_print])
+
+
+def _tag(name: str) -> str:
+    return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:12]
+
+
+def is_store(path: PathLike) -> bool:
+    return (Path(path) / _HEADER).is_file()
+
+
+class Store:
+    def __init__(self, folder: PathLike, header: dict[str, Any]) -> None:
+        self.folder, self.header = Path(folder).absolute(), header
+        self._latest: tuple[str, Run] | None = None
+
+    @classmethod
+    def read(cls, folder: PathLike) -> "Store":
+        try:
+            header = json.loads((Path(folder) / _HEADER).read_bytes())
+            version, _, _ = header["format"], header["edges"][0], header["labels"]
+        except (OSError, ValueError, LookupError, TypeError):
+            raise FlrpyError(f"{Path(folder) / _HEADER} is damaged. Use another store.") from None
+        if version > FORMAT:
+            raise FlrpyError(f"{folder} is a store in the newer format {version}. Upgrade flrpy.")
+        return cls(folder, header)
+
+    @classmethod
+    def begin(
+        cls, folder: PathLike, settings: dict[str, Any], edges: list[int], labels: Any
+    ) -> "Store":
+        """The store as it was left, with its own blocks, or a new one. Others' are refused."""
+        settings = {"flrpy": __version__} | settings
+        if is_store(folder) and (old := cls.read(folder))._stems():
+            for key, words in _SETTINGS.items():
+                if old.header.get(key) != settings[key]:
+                    old._refuse(f"another {words}")
+            return old
+        path = Path(folder)
+        if not is_store(path) and path.exists() and (path.is_file() or any(path.glob("[!.]*"))):
+            raise FlrpyError(f"{path} is neither a store nor an empty folder. Name a new folder.")
+        listed = [labels.start, labels.stop] if isinstance(labels, range) else {"each": labels}
+        new = cls(path, {"format": FORMAT, **settings, "edges": edges, "labels": listed})
+        new._write(_HEADER, json.dumps(new.header).encode())
+        return new
+
+    @property
+    def edges(self) -> list[int]:
+        return self.header["edges"]
+
+    def _stems(self) -> set[str]:
+        return {path.name.rpartition("-")[0] for path in self.folder.glob("*-*.npz")}
+
+    def _refuse(self, what: str) -> None:
+        raise FlrpyError(
+            f"The store {self.folder} holds results of {what}, which cannot be mixed with these. "
+            "Name another store, or delete that one to start again."
+        )
+
+    def check(self, entries: list[Entry]) -> None:
+        """New procedures and models may join a store. Those that it has must be as they were."""
+        held = [stem.split("-") for stem in self._stems()]
+        models, procedures = ({tuple(one[i : i + 2]) for one in held} for i in (0, 2))
+        for one in entries:
+            if any(k == _tag(one.om) and own != one.om_print for k, own in models):
+                self._refuse(f"an operating model {one.om!r} with other data or settings")
+            if any(
+                k == _tag(one.procedure) and own != one.procedure_print for k, own in procedures
+            ):
+                self._refuse(f"a procedure {one.procedure!r} with other settings or code")
+        if models and not models & {(_tag(one.om), one.om_print) for one in entries}:
+            self._refuse("other operating models")
+
+    def _path(self, stem: str, block: int) -> Path:
+        return self.folder / f"{stem}-{block + 1}.npz"
+
+    def _paths(self, stem: str) -> list[Path]:
+        return [self._path(stem, block) for block in range(len(self.edges) - 1)]
+
+    def has(self, entry: Entry, block: int) -> bool:
+        try:
+            with bundle.opened(self._path(entry.stem, block)):
+                return True
+        except FlrpyError:
+            return False
+
+    def put(self, entry: Entry, block: int, data: bytes) -> None:
+        self._write(self._path(entry.stem, block).name, data)
+
+    def _write(self, name: str, data: bytes) -> None:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise FlrpyError(f"{self.folder} cannot be made: {error.strerror}.") from None
+        try:
+            with replacing(self.folder / name) as draft:
+                draft.write_bytes(data)
+        except FlrpyError as error:
+            error.add_note("Once that is mended, run it again: finished blocks are not redone.")
+            raise
+
+    def finish(self, results: Results, stems: dict[str, dict[str, str]]) -> None:
+        """Note which runs make up the results, for `load`."""
+        self._write(_RESULTS, bundle.packed({"results": results._with(_runs={}), "stems": stems}))
+        for draft in self.folder.glob(".*.part"):  # Left by a run that was killed.
+            draft.unlink(missing_ok=True)
+
+    def results(self) -> Results:
+        if not (self.folder / _RESULTS).is_file():
+            raise FlrpyError(
+                f"The run in {self.folder} is unfinished. Run it again with that store."
+            )
+        with bundle.opened(self.folder / _RESULTS) as file:
+            found = file.read()
+        return found["results"]._with(_runs=self.runs(found["stems"]))
+
+    def runs(self, stems: dict[str, dict[str, str]]) -> dict[str, Any]:
+        """By om and procedure. If they are large, each part is read only when it is asked for."""
+        paths = [p for own in stems.values() for stem in own.values() for p in self._paths(stem)]
+        if sum(path.stat().st_size for path in paths if path.exists()) < _SMALL:
+            return {
+                om: {k: self._joined(v, lambda tree: tree) for k, v in own.items()}
+                for om, own in stems.items()
+            }
+        return {
+            om: Lazy({k: (self._lazy_run, v) for k, v in own.items()}) for om, own in stems.items()
+        }
+
+    def _joined(self, stem: str, choose: Callable[[Any], Any]) -> Any:
+        parts = []
+        for path in self._paths(stem):
+            with bundle.opened(path) as file:
+                parts.append(file.read(choose(file.tree)))
+        given = self.header["labels"]
+        labels = range(*given) if isinstance(given, list) else as_labels("iter", given["each"])
+        return Joiner(labels, self.edges).join(parts)
+
+    def _lazy_run(self, stem: str) -> Run:
+        if self._latest is None or self._latest[0] != stem:
+            keys: dict[str, dict[str, None]] = {}
+
+            def light(tree: Any) -> Any:
+                fields = dict(tree["fields"])
+                for name, node in tree["fields"].items():
+                    if isinstance(node, dict) and "dict" in node:
+                        keys.setdefault(name, {}).update(dict.fromkeys(k for k, _ in node["dict"]))
+                        fields[name] = {"dict": []}
+                return tree | {"fields": fields}
+
+            self._latest = None
+            run = self._joined(stem, light)
+            parts = {
+                name: Lazy({key: (self._member, stem, name, key) for key in own})
+                for name, own in keys.items()
+            }
+            self._latest = stem, run._with(**parts)
+        return self._latest[1]
+
+    def _member(self, stem: str, field: str, key: str) -> Any:
+        return self._joined(stem, lambda tree: dict(tree["fields"][field]["dict"])[key])
+
+
+class Lazy(Mapping[str, Any]):
+    """Each value is read anew whenever it is asked for, by a function and its arguments."""
+
+    def __init__(self, recipes: dict[str, tuple[Any, ...]]) -> None:
+        self.recipes = recipes
+
+    def __getitem__(self, key: str) -> Any:
+        function, *arguments = self.recipes[key]
+        return function(*arguments)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.recipes
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.recipes)
+
+    def __len__(self) -> int:
+        return len(self.recipes)
+
+    def only(self, keys: list[str]) -> "Lazy":
+        return Lazy({key: self.recipes[key] for key in keys})
