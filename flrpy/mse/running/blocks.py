@@ -90,7 +90,27 @@ class Joiner:
 
     def __init__(self, every: Labels, bounds: Sequence[int]) -> None:
         self.every, self.sizes = every, [b - a for a, b in itertools.pairwise(bounds)]
+        self.bounds = bounds
         self._done: dict[tuple[int, ...], tuple[Any, Quant]] = {}
+        self._wholes: dict[tuple[Any, ...], np.ndarray] = {}
+        self._homes: dict[int, tuple[Quant, np.ndarray]] = {}
+
+    def housed(self, value: Any, block: int) -> Any:
+        """A block's results, moved into arrays for all iterations so as to be held only once."""
+        span, places = slice(*self.bounds[block : block + 2]), itertools.count()
+
+        @once
+        def move(quant: Quant) -> Quant:
+            if compact(quant.values, copy=False).shape != quant.shape or quant.iters == 1:
+                return quant
+            if (key := (next(places), *quant.shape[:ITER])) not in self._wholes:
+                self._wholes[key] = np.empty((*key[1:], len(self.every)))
+            self._wholes[key][..., span] = quant.values
+            moved = wrap(self._wholes[key][..., span], quant._axes, quant.units)
+            self._homes[id(moved)] = moved, self._wholes[key]
+            return moved
+
+        return value if len(self.sizes) == 1 else _mapped(value, move, {})
 
     def join(self, parts: list[Any]) -> Any:
         first = parts[0]
@@ -116,7 +136,10 @@ class Joiner:
         if (key := tuple(map(id, parts))) not in self._done:
             first, small = parts[0], [compact(part.values, copy=False) for part in parts]
             axes = first._axes.put(ITER, self.every)
-            if all(
+            homes = [self._homes.get(id(part), (None, None))[1] for part in parts]
+            if homes[0] is not None and all(home is homes[0] for home in homes):
+                values = homes[0]
+            elif all(
                 a.shape[ITER] == 1 and np.array_equal(a, small[0], equal_nan=True) for a in small
             ):
                 repeated = any(part.iters > 1 for part in parts)

@@ -121,7 +121,7 @@ class Experiment:
             self.store.check(list(entries.values()))
         done = self._simulate(named, entries, progress)
         stems = {om: {k: entries[om, k].stem for k in named} for om in self.worlds if entries}
-        runs = self._joined(done, named) if self.store is None else self.store.runs(stems)
+        runs = done if self.store is None else self.store.runs(stems)
         seers = [label for label, one in named.items() if isinstance(one, Omniscient)]
         results = Results(
             histories={name: world.history for name, world in self.worlds.items()},
@@ -142,23 +142,14 @@ class Experiment:
             self.store.finish(results, stems)
         return results
 
-    def _joined(self, done: dict[Any, Any], named: Mapping[str, Any]) -> dict[str, Any]:
-        return {
-            om: {
-                label: blocks.Joiner(self.iters, self.edges).join(
-                    [done.pop((om, label, block)) for block in range(len(self.edges) - 1)]
-                )
-                for label in named
-            }
-            for om in self.worlds
-        }
-
     def _simulate(self, named: dict[str, Any], entries: Any, progress: bool) -> dict[Any, Any]:
-        """Run what is missing. Returns the runs that did not go into a store."""
+        """Run what is missing. Returns the runs by om and procedure, unless a store has them."""
         from tqdm.auto import tqdm
 
-        done, store = {}, self.store
-        places = itertools.product(self.worlds, range(len(self.edges) - 1))
+        store, count = self.store, len(self.edges) - 1
+        pairs = [] if store else list(itertools.product(self.worlds, named))
+        done = {pair: (blocks.Joiner(self.iters, self.edges), [None] * count) for pair in pairs}
+        places = itertools.product(self.worlds, range(count))
         missing = {
             (om, block): [k for k in named if store is None or not store.has(entries[om, k], block)]
             for om, block in places
@@ -183,18 +174,27 @@ class Experiment:
                         entries[place[0], label], place[1], run if travelled else bundle.packed(run)
                     )
                 else:
-                    done[place[0], label, place[1]] = bundle.unpacked(run) if travelled else run
+                    joiner, parts = done[place[0], label]
+                    parts[place[1]] = joiner.housed(
+                        bundle.unpacked(run) if travelled else run, place[1]
+                    )
 
         with bar:
-            if not self.pool.here:
+            if self.pool.here:
+                self._here(missing, named, take, bar.update)
+            else:
                 self.pool.run(self._shared_out(missing, named), take)
-                return done
-            for place, labels in missing.items():
-                if labels:
-                    task = self._task(place, {label: named[label] for label in labels})
-                    for label, run in task.runs(self._world(place, task), bar.update):
-                        take(place, {label: run})
-        return done
+        runs: dict[str, dict[str, Any]] = {om: {} for om in self.worlds}
+        for (om, label), (joiner, parts) in done.items():
+            runs[om][label] = joiner.join(parts)
+        return runs
+
+    def _here(self, missing: dict[Place, list[str]], named: Any, take: Any, tick: Any) -> None:
+        for place, labels in missing.items():
+            if labels:
+                task = self._task(place, {label: named[label] for label in labels})
+                for label, run in task.runs(self._world(place, task), tick):
+                    take(place, {label: run})
 
     def _shared_out(
         self, missing: dict[Place, list[str]], named: Any
