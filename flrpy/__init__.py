@@ -32,13 +32,14 @@ from flrpy.io.tables import read_table
 from flrpy.model.biol import Biol
 from flrpy.model.closure import Closure
 from flrpy.model.deviances import Lognormal, Resampled
+from flrpy.model.figures import plot_quants, plot_stocks
 from flrpy.model.fleet import Catch, Fleet
 from flrpy.model.index import Index
 from flrpy.model.life_history import LifeHistory
 from flrpy.model.mixing import unmix
 from flrpy.model.movement import MovementRates, Redistribution, Transitions
 from flrpy.model.projection import Projection, project
-from flrpy.model.stock import Stock, plot_quants, plot_stocks
+from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.target import Target
 from flrpy.model.traits import (

@@ -31,7 +31,8 @@ def test_the_bundled_study(tmp_path):
     assert (results.seed, results.iters) == (5, 20)
     assert "[operating_model]" in results.study
     assert results.summary() in done.stdout
-    pd.testing.assert_frame_equal(pd.read_csv(out / "performance.csv"), results.performance())
+    written = pd.read_csv(out / "performance.csv").fillna({"units": ""})
+    pd.testing.assert_frame_equal(written, results.performance())
     page = (out / "report.html").read_text(encoding="utf-8")
     assert all(name in page for name in results.procedures)
     assert re.findall(r'(?:src|href)="(.{4})', page) == ["#ter", "data", "data", "data"]

@@ -123,17 +123,17 @@ class Fit(Record):
             raise FlrpyError("This fit has not converged, so its covariance means nothing.")
         return self.method._draw(self, iters, seed)
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: Any = None) -> Figure:
         """Recruitment, SSB, catch and Fbar. Use `draw(...).plot()` to see their uncertainty."""
-        return self.stock.plot()
+        return self.stock.plot(ax=ax)
 
-    def plot_residuals(self) -> Figure:
+    def plot_residuals(self, *, ax: Any = None) -> Figure:
         """The standardised residuals of each series, by year and age, and the fit of each total."""
         from flrpy.charts.residuals import plot_residuals
 
         if not self.observed:
             raise FlrpyError("This fit has no residuals. Its method fits no series.")
-        return plot_residuals(self.residuals(standardised=True), self.observed, self.predicted)
+        return plot_residuals(self.residuals(standardised=True), self.observed, self.predicted, ax)
 
     def _facts(self) -> list[str]:
         share = (self.converged.values == 1).mean()

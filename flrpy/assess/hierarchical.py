@@ -8,6 +8,7 @@ import numpy as np
 
 from flrpy._checks import brief, check_choice, check_kind, check_number, number
 from flrpy._errors import FlrpyError, listing, located
+from flrpy._frozen import Frozen
 from flrpy.assess.data import only
 from flrpy.assess.fit import Fit
 from flrpy.assess.hierarchy import Hierarchy, shared_precision
@@ -33,7 +34,7 @@ def _groups(given: Any) -> dict[str, tuple[str, ...]] | None:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class HierarchicalProduction:
+class HierarchicalProduction(Frozen):
     """State-space production models whose productivity and catchability share priors.
 
     `model` is each stock's `SurplusProduction`: one for all, or a dict by name. Log `umsy` is

@@ -9,6 +9,7 @@ import numpy as np
 
 from flrpy._checks import number
 from flrpy._errors import FlrpyError, listing
+from flrpy._frozen import Frozen
 from flrpy.assess.data import Data, labelled, only, those
 from flrpy.assess.dual import Dual
 from flrpy.assess.fit import NOT_CONVERGED, NOT_IDENTIFIED, Fit, parameter_names
@@ -118,7 +119,7 @@ class Model:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Likelihood:
+class Likelihood(Frozen):
     """A method that minimises an objective, in at most `max_iter` steps, to within `tol`."""
 
     tol: float = attrs.field(default=1e-9, validator=number(above=0))

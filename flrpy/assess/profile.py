@@ -88,7 +88,7 @@ def profile(
         table=table,
         fits={"profile": fit},
         notes=notes,
-        draw=lambda charts: charts.profile(table, label, likelihood=like),
+        draw=lambda charts, ax: charts.profile(ax, table, label, likelihood=like),
     )
 
 

@@ -69,9 +69,9 @@ def _compared(whole: Fit, fits: Mapping[Any, Fit], name: str) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=list(base)).rename_axis(name)
 
 
-def _lines(whole: Fit, fits: Mapping[Any, Fit], words: str) -> Callable[[Any], Any]:
+def _lines(whole: Fit, fits: Mapping[Any, Fit], words: str) -> Callable[[Any, Any], Any]:
     runs = {"all data": whole} | {f"{words} {label}": fit for label, fit in fits.items()}
-    return lambda charts: charts.runs({name: trajectories(f.stock) for name, f in runs.items()})
+    return lambda charts, ax: charts.runs(ax, {k: trajectories(f.stock) for k, f in runs.items()})
 
 
 def retrospective(
@@ -124,7 +124,7 @@ def hindcast(fitter: Fitter, whole: Fit, stock: Stock, indices: Indices, peels: 
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("index")
     notes += ("No index has values in those years.",) * (not rows)
     return Diagnostic(
-        table=table, fits=fits, notes=notes, draw=lambda charts: charts.hindcast(shown)
+        table=table, fits=fits, notes=notes, draw=lambda charts, ax: charts.hindcast(ax, shown)
     )
 
 
@@ -172,7 +172,10 @@ def self_test(fitter: Fitter, whole: Fit, iters: int, seed: int) -> Diagnostic:
     columns = ["median, all years", "median, last year", "5%, last year", "95%, last year"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("error in")
     return Diagnostic(
-        table=table, fits={"simulated": fit}, notes=notes, draw=lambda charts: charts.errors(errors)
+        table=table,
+        fits={"simulated": fit},
+        notes=notes,
+        draw=lambda charts, ax: charts.errors(ax, errors),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from flrpy._checks import check_number, number
 from flrpy._errors import FlrpyError, listing
+from flrpy._frozen import Frozen
 from flrpy.assess import backward
 from flrpy.assess.cohorts import numbers_for
 from flrpy.assess.data import NO_GAPS, UNSEEN, Data, positive, those
@@ -33,7 +34,7 @@ def _terminal(given: Any) -> Any:
 
 
 @attrs.frozen(kw_only=True)
-class VPA:
+class VPA(Frozen):
     """Cohorts are read backward from an assumed F in the last year. Indices are not used.
 
     `terminal_f` is one number, or a dict by age in which each holds until the next age named.

@@ -7,6 +7,7 @@ import numpy as np
 
 from flrpy._checks import kind, number
 from flrpy._errors import FlrpyError, listing
+from flrpy._frozen import Frozen
 from flrpy.assess import xsa_passes, xsa_tables
 from flrpy.assess.cohorts import Cohorts, OldestRule, ends, plus_group
 from flrpy.assess.data import NO_GAPS, Data, Series
@@ -22,7 +23,7 @@ _AGE = number(least=0, whole=True, optional=True)
 
 
 @attrs.frozen(kw_only=True)
-class XSA:
+class XSA(Frozen):
     """A cohort analysis whose survivors are tuned to surveys of numbers at age.
 
     - Catchability depends on abundance up to `power_age`, and is constant from `plateau_age`.

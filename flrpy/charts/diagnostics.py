@@ -1,8 +1,7 @@
 """Figures for the checks on an assessment."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,21 +11,17 @@ from matplotlib.ticker import PercentFormatter
 
 from flrpy.charts import style
 from flrpy.charts.series import ribbon_key, ribbons
+from flrpy.charts.sheet import sheet
 from flrpy.quant.quant import Quant
 
 _RECENT = 30  # Years shown of a long series, whose runs differ mostly at the end.
 _MOST_PANELS = 60
 
 
-@contextmanager
-def _grid(count: int, columns: int, cell: tuple[float, float]) -> Iterator[tuple[Figure, Any]]:
+def _grid(count: int, columns: int, cell: tuple[float, float], given: Any) -> Any:
     columns = min(count, columns)
-    rows = math.ceil(count / columns)
-    size = (max(0.5 + cell[0] * columns, 6), 0.8 + cell[1] * rows)
-    with style.panels(rows, columns, size) as (figure, axes):
-        for ax in axes.flat[count:]:
-            ax.remove()
-        yield figure, axes.flat[:count]
+    size = (max(0.5 + cell[0] * columns, 6), 0.8 + cell[1] * math.ceil(count / columns))
+    return sheet(count, columns, size, given)
 
 
 def _over_years(ax: Any, label: str) -> None:
@@ -35,11 +30,11 @@ def _over_years(ax: Any, label: str) -> None:
     style.plain_numbers(ax.yaxis)
 
 
-def runs(fits: Mapping[str, Mapping[str, Quant]]) -> Figure:
+def runs(given: Any, fits: Mapping[str, Mapping[str, Quant]]) -> Figure:
     """Several fits' series. The first fit is the reference."""
     base = next(iter(fits.values()))
-    with _grid(len(base), 3, (3.2, 2.9)) as (figure, axes):
-        for ax, (name, whole) in zip(axes, base.items(), strict=True):
+    with _grid(len(base), 3, (3.2, 2.9), given) as page:
+        for ax, (name, whole) in zip(page.axes, base.items(), strict=True):
             for number, (label, series) in enumerate(fits.items()):
                 own = series[name].sel(year=slice(whole.years[-_RECENT:][0], None))
                 look: Any = {"color": style.colour(number - 1), "marker": style.marker(number - 1)}
@@ -55,18 +50,18 @@ def runs(fits: Mapping[str, Mapping[str, Quant]]) -> Figure:
                 )
             _over_years(ax, style.titled(name, whole.units))
             style.from_zero(ax)
-        figure.legend(
+        page.legend(
             *ax.get_legend_handles_labels(),
-            loc="outside lower center",
+            side="lower center",
             ncols=6 if max(map(len, fits)) < 12 else 3,
         )
-    return figure
+    return page.figure
 
 
-def hindcast(series: Mapping[str, tuple[Quant, Quant]]) -> Figure:
+def hindcast(given: Any, series: Mapping[str, tuple[Quant, Quant]]) -> Figure:
     """Each index's last years, with its predictions. For one by age, the two against each other."""
-    with _grid(len(series), 3, (3.2, 2.9)) as (figure, axes):
-        for ax, (name, (seen, guessed)) in zip(axes, series.items(), strict=True):
+    with _grid(len(series), 3, (3.2, 2.9), given) as page:
+        for ax, (name, (seen, guessed)) in zip(page.axes, series.items(), strict=True):
             if seen.shape[0] > 1:
                 _against(ax, name, seen.values.ravel(), guessed.values.ravel())
                 continue
@@ -86,7 +81,7 @@ def hindcast(series: Mapping[str, tuple[Quant, Quant]]) -> Figure:
             ax.set(xlim=(years[0] - 1, years[-1] + 1), ylabel="Index")
             style.from_zero(ax)
             ax.legend()
-    return figure
+    return page.figure
 
 
 def _against(ax: Any, name: str, seen: np.ndarray, guessed: np.ndarray) -> None:
@@ -99,9 +94,10 @@ def _against(ax: Any, name: str, seen: np.ndarray, guessed: np.ndarray) -> None:
         style.plain_logs(axis)
 
 
-def profile(table: pd.DataFrame, label: str, *, likelihood: bool) -> Figure:
+def profile(given: Any, table: pd.DataFrame, label: str, *, likelihood: bool) -> Figure:
     parts = [name for name in table.columns[1:] if table[name].max() > 0.02 * table["total"].max()]
-    with style.panels(1, 1, (7.5, 3.8)) as (figure, [[ax]]):
+    with sheet(1, 1, (7.5, 3.8), given) as page:
+        [ax] = page.axes
         ax.plot(table["total"], color="black", linewidth=2, label="total")
         for number, name in enumerate(parts):
             look = {"color": style.colour(number), "marker": style.marker(number)}
@@ -115,30 +111,30 @@ def profile(table: pd.DataFrame, label: str, *, likelihood: bool) -> Figure:
         for axis in (ax.xaxis, ax.yaxis):
             style.plain_numbers(axis)
         style.from_zero(ax)
-        figure.legend(loc="outside right center")
-    return figure
+        page.legend(*ax.get_legend_handles_labels(), side="right center")
+    return page.figure
 
 
-def errors(series: Mapping[str, Quant]) -> Figure:
-    with _grid(len(series), 3, (3.2, 2.7)) as (figure, axes):
-        for ax, (name, quant) in zip(axes, series.items(), strict=True):
+def errors(given: Any, series: Mapping[str, Quant]) -> Figure:
+    with _grid(len(series), 3, (3.2, 2.7), given) as page:
+        for ax, (name, quant) in zip(page.axes, series.items(), strict=True):
             ribbons(ax, quant.years, quant.values.reshape(len(quant.years), -1), style.colour(0))
             ax.axhline(0, color=style.INK, linewidth=0.8)
             _over_years(ax, f"Error in {name}")
             ax.yaxis.set_major_formatter(
                 PercentFormatter(1, decimals=0 if np.ptp(ax.get_ylim()) > 0.12 else 1)
             )
-        figure.legend(*ribbon_key(0), loc="outside lower center", ncols=3)
-    return figure
+        page.legend(*ribbon_key(0), side="lower center", ncols=3)
+    return page.figure
 
 
-def consistency(points: Mapping[tuple[Any, ...], np.ndarray]) -> Figure:
+def consistency(given: Any, points: Mapping[tuple[Any, ...], np.ndarray]) -> Figure:
     """Each survey's own pairs of ages, or the pairs of surveys where none has ages."""
     shown = [key for key in points if key[0] == key[2]][:_MOST_PANELS] or list(points)[
         :_MOST_PANELS
     ]
-    with _grid(len(shown), 6, (1.65, 1.75) if len(shown) > 3 else (3, 2.6)) as (figure, axes):
-        for ax, key in zip(axes, shown, strict=True):
+    with _grid(len(shown), 6, (1.65, 1.75) if len(shown) > 3 else (3, 2.6), given) as page:
+        for ax, key in zip(page.axes, shown, strict=True):
             (name, age, other, older), (x, y) = key, points[key].T
             names = list(dict.fromkeys(one[0] for one in shown))
             ax.scatter(x, y, 9, color=style.colour(names.index(name)))
@@ -149,12 +145,13 @@ def consistency(points: Mapping[tuple[Any, ...], np.ndarray]) -> Figure:
             labels = (f"age {age}", f"age {older}") if name == other else (name, other)
             ax.set(xlabel=labels[0], ylabel=labels[1], xticks=[], yticks=[])
         cut = f", for the first {_MOST_PANELS} pairs" * (len(shown) == _MOST_PANELS)
-        figure.suptitle(f"Log index against log index{cut}", fontsize="medium")
-    return figure
+        page.title(f"Log index against log index{cut}")
+    return page.figure
 
 
-def catch_curves(curves: Mapping[int, np.ndarray], table: pd.DataFrame) -> Figure:
-    with style.panels(2, 1, (8.5, 5.2)) as (figure, [[above], [below]]):
+def catch_curves(given: Any, curves: Mapping[int, np.ndarray], table: pd.DataFrame) -> Figure:
+    with sheet(2, 1, (8.5, 5.2), given) as page:
+        above, below = page.axes
         for born, points in curves.items():
             above.semilogy(
                 points[:, 0], np.exp(points[:, 1]), color=style.colour(born), linewidth=1
@@ -179,4 +176,4 @@ def catch_curves(curves: Mapping[int, np.ndarray], table: pd.DataFrame) -> Figur
         style.from_zero(below)
         for ax in (above, below):
             style.whole_numbers(ax.xaxis)
-    return figure
+    return page.figure

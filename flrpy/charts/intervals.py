@@ -1,13 +1,14 @@
 """Medians and intervals of statistics, for procedures side by side."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from flrpy.charts import style
+from flrpy.charts.sheet import sheet
 
 
 class Panel(NamedTuple):
@@ -17,7 +18,7 @@ class Panel(NamedTuple):
     lines: Sequence[float]
 
 
-def plot_intervals(panels: Sequence[Panel]) -> Figure:
+def plot_intervals(panels: Sequence[Panel], given: Any) -> Figure:
     """A row for each procedure, in a colour for each model. One procedure has a row a model."""
     keys = [key for panel in panels for key in panel.rows.index]
     groups, names = (list(dict.fromkeys(key[level] for key in keys)) for level in (0, 1))
@@ -25,9 +26,9 @@ def plot_intervals(panels: Sequence[Panel]) -> Figure:
     if swapped:
         groups, names = names, groups
     size = (2 + 2.2 * len(panels), 1.4 + len(names) * (0.16 + 0.09 * len(groups)))
-    with style.panels(1, len(panels), size, sharey=True) as (figure, axes):
+    with sheet(len(panels), len(panels), size, given, sharey=True) as page:
         handles = {}
-        for ax, panel in zip(axes[0], panels, strict=True):
+        for ax, panel in zip(page.axes, panels, strict=True):
             for group, rows in (panel.rows.swaplevel() if swapped else panel.rows).groupby(level=0):
                 number = groups.index(group)
                 places = np.array([names.index(key[1]) for key in rows.index], float)
@@ -44,12 +45,12 @@ def plot_intervals(panels: Sequence[Panel]) -> Figure:
             if ax.dataLim.xmin >= 0:
                 ax.set_xlim(0, 1.05 * ax.dataLim.xmax or 1)
             ax.set_title(style.wrapped(panel.label))
-        ax.set_yticks(range(len(names)), [style.wrapped(name, 40) for name in names])
-        ax.set_ylim(len(names) - 0.4, -0.6)
+            ax.set_yticks(range(len(names)), [style.wrapped(name, 40) for name in names])
+            ax.set_ylim(len(names) - 0.4, -0.6)
         if any((panel.rows["p95"] > panel.rows["p05"]).any() for panel in panels):
-            figure.supxlabel("Medians, with lines from 5% to 95% of the iterations", fontsize=9.5)
+            page.labels("Medians, with lines from 5% to 95% of the iterations")
         if len(groups) > 1:
             labels = [style.wrapped(name) for name in groups]
             ordered = [handles[number] for number in range(len(groups))]
-            figure.legend(ordered, labels, loc="outside upper center", ncols=min(len(groups), 5))
-    return figure
+            page.legend(ordered, labels, side="upper center", ncols=min(len(groups), 5))
+    return page.figure

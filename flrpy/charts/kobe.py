@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from flrpy.charts import style
+from flrpy.charts.sheet import sheet
 from flrpy.quant.quant import Quant
 
 _MOST_POINTS = 1000
@@ -17,7 +18,7 @@ _MOST_POINTS = 1000
 _QUADRANTS = {(1, 0): "#c9e8d4", (0, 0): "#fdf3c0", (1, 1): "#fbdcb8", (0, 1): "#f3c1bd"}
 
 
-def plot_kobe(paths: Mapping[str, tuple[Quant, Quant]]) -> Figure:
+def plot_kobe(paths: Mapping[str, tuple[Quant, Quant]], given: Any) -> Figure:
     """A panel for each procedure: the median path, and the iterations in its last year."""
     tables = {k: [q.values.reshape(len(q.years), -1) for q in pair] for k, pair in paths.items()}
     years = next(iter(paths.values()))[0].years
@@ -25,8 +26,8 @@ def plot_kobe(paths: Mapping[str, tuple[Quant, Quant]]) -> Figure:
     columns = min(len(paths), 3)
     rows = math.ceil(len(paths) / columns)
     size = (max(6.5, 0.6 + 3.1 * columns), 0.9 + 2.7 * rows)
-    with style.panels(rows, columns, size) as (figure, axes):
-        for ax, (name, (ssb, f)) in zip(axes.flat, tables.items(), strict=False):
+    with sheet(len(paths), columns, size, given) as page:
+        for ax, (name, (ssb, f)) in zip(page.axes, tables.items(), strict=True):
             _quadrants(ax, right, top)
             # Points beyond the frame sit on its edge, so that none is hidden.
             x, y = np.minimum(ssb[-1, :_MOST_POINTS], right), np.minimum(f[-1, :_MOST_POINTS], top)
@@ -41,8 +42,6 @@ def plot_kobe(paths: Mapping[str, tuple[Quant, Quant]]) -> Figure:
                 markerfacecolor="white",
             )
             ax.set(title=style.wrapped(name, 32), xlabel="SSB / Bmsy", ylabel="F / Fmsy")
-        for ax in axes.flat[len(paths) :]:
-            ax.remove()
         handles = [
             Line2D([], [], color="black", marker="s", markerfacecolor="white", linewidth=1.2),
             Line2D(
@@ -50,8 +49,8 @@ def plot_kobe(paths: Mapping[str, tuple[Quant, Quant]]) -> Figure:
             ),
         ]
         labels = [f"median path from {years[0]} (the square)", f"iterations in {years[-1]}"]
-        figure.legend(handles, labels, loc="outside lower center", ncols=2)
-    return figure
+        page.legend(handles, labels, side="lower center", ncols=2)
+    return page.figure
 
 
 def _reach(table: np.ndarray) -> float:

@@ -11,13 +11,14 @@ from flrpy._checks import check_choice
 from flrpy._errors import FlrpyError
 from flrpy.charts import style
 from flrpy.charts.series import ribbon_key, ribbons
+from flrpy.charts.sheet import Sheet, sheet
 from flrpy.quant.display import number
 from flrpy.quant.quant import Quant
 
 _MOST_PANELS = 60
 
 
-def plot_quant(quant: Quant, kind: str, title: str = "", name: str = "Value") -> Figure:
+def plot_quant(quant: Quant, kind: str, ax: Any, title: str = "", name: str = "Value") -> Figure:
     check_choice("kind", kind, ("lines", "bubbles"))
     first = quant.dims[0]
     across = "year" if quant.shape[1] > 1 or quant.shape[0] == 1 else first
@@ -33,25 +34,24 @@ def plot_quant(quant: Quant, kind: str, title: str = "", name: str = "Value") ->
     columns = min(math.ceil(math.sqrt(len(cells))), 4)
     rows = math.ceil(len(cells) / columns)
     size = (7.5, 4.2) if len(cells) == 1 else (0.8 + 3 * columns, 0.9 + 2 * rows)
-    with style.panels(rows, columns, size) as (figure, axes):
-        for ax, cell in zip(axes.flat, cells, strict=False):
-            ax.set_title(", ".join(f"{dim} {label}" for dim, label in cell.items()))
+    with sheet(len(cells), columns, size, ax) as page:
+        for panel, cell in zip(page.axes, cells, strict=True):
+            if cell:
+                panel.set_title(", ".join(f"{dim} {label}" for dim, label in cell.items()))
             if kind == "bubbles":
-                bubbles(ax, quant.sel(**cell), *_largest(quant))
+                bubbles(panel, quant.sel(**cell), *_largest(quant))
             else:
-                _line(ax, quant.sel(**cell), across)
-        for ax in axes.flat[len(cells) :]:
-            ax.remove()
-        label = first.capitalize() if kind == "bubbles" else style.titled(name, quant.units)
-        figure.supylabel(label, fontsize="medium")
-        figure.supxlabel("Year" if kind == "bubbles" else across.capitalize(), fontsize="medium")
+                _line(panel, quant.sel(**cell), across)
         if title:
-            figure.suptitle(title)
+            page.title(title)
         if kind == "bubbles":
-            _bubble_key(figure, quant)
-        elif quant.iters > 1:
-            figure.legend(*ribbon_key(0), loc="outside upper right", ncols=3)
-    return figure
+            page.labels("Year", first.capitalize())
+            _bubble_key(page, quant)
+        else:
+            page.labels(across.capitalize(), style.titled(name, quant.units))
+            if quant.iters > 1:
+                page.legend(*ribbon_key(0), side="upper right", ncols=3)
+    return page.figure
 
 
 def _line(ax: Any, quant: Quant, across: str) -> None:
@@ -84,20 +84,16 @@ def bubbles(ax: Any, part: Quant, top: float, area: float) -> None:
     ax.margins(y=0.08)
 
 
-def _bubble_key(figure: Figure, quant: Quant) -> None:
+def _bubble_key(page: Sheet, quant: Quant) -> None:
     top, area = _largest(quant)
     level = float(f"{top / 2:.1g}")
     levels = [level, level / 5, *([-level] * bool((quant.values < 0).any()))]
-    bubble_key(figure, levels, top, area, style.titled("Value", quant.units))
+    bubble_key(page, levels, top, area, style.titled("Value", quant.units))
 
 
-def bubble_key(figure: Figure, levels: list[float], top: float, area: float, title: str) -> None:
+def bubble_key(page: Sheet, levels: list[float], top: float, area: float, title: str) -> None:
     dots = [
-        figure.axes[0].scatter(
-            [], [], area * abs(one) / top, color=style.colour(one < 0), alpha=0.55
-        )
+        page.axes[0].scatter([], [], area * abs(one) / top, color=style.colour(one < 0), alpha=0.55)
         for one in levels
     ]
-    figure.legend(
-        dots, map(number, levels), loc="outside right center", title=title, labelspacing=1.4
-    )
+    page.legend(dots, map(number, levels), side="right center", title=title, labelspacing=1.4)

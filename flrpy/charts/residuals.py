@@ -8,13 +8,14 @@ from matplotlib.figure import Figure
 
 from flrpy.charts import style
 from flrpy.charts.quants import bubble_key, bubbles
+from flrpy.charts.sheet import sheet
 from flrpy.quant.quant import Quant
 
 Series = Mapping[str, Quant]
 _FULL_SIZE = 3.0
 
 
-def plot_residuals(residuals: Series, observed: Series, predicted: Series) -> Figure:
+def plot_residuals(residuals: Series, observed: Series, predicted: Series, given: Any) -> Figure:
     """A panel for each series, over the same years. With iterations, it shows the medians."""
     # A series without ages has a panel of its fit above that of its residuals.
     heights = [
@@ -26,8 +27,8 @@ def plot_residuals(residuals: Series, observed: Series, predicted: Series) -> Fi
     years = max(quant.years[-1] for quant in residuals.values()) - first + 1
     area = float(np.clip(640 / years, 8, 19)) ** 2
     options = {"sharex": True, "height_ratios": heights}
-    with style.panels(len(heights), 1, (8.5, 0.8 + sum(heights)), **options) as (figure, axes):
-        panels = iter(axes[:, 0])
+    with sheet(len(heights), 1, (8.5, 0.8 + sum(heights)), given, **options) as page:
+        panels = iter(page.axes)
         for name, quant in residuals.items():
             ax = next(panels)
             ax.set_title(name, loc="left")
@@ -37,11 +38,10 @@ def plot_residuals(residuals: Series, observed: Series, predicted: Series) -> Fi
             else:
                 _fitted(ax, observed[name], predicted[name])
                 _stems(next(panels), quant)
-        axes[-1, 0].set_xlabel("Year")
-        figure.align_ylabels()
+        page.axes[-1].set_xlabel("Year")
         if any(quant.shape[0] > 1 for quant in residuals.values()):
-            bubble_key(figure, [2, 0.5, -0.5, -2], _FULL_SIZE, area, "Residual\n(SDs)")
-    return figure
+            bubble_key(page, [2, 0.5, -0.5, -2], _FULL_SIZE, area, "Residual\n(SDs)")
+    return page.figure
 
 
 def _fitted(ax: Any, observed: Quant, predicted: Quant) -> None:

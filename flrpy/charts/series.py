@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 
 from flrpy._checks import check_number
 from flrpy.charts import style
+from flrpy.charts.sheet import sheet
 from flrpy.quant.quant import Quant
 
 Panels = Mapping[str, Mapping[str, Quant]]
@@ -52,25 +53,25 @@ def _draw(ax: Axes, quant: Quant, colour: str, samples: int) -> Line2D:
     return ribbons(ax, quant.years, quant.values.reshape(len(quant.years), -1), colour, samples)
 
 
-def plot_series(panels: Panels, *, title: str = "", samples: int = 0) -> Figure:
+def plot_series(panels: Panels, given: Any, *, title: str = "", samples: int = 0) -> Figure:
     """A panel for each quantity, one above the other."""
     check_number("samples", samples, least=0, whole=True)
-    with style.panels(len(panels), 1, (7.5, 1 + 1.6 * len(panels)), sharex=True) as (figure, axes):
-        for ax, (name, series) in zip(axes[:, 0], panels.items(), strict=True):
+    with sheet(len(panels), 1, (7.5, 1 + 1.6 * len(panels)), given, sharex=True) as page:
+        for ax, (name, series) in zip(page.axes, panels.items(), strict=True):
             lines = [_draw(ax, q, style.colour(i), samples) for i, q in enumerate(series.values())]
             quant = next(iter(series.values()))
             ax.set_ylabel(style.wrapped(style.titled(name, quant.units), 20))
             style.from_zero(ax)
-        ax.set_xlabel("Year")
-        figure.align_ylabels()
+            if ax is page.axes[-1] or given is not None:
+                ax.set_xlabel("Year")
         if title:
-            figure.suptitle(title)
+            page.title(title)
         if len(series) > 1:
             names = list(map(style.wrapped, series))
-            figure.legend(lines, names, loc="outside upper center", ncols=min(len(names), 4))
+            page.legend(lines, names, side="upper center", ncols=min(len(names), 4))
         if any(quant.iters > 1 for series in panels.values() for quant in series.values()):
-            figure.legend(*ribbon_key(samples), loc="outside lower center", ncols=4)
-    return figure
+            page.legend(*ribbon_key(samples), side="lower center", ncols=4)
+    return page.figure
 
 
 def plot_comparison(

@@ -16,7 +16,7 @@ from flrpy.quant.display import number
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _MARKERS = "os^DvPX*"
 INK = "#333333"
-_SETTINGS: dict[Any, Any] = {
+SETTINGS: dict[Any, Any] = {
     "font.size": 9.5,
     "axes.titlesize": 10.5,
     "axes.spines.top": False,
@@ -42,7 +42,7 @@ def panels(
     rows: int, columns: int, size: tuple[float, float], **options: Any
 ) -> Iterator[tuple[Figure, Any]]:
     """A figure and its table of axes. Draw inside the `with`, where the style applies."""
-    with plt.rc_context(_SETTINGS):
+    with plt.rc_context(SETTINGS):
         options.setdefault("layout", "constrained")
         yield plt.subplots(rows, columns, figsize=size, squeeze=False, **options)
 

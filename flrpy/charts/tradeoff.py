@@ -11,6 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import Bbox
 
 from flrpy.charts import style
+from flrpy.charts.sheet import sheet
 
 _FEW = 7  # As many as there are colours.
 
@@ -24,14 +25,14 @@ class Axis(NamedTuple):
     limit: float | None
 
 
-def plot_tradeoff(x: Axis, y: Axis, *, title: str, frontier: pd.Index | None) -> Figure:
+def plot_tradeoff(x: Axis, y: Axis, given: Any, *, title: str, frontier: pd.Index | None) -> Figure:
     """Each procedure has a colour. Among many, each family has one, and points are named."""
     models, procedures = (list(x.value.index.unique(level)) for level in (0, 1))
     many = len(procedures) > _FEW
     family = {name: _family(name) if many else name for name in procedures}
     families = list(dict.fromkeys(family.values()))
-    with style.panels(1, 1, (9, 5.6) if many else (8.5, 4.4)) as (figure, axes):
-        ax = axes[0, 0]
+    with sheet(1, 1, (9, 5.6) if many else (8.5, 4.4), given) as page:
+        [ax] = page.axes
         for key in x.value.index:
             number = families.index(family[key[1]])
             reach = [2 * np.nan_to_num(axis.error[key]) for axis in (x, y)]
@@ -69,11 +70,12 @@ def plot_tradeoff(x: Axis, y: Axis, *, title: str, frontier: pd.Index | None) ->
         if limit := x.limit or y.limit:
             handles.append(Line2D([], [], color=style.INK, linestyle="--", linewidth=0.9))
             labels.append(f"{limit:.0%} risk")
-        figure.legend(handles, list(map(style.wrapped, labels)), loc="outside right center")
+        page.legend(handles, list(map(style.wrapped, labels)), side="right center")
         if many:
             named = x.value.index if frontier is None else frontier
+            page.figure.draw_without_rendering()
             _name(ax, {key: (x.value[key], y.value[key]) for key in named if key[0] == models[0]})
-    return figure
+    return page.figure
 
 
 def _family(name: str) -> str:
@@ -90,7 +92,6 @@ def _join(ax: Any, x: Axis, y: Axis, frontier: pd.Index) -> Line2D:
 
 def _name(ax: Any, points: dict[Any, tuple[float, float]]) -> None:
     """Write each name beside its point, where there is room for it."""
-    ax.figure.draw_without_rendering()
     spots = ax.transData.transform(list(points.values()))
     taken = [Bbox([spot - 3, spot + 3]) for spot in spots]
     for (_, name), point in points.items():

@@ -1,18 +1,21 @@
 """A statistic against the parameter that was tuned."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 
 from flrpy.charts import style
+from flrpy.charts.sheet import sheet
 
 
 def plot_tuning(
-    tried: pd.DataFrame, *, goal: float, chosen: float, met: bool, x: str, y: str
+    tried: pd.DataFrame, given: Any, *, goal: float, chosen: float, met: bool, x: str, y: str
 ) -> Figure:
     runs = tried.sort_values("value")
     found = runs[runs["value"] == chosen]
-    with style.panels(1, 1, (7, 4)) as (figure, axes):
-        ax = axes[0, 0]
+    with sheet(1, 1, (7, 4), given) as page:
+        [ax] = page.axes
         ax.plot(runs["value"], runs["achieved"], "o-", color=style.colour(0), ms=4, label="tried")
         ax.axhline(goal, color=style.INK, linestyle="--", linewidth=0.9, label="goal")
         label = "tuned" if met else "nearest, which misses the goal"
@@ -21,4 +24,4 @@ def plot_tuning(
         style.plain_numbers(ax.xaxis)
         style.plain_numbers(ax.yaxis)
         ax.legend()
-    return figure
+    return page.figure

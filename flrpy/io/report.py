@@ -105,16 +105,16 @@ def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, Any]]
             "heading": f"{stock}, in operating model “{om}”" if len(groups) > 1 else "",
             "years": _years(overall),
             "findings": _findings(overall, points["blim"].median().item(), points["blim"].units),
-            "table": headline(results, overall),
+            "table": headline(overall),
             "risky": set(values.index[values["risk3"] > PRECAUTIONARY]),
             "risk_column": STATISTICS["risk3"].label,
             "troubles": results._troubles(om),
             "periods": {
-                f"{name}: {_years(part)}": headline(results, part)
+                f"{name}: {_years(part)}": headline(part)
                 for name, part in rows.groupby("period", sort=False)
                 if name != period
             },
-            "tradeoff": embedded(tradeoff(results, overall, "risk3", "catch"))
+            "tradeoff": embedded(tradeoff(overall, "risk3", "catch", None))
             if len(values) > 1
             else None,
             "trajectories": embedded(drawn.plot(**chosen)),

@@ -13,6 +13,7 @@ import pandas as pd
 from flrpy._checks import check_choice, check_number, kind, number
 from flrpy._errors import FlrpyError, listing, located
 from flrpy._files import PathLike, read_text
+from flrpy._frozen import Frozen
 from flrpy.assess.assessment import Assessment
 from flrpy.io.registry import METHODS
 from flrpy.io.study_models import flattened, merged, model
@@ -46,7 +47,7 @@ _EVALUATING = ("procedures", "interim", "periods", "statistics", "keep", "years"
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Study:
+class Study(Frozen):
     """The arguments of `evaluate` and `performance`, with a title and the text they came from.
 
     With `estimators` in place of procedures, they are those of `simulation_test`.
@@ -81,9 +82,6 @@ class Study:
         Means(keep=self.keep)
         for om in self.operating_models.values():
             spans_of(self.periods, range(om.first_year, om.first_year + self.years), om.first_year)
-
-    def replace(self, **changes: Any) -> "Study":
-        return attrs.evolve(self, **changes)
 
     def run(
         self,

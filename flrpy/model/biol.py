@@ -103,7 +103,7 @@ class Biol(AgeStructured):
         }
         return self._with(n=future.extended(self.n, to, np.nan), **means)
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: Any = None) -> Figure:
         """Recruitment and biomass at the start of the year."""
         from flrpy.charts.series import plot_series
 
@@ -111,7 +111,7 @@ class Biol(AgeStructured):
         recruits = self.n.sel(age=self.ages[0], season=seasons[self._recruit_index])
         panels = {"Recruitment": recruits, "Biomass": self.biomass().sel(season=seasons[0])}
         totals = {title: {"": quant.sum("unit", "area")} for title, quant in panels.items()}
-        return plot_series(totals, title=self.name)
+        return plot_series(totals, ax, title=self.name)
 
     def _facts(self) -> list[str]:
         curve = [self.recruitment._title()] if self.recruitment else []

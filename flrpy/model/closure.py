@@ -6,6 +6,7 @@ import attrs
 
 from flrpy._checks import as_span, check_choice, check_kind, kind
 from flrpy._errors import FlrpyError, listing
+from flrpy._frozen import Frozen
 from flrpy.model.fleet import Fleet
 from flrpy.model.movement import places
 from flrpy.model.pieces import as_names
@@ -17,7 +18,7 @@ def _years(given: Any) -> tuple[int, int] | None:
 
 
 @attrs.frozen(kw_only=True)
-class Closure:
+class Closure(Frozen):
     """No fishing in some `areas` during some `seasons`, from the first to the last of `years`.
 
     What is left out means all. The usual effort goes to what stays open, unless `displace` is

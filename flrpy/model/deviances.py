@@ -13,6 +13,7 @@ import numpy as np
 
 from flrpy._checks import kind, number
 from flrpy._errors import FlrpyError, listing, located
+from flrpy._frozen import Frozen
 from flrpy.dynamics.equations import ratio
 from flrpy.model.priors import Parameter, check_parameter, comparable, parameter, worded
 from flrpy.model.record import check_range, iterations, like, require
@@ -35,7 +36,7 @@ def _or_fit(default: Any, **limits: Any) -> Any:
 
 
 @attrs.frozen(kw_only=True)
-class Lognormal:
+class Lognormal(Frozen):
     """Lognormal deviances, with median 1, or with mean 1 under `bias_correct`.
 
     `sd` and the year-to-year correlation `rho` are numbers, or "fit" to take them from the
@@ -85,7 +86,7 @@ def _last_score(sr: StockRecruit, year: int) -> Quant | None:
 
 
 @attrs.frozen(kw_only=True)
-class Resampled:
+class Resampled(Frozen):
     """The curve's own residuals, drawn with replacement in runs of `block` years."""
 
     block: int = attrs.field(default=1, validator=number(least=1, whole=True))

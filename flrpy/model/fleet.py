@@ -75,9 +75,11 @@ class Catches(Slotted):
         return self._total("catch")
 
     def landings(self) -> Quant:
+        """Total landings in weight."""
         return self._total("landings")
 
     def discards(self) -> Quant:
+        """Total discards in weight."""
         return self._total("discards")
 
     def replace(self, **changes: object) -> Self:
@@ -247,7 +249,7 @@ class Fleet(Slotted):
             )
         return self._with(effort=future.extended(self.effort, to, effort), catches=catches)
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: Any = None) -> Figure:
         """Effort, and the catch of each population."""
         from flrpy.charts.series import plot_series
 
@@ -255,7 +257,7 @@ class Fleet(Slotted):
             f"Catch of {k}": c.catch() for k, c in self.catches.items()
         }
         totals = {title: {"": q.sum("unit", "season", "area")} for title, q in panels.items()}
-        return plot_series(totals, title=self.name)
+        return plot_series(totals, ax, title=self.name)
 
     def _quants_shown(self) -> dict[str, Quant]:
         shown = ("selectivity", "retention", "catch_n", "catch_wt")

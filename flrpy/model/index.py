@@ -173,11 +173,11 @@ class Index(Slotted):
             slots[slot] = wrap(values, axes, quant.units)
         return self._with(**slots)
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: Any = None) -> Figure:
         """The index over the years, with a panel for each age."""
         from flrpy.charts.quants import plot_quant
 
-        return plot_quant(self.index.where(self.index > 0), "lines", self.name, "Index")
+        return plot_quant(self.index.where(self.index > 0), "lines", ax, self.name, "Index")
 
     def _facts(self) -> list[str]:
         if self.kind == "length":

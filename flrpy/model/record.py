@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from flrpy._checks import a_kind, brief
-from flrpy._errors import FlrpyError, listing, located, suggest
+from flrpy._errors import FlrpyError, listing, located
+from flrpy._frozen import Frozen
 from flrpy.model.priors import comparable
 from flrpy.quant import display
 from flrpy.quant.axes import AGE, BLANK, ITER, YEAR, Axes, Labels
@@ -25,18 +26,8 @@ def as_slot(value: Quant | float | None) -> Quant:
     return value  # type: ignore[return-value]
 
 
-class Record:
+class Record(Frozen):
     """A frozen attrs class that holds Quants."""
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed, checked like a new one."""
-        fields = [field.alias for field in attrs.fields(type(self))]  # type: ignore[arg-type]
-        for name in changes:
-            if name not in fields:
-                raise FlrpyError(
-                    f"{type(self).__name__} has no slot {name!r}. {suggest(name, fields)}"
-                )
-        return attrs.evolve(self, **changes)  # type: ignore[misc]
 
     def _with(self, **changes: Any) -> Self:
         """A changed copy without the checks, for changes that cannot break them."""
@@ -97,14 +88,17 @@ class Slotted(Record):
 
     @property
     def ages(self) -> Labels:
+        """The labels of the ages."""
         return self._first._axes.labels[AGE]
 
     @property
     def years(self) -> Labels:
+        """The labels of the years."""
         return self._first._axes.labels[YEAR]
 
     @property
     def iters(self) -> int:
+        """The number of iterations."""
         return self._axes.shape[ITER]
 
     def sel(self, **labels: Any) -> Self:
@@ -128,6 +122,19 @@ class Slotted(Record):
     def propagate(self, iters: int) -> Self:
         """The same object with `iters` iterations. Repeated slots use no more memory."""
         return self._map(lambda quant: quant.propagate(iters))
+
+    def to_pandas(self) -> pd.DataFrame:
+        """One long table of all the slots: `slot`, the dimensions, `value` and `units`."""
+        shown = {k: one for k, one in self._quants_shown().items() if k != "target_missed"}
+        iters = iterations(shown.values())
+        tables = [
+            spread(one, one._axes.put(ITER, iters)).to_pandas().assign(slot=name, units=one.units)
+            for name, one in shown.items()
+        ]
+        table = pd.concat(tables, ignore_index=True)
+        table.attrs.clear()
+        dims = [dim for dim in self._axes.dims if dim in table]
+        return table[["slot", *dims, "value", "units"]]
 
     def _map(self, change: Callable[[Quant], Quant]) -> Self:
         change = once(change)
@@ -258,7 +265,7 @@ def by_name(given: Any, kind: type[T] | tuple[type[T], ...], what: str) -> dict[
             else named.name or f"{type(one).__name__.lower()} {len(found) + 1}"
         )
         if name in found:
-            raise FlrpyError(f"Two of the {what} are called {name!r}. Give each its own name.")
+            raise FlrpyError(f"Two of the {what} are called {name!r}. Name them in a dict.")
         found[name] = named if named.name == name else named._renamed(name)
     return found
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
 from typing import TYPE_CHECKING, Any, Self
 
 import attrs
@@ -21,9 +20,8 @@ from flrpy.model.record import ZERO, as_slot, by_name, iterations, like
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.structure import AgeStructured
 from flrpy.model.target import Target
-from flrpy.quant import units
-from flrpy.quant.axes import AGE, ITER, YEAR
-from flrpy.quant.quant import Quant, varies_only_by, wrap
+from flrpy.quant.axes import AGE, ITER
+from flrpy.quant.quant import Quant, wrap
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -251,45 +249,8 @@ class Stock(Catches, AgeStructured):
     def _from_slots(cls, biol: Biol, slots: Mapping[str, Quant]) -> Self:
         return convert.assemble(cls, **slots, **biol._settings(), target_missed=None)
 
-    def plot(self, *, samples: int = 0) -> Figure:
+    def plot(self, *, samples: int = 0, ax: Any = None) -> Figure:
         """Recruitment, SSB, catch and Fbar, with ribbons and `samples` single iterations."""
-        return plot_stocks([self], samples=samples)
+        from flrpy.model.figures import plot_stocks
 
-
-def plot_quants(panels: Mapping[str, Mapping[str, Quant]], *, samples: int = 0) -> Figure:
-    """A panel for each key, with a coloured series for each of its Quants by year and iteration."""
-    from flrpy.charts.series import plot_series
-
-    check_kind("panels", panels, Mapping)
-    for title, series in panels.items():
-        with located(str(title)):
-            check_kind("Each panel", series, Mapping)
-            if list(series) != list(next(iter(panels.values()))) or not series:
-                raise FlrpyError("Every panel needs the same series, in the same order.")
-            for quant in series.values():
-                check_kind("Each series", quant, Quant)
-                if not varies_only_by(quant, YEAR, ITER) or "year" not in quant._axes.given():
-                    raise FlrpyError(
-                        "A series may vary by year and iteration only. Sum over the rest."
-                    )
-            reduce(units.common, (one.units for one in series.values()))
-    if not panels:
-        raise FlrpyError("Give at least one panel to plot.")
-    return plot_series(panels, samples=samples)
-
-
-def plot_stocks(stocks: Sequence[Stock] | Mapping[str, Stock], *, samples: int = 0) -> Figure:
-    """Several stocks in the panels of `Stock.plot`, each in its own colour."""
-    from flrpy.charts.series import plot_series
-
-    if not (named := by_name(stocks, Stock, "stocks")):
-        raise FlrpyError("Give at least one stock to plot.")
-    aged = all(len(one.ages) > 1 for one in named.values())
-    panels = {}
-    for name in (*(("rec", "ssb") if aged else ("biomass",)), "catch", "fbar"):
-        panels[SERIES[name]] = series = {key: one.annual(name) for key, one in named.items()}
-        with located(SERIES[name]):
-            reduce(units.common, (one.units for one in series.values()))
-    alone = len(named) == 1
-    title = (stocks[0].name if isinstance(stocks, Sequence) else next(iter(named))) if alone else ""
-    return plot_series(panels, title=title, samples=samples)
+        return plot_stocks([self], samples=samples, ax=ax)

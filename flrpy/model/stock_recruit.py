@@ -182,16 +182,18 @@ class StockRecruit(Record):
         kind = drawn(Lognormal() if kind is None else kind, noise.named("priors"))[0]
         return draw_deviances(kind, self, as_labels("year", years), noise)
 
-    def plot(self) -> Figure:
-        """The curve and, for a fit, its data and residuals."""
+    def plot(self, *, ax: Any = None) -> Figure:
+        """The curve and, for a fit, its data and residuals. One `ax` takes the curve alone."""
         from flrpy.charts.recruitment import plot_recruitment
 
         if self.ssb is None or self.rec is None:
             scale = self.params.get("ssb0", self.params.get("b", as_quant(1))).median().item()
             top = 3 * (1 / scale if self.model == "ricker" else scale) if scale > 0 else 1
-            return plot_recruitment(self.predict, top, self._title())
+            return plot_recruitment(self.predict, top, self._title(), ax)
         data = self.ssb, self.rec, self.residuals()
-        return plot_recruitment(self.predict, self.ssb.max(skipna=True).item(), self._title(), data)
+        return plot_recruitment(
+            self.predict, self.ssb.max(skipna=True).item(), self._title(), ax, data
+        )
 
     def _recruits(self) -> Callable[[Array], Array]:
         return partial(_curve(self.model, self.params).recruits, **_arrays(self.params))

@@ -13,6 +13,7 @@ import numpy as np
 
 from flrpy._checks import choice
 from flrpy._errors import FlrpyError
+from flrpy._frozen import Frozen
 from flrpy.dynamics import curves
 from flrpy.model.priors import Parameter, check_drawn, is_prior, parameter, worded
 from flrpy.quant.axes import UNIT, Axes
@@ -38,7 +39,7 @@ def _check_order(piece: Any, low: str, high: str, *, equal: bool = False) -> Non
             raise FlrpyError(f"{type(piece).__name__}.{high} must be above {low}.")
 
 
-class _Trait:
+class _Trait(Frozen):
     def __str__(self) -> str:
         given = attrs.asdict(self, recurse=False).items()  # type: ignore[arg-type]
         shown = [f"{k} {v if isinstance(v, str) else worded(v)}" for k, v in given if v is not None]

@@ -7,6 +7,7 @@ import numpy as np
 
 from flrpy._checks import choice, kind, number
 from flrpy._errors import FlrpyError, listing
+from flrpy._frozen import Frozen
 from flrpy.dynamics.year import BIOMASSES, CATCHES
 from flrpy.model.future import fill_gaps
 from flrpy.model.pieces import as_pieces
@@ -21,7 +22,7 @@ from flrpy.quant.quant import Quant, as_quant, wrap
 
 
 @attrs.frozen(kw_only=True)
-class TAC:
+class TAC(Frozen):
     """Turn a target into a quota, by a short forecast from the perceived stock.
 
     Fbar stays at its last value until the advice applies. Recruitment is the geometric mean of all
@@ -29,7 +30,7 @@ class TAC:
     several years has a quota for each, or under `constant` the first year's throughout.
     """
 
-    needs_estimator: ClassVar[bool] = True
+    _needs_estimator: ClassVar[bool] = True
 
     quantity: str = attrs.field(default="catch", validator=choice("catch", "landings"))
     skip_recruits: int = attrs.field(default=2, validator=number(least=0, whole=True))
@@ -57,7 +58,7 @@ class TAC:
 
 
 @attrs.frozen(kw_only=True)
-class ChangeLimit:
+class ChangeLimit(Frozen):
     """Keep each year's advice within shares `down` and `up` of the year before's.
 
     The limit lapses where the perceived SSB is under `above`, and where there is nothing to change
@@ -80,7 +81,7 @@ class ChangeLimit:
             raise FlrpyError("min_limit widens the limits down and up, so give one of those too.")
 
     @property
-    def needs_estimator(self) -> bool:
+    def _needs_estimator(self) -> bool:
         return self.above is not None
 
     def __call__(self, target: Target, view: View) -> Target:
@@ -133,7 +134,7 @@ class ChangeLimit:
 
 
 @attrs.frozen(kw_only=True)
-class SplitBySurvey:
+class SplitBySurvey(Frozen):
     """Share a pooled quota among `parts`, in proportion to each one's latest value of an `index`.
 
     The parts are populations' names or ManagementUnits: by default, the unit's own populations
@@ -167,7 +168,7 @@ class SplitBySurvey:
 
 
 @attrs.frozen(kw_only=True)
-class Implementation:
+class Implementation(Frozen):
     """What is fished is the advice times `bias` and a lognormal error, with median 1."""
 
     sd: Parameter = parameter(0.0, least=0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from flrpy._checks import check_choice, check_kind, check_number, kind, number
 from flrpy._errors import FlrpyError, located
+from flrpy._frozen import Frozen
 from flrpy.dynamics.equations import Array, ratio
 from flrpy.dynamics.year import BIOMASSES, CATCHES
 from flrpy.model.fleet import Fleet
@@ -22,7 +23,7 @@ _TAKEN = 1e-6  # A quota is used up to within this share of it.
 
 
 @attrs.frozen(kw_only=True)
-class FleetBehaviour:
+class FleetBehaviour(Frozen):
     """A fleet fishes until the "first" of its quotas is taken, the "last", or a named stock's.
 
     `shares` is its share of each stock's quota; by default, its share of the last years' catch.

@@ -8,6 +8,7 @@ import numpy as np
 
 from flrpy._checks import brief, number
 from flrpy._errors import FlrpyError, listing
+from flrpy._frozen import Frozen
 from flrpy.assess.fit import Fit
 from flrpy.assess.method import hushed
 from flrpy.model.index import Index
@@ -22,6 +23,7 @@ class Perfect:
     """Sees the true stock and its true catches. Outside a loop, the stock given is the truth."""
 
     def fit(self, stock: Stock, indices: object = None, *, truth: Stock | None = None) -> Fit:
+        """The truth in the loop, and outside it the stock as given."""
         return Fit(stock=_assessed(stock) if truth is None else truth)
 
     def __str__(self) -> str:
@@ -29,7 +31,7 @@ class Perfect:
 
 
 @attrs.frozen(kw_only=True)
-class Shortcut:
+class Shortcut(Frozen):
     """Stands in for an assessment: the true numbers times `bias` and a lognormal error.
 
     Each year's assessment has one error, for all its ages and years, with correlation `rho` to
@@ -48,6 +50,7 @@ class Shortcut:
         truth: Stock | None = None,
         noise: Noise | None = None,
     ) -> Fit:
+        """The truth with one error for each iteration, on all its numbers and F."""
         truth = _assessed(stock) if truth is None else truth
         noise = noise or Noise(seed=0, iters=truth._axes.labels[-1])
         years = truth.years if self.rho else truth.years[-1:]

@@ -47,7 +47,7 @@ def trajectories(
     return plot_comparison(panels, lines=lines, start=years[0], samples=samples)
 
 
-def tradeoff(results: Results, table: pd.DataFrame, x: str, y: str) -> Figure:
+def tradeoff(table: pd.DataFrame, x: str, y: str, ax: Any) -> Figure:
     """From the performance of one stock in one period."""
     from flrpy.charts.tradeoff import Axis, plot_tradeoff
 
@@ -57,15 +57,13 @@ def tradeoff(results: Results, table: pd.DataFrame, x: str, y: str) -> Figure:
         rows = table[table["statistic"] == name].set_index(["om", "procedure"])
         share = name in STATISTICS and STATISTICS[name].share
         limit = PRECAUTIONARY if name == "risk3" else None
-        axes.append(
-            Axis(rows["value"], rows["mc_error"], *label(results, table, name), share, limit)
-        )
+        axes.append(Axis(rows["value"], rows["mc_error"], *label(table, name), share, limit))
     best = None
     if {x, y} <= {*BEST_HIGH, *BEST_LOW}:
         high, low = ([name for name in (x, y) if name in own] for own in (BEST_HIGH, BEST_LOW))
         best = frontier(table, high, low).index
     title = f"{table['first_year'].min()} to {table['last_year'].max()}"
-    return plot_tradeoff(*axes, title=title, frontier=best)
+    return plot_tradeoff(axes[0], axes[1], ax, title=title, frontier=best)
 
 
 def plot_performance(
@@ -73,6 +71,7 @@ def plot_performance(
     statistics: str | Sequence[str] = ("catch", "catch_variation", "ssb_bmsy"),
     *,
     lines: Mapping[str, Sequence[float]] | None = None,
+    ax: Any = None,
 ) -> Figure:
     """A panel for each statistic, with its median and 90% interval by procedure and om.
 
@@ -96,16 +95,16 @@ def plot_performance(
         raise FlrpyError("Name at least one statistic to plot.")
     for name in levels:
         check_choice("A statistic in lines", name, names)
-    return plot_intervals([_panel(table, name, levels.get(name, ())) for name in names])
+    return plot_intervals([_panel(table, name, levels.get(name, ())) for name in names], ax)
 
 
 def _panel(table: pd.DataFrame, name: str, lines: Any) -> Any:
     from flrpy.charts.intervals import Panel
+    from flrpy.charts.style import titled
 
     check_choice("statistic", name, list(table["statistic"].unique()))
     rows = table[table["statistic"] == name].set_index(["om", "procedure"])
-    known = STATISTICS.get(name)
-    words, share = (known.label, known.share) if known else (name, False)
+    words, share = titled(*label(table, name)), name in STATISTICS and STATISTICS[name].share
     if name in CHANCES:  # Most iterations have 0 or 1, so their quantiles say nothing.
         value, reach = rows["value"], 1.645 * rows["mc_error"]
         rows = rows.assign(
@@ -118,7 +117,7 @@ def _panel(table: pd.DataFrame, name: str, lines: Any) -> Any:
     return Panel(rows, words, share, as_pieces(lines))
 
 
-def kobe(results: Results, om: str | None, stock: str | None, year: int | None) -> Figure:
+def kobe(results: Results, om: str | None, stock: str | None, year: int | None, ax: Any) -> Figure:
     from flrpy.charts.kobe import plot_kobe
 
     series, points, years = _series(results, om, stock)
@@ -133,7 +132,7 @@ def kobe(results: Results, om: str | None, stock: str | None, year: int | None) 
         k: (own["ssb"].sel(year=span) / points["bmsy"], own["fbar"].sel(year=span) / points["fmsy"])
         for k, own in series.items()
     }
-    return plot_kobe(paths)
+    return plot_kobe(paths, ax)
 
 
 def has_msy(points: Mapping[str, Any]) -> bool:

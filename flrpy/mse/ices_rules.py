@@ -7,6 +7,7 @@ import numpy as np
 
 from flrpy._checks import kind, number
 from flrpy._errors import FlrpyError
+from flrpy._frozen import Frozen
 from flrpy.model.target import Target
 from flrpy.mse.advice import ChangeLimit
 from flrpy.mse.indicators import check_series, latest, mean, within
@@ -34,7 +35,7 @@ def _first_data(view: View) -> range:
 
 
 @attrs.frozen(kw_only=True)
-class TwoOverThree:
+class TwoOverThree(Frozen):
     """The last advice times the index's mean in its last two years over the three before.
 
     The change is held within the share `cap`. The advice is then cut by the share `buffer`: the
@@ -70,7 +71,7 @@ class TwoOverThree:
 
 
 @attrs.frozen(kw_only=True)
-class _Safeguarded:
+class _Safeguarded(Frozen):
     index: str = attrs.field(validator=kind(str))
     lc: float = attrs.field(default=0.0, validator=number(least=0))
     trigger: float | None = attrs.field(default=None, validator=number(above=0, optional=True))

@@ -44,14 +44,14 @@ def _optional_reference(given: Any) -> tuple[int, int] | None:
 class _IndexRule(CatchRule):
     """A catch from the last `years` of an index, or the mean of those from several indices."""
 
-    fewest: ClassVar[int] = 1
+    _fewest: ClassVar[int] = 1
 
     index: tuple[str, ...] = attrs.field(converter=_names)
     years: int = attrs.field(default=5)
 
     @years.validator
     def _enough_years(self, field: Any, value: int) -> None:
-        check_number(f"{type(self).__name__}.years", value, least=self.fewest, whole=True)
+        check_number(f"{type(self).__name__}.years", value, least=self._fewest, whole=True)
 
     def __call__(self, view: View) -> Target:
         catches = [self._catch(view.index(name), view) for name in self.index]
@@ -71,7 +71,7 @@ class _IndexRule(CatchRule):
 
     def _check(self, outset: Outset) -> None:
         super()._check(outset)
-        needs = [(latest(self.years, outset.data_year), self.fewest)]
+        needs = [(latest(self.years, outset.data_year), self._fewest)]
         if (reference := getattr(self, "reference", None)) is not None:
             check_seen(outset, "reference", reference)
             needs.append((years_of(reference), 1))
@@ -90,7 +90,7 @@ class IndexSlope(_IndexRule):
     the last advice the first time; by default that is the latest catch.
     """
 
-    fewest: ClassVar[int] = 2
+    _fewest: ClassVar[int] = 2
 
     gain: float = attrs.field(default=1.0, validator=number(least=0))
     start: float | None = attrs.field(default=None, validator=number(least=0, optional=True))

@@ -7,6 +7,7 @@ import numpy as np
 
 from flrpy._checks import as_span, check_choice
 from flrpy._errors import FlrpyError, listing
+from flrpy._frozen import Frozen
 from flrpy.model.record import require
 from flrpy.model.stock import Stock
 from flrpy.mse.view import Outset
@@ -77,7 +78,7 @@ def check_seen(outset: Outset, field: str, years: tuple[int, int]) -> None:
 
 
 @attrs.frozen(kw_only=True)
-class CatchRule:
+class CatchRule(Frozen):
     """With `catch_years`, a rule's catches are multiples of the mean catch seen in those years."""
 
     catch_years: tuple[int, int] | None = attrs.field(default=None, converter=_catch_years)

@@ -7,6 +7,7 @@ import attrs
 
 from flrpy._checks import as_span, check_choice, kind
 from flrpy._errors import listing, located
+from flrpy._frozen import Frozen
 from flrpy.dynamics.year import CATCHES
 from flrpy.model.priors import Parameter, parameter, worded
 from flrpy.model.target import Target
@@ -23,7 +24,7 @@ def _when(given: Any) -> tuple[int, int] | str:
 
 
 @attrs.frozen(kw_only=True)
-class Misreporting:
+class Misreporting(Frozen):
     """The true catch is the reported one times `bias` and a lognormal error with mean 1.
 
     It holds in `years`: "all", "past", "future" or (first, last). A quota binds the reported catch.

@@ -7,6 +7,7 @@ import numpy as np
 
 from flrpy._checks import brief, number
 from flrpy._errors import FlrpyError, located, warn
+from flrpy._frozen import Frozen
 from flrpy.dynamics.ascent import ascend
 from flrpy.dynamics.equations import Array
 from flrpy.model.fleet import Fleet
@@ -27,7 +28,7 @@ _CELLS = 3_000_000  # Trials run together until they hold this many numbers at a
 
 
 @attrs.frozen(kw_only=True)
-class Omniscient:
+class Omniscient(Frozen):
     """Sets each fleet's effort, as a cubic spline through `knots`, to maximise an `objective`.
 
     It takes a procedure's place in `evaluate`, and plans `extra_years` past the end so as not to

@@ -260,9 +260,9 @@ def table(
             if name in STATISTICS and getattr(outcome, STATISTICS[name].needs) is None:
                 continue
             with noted(f"Statistic {name!r}"), located(f"Statistic {name!r}"):
-                rows.append(
-                    labels | {"statistic": name} | _summarise(function(outcome), results.iters)
-                )
+                figures = _summarise(function(outcome), results.iters)
+            units = results._units(labels["om"], labels["stock"], name) if name not in own else ""
+            rows.append(labels | {"statistic": name} | figures | {"units": units})
     return pd.DataFrame(rows)
 
 

@@ -59,7 +59,7 @@ class Procedure(Record):
             if not isinstance(unit, ManagementUnit):
                 check_kind("stock, unless it is a ManagementUnit,", unit, str)
         for piece in self._pieces():
-            if self.estimator is None and getattr(piece, "needs_estimator", False):
+            if self.estimator is None and getattr(piece, "_needs_estimator", False):
                 raise FlrpyError(
                     f"{name_of(piece)} needs an estimate of the stock. "
                     "Give the procedure an estimator, such as Perfect() or Shortcut(sd=0.2)."

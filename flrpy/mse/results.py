@@ -110,7 +110,9 @@ class Results(Record):
             (run.units[the_one("unit", unit, run.units)] if run.units or unit else run).indices
         )
 
-    def units(self, procedure: str | None = None, *, om: str | None = None) -> xr.Dataset:
+    def management_units(
+        self, procedure: str | None = None, *, om: str | None = None
+    ) -> xr.Dataset:
         """By management unit, year and iter: the true catch, ssb, fbar and rec of the fish in it.
 
         `perceived_ssb`, its kin and `status` are as in `series`.
@@ -240,9 +242,9 @@ class Results(Record):
         """A row for each om, procedure, stock, period and statistic.
 
         `value` is the mean over iterations and `mc_error` its standard error; `p05`, `median` and
-        `p95` show their spread. `periods` maps names to (first, last) years. By default they are
-        the first five managed years, the next five, the rest, and "all". `statistics` adds your
-        own: functions of an `Outcome`, whose results are averaged over its years.
+        `p95` show their spread, in `units`. `periods` maps names to (first, last) years. By default
+        they are the first five managed years, the next five, the rest, and "all". `statistics` adds
+        your own: functions of an `Outcome`, whose results are averaged over its years.
         """
         return performance_table(self, periods, statistics or {})
 
@@ -315,18 +317,24 @@ class Results(Record):
         period: Period = "all",
         stock: str | None = None,
         statistics: Statistics | None = None,
+        ax: Any = None,
     ) -> Figure:
         """Two statistics against each other, with a point for each procedure and model.
 
         Among many procedures, a line joins those on the frontier.
         """
-        return figures.tradeoff(self, comparison.one_table(self, period, stock, statistics), x, y)
+        return figures.tradeoff(comparison.one_table(self, period, stock, statistics), x, y, ax)
 
     def plot_kobe(
-        self, *, om: str | None = None, stock: str | None = None, year: int | None = None
+        self,
+        *,
+        om: str | None = None,
+        stock: str | None = None,
+        year: int | None = None,
+        ax: Any = None,
     ) -> Figure:
         """Each iteration's SSB and F against their MSY values in one year: by default the last."""
-        return figures.kobe(self, om, stock, year)
+        return figures.kobe(self, om, stock, year, ax)
 
     def _facts(self) -> list[str]:
         years = next(self._each())[2].status.years

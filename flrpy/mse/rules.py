@@ -6,6 +6,7 @@ import attrs
 
 from flrpy._checks import check_number, choice, number
 from flrpy._errors import FlrpyError
+from flrpy._frozen import Frozen
 from flrpy.model.record import require
 from flrpy.model.target import Target
 from flrpy.mse.indicators import CatchRule
@@ -24,10 +25,10 @@ def _ramp(biomass: Quant, limit: float, trigger: float) -> Quant:
 
 
 @attrs.frozen(kw_only=True)
-class HockeyStick:
+class HockeyStick(Frozen):
     """Fish at `target` above `trigger` SSB, falling in a line to zero at `limit`."""
 
-    needs_estimator: ClassVar[bool] = True
+    _needs_estimator: ClassVar[bool] = True
 
     target: float = attrs.field(validator=number(least=0))
     trigger: float = attrs.field(validator=above_limit)
@@ -51,14 +52,14 @@ class HockeyStick:
 
 
 @attrs.frozen(kw_only=True)
-class HarvestRate:
+class HarvestRate(Frozen):
     """The quota is a share of the "ssb" or "biomass" that is forecast for the first advice year.
 
     The share is `times` the `rate`, or without one, `times` a production model's own `umsy`.
     Under a `trigger` biomass it falls in a line to zero at `limit`.
     """
 
-    needs_estimator: ClassVar[bool] = True
+    _needs_estimator: ClassVar[bool] = True
 
     rate: float | None = attrs.field(default=None, validator=number(least=0, optional=True))
     times: float = attrs.field(default=1.0, validator=number(least=0))
@@ -93,7 +94,7 @@ class HarvestRate:
 
 
 @attrs.frozen(kw_only=True)
-class FixedF:
+class FixedF(Frozen):
     """Fish at an Fbar of `target`, whatever the state of the stock."""
 
     target: float = attrs.field(validator=number(least=0))

@@ -138,7 +138,9 @@ class SimulationTest(Record):
         varied = [i for i in range(len(_KEYS)) if len({key[i] for key in chosen}) > 1] or [2]
         return [", ".join(dict.fromkeys(key[i] for i in varied)) for key in chosen]
 
-    def plot(self, *, year: int | str = "last", converged: bool = False, **labels: str) -> Figure:
+    def plot(
+        self, *, year: int | str = "last", converged: bool = False, ax: Any = None, **labels: str
+    ) -> Figure:
         """The median and 90% interval of each relative error in `summary`."""
         from flrpy.charts.intervals import Panel, plot_intervals
 
@@ -151,7 +153,7 @@ class SimulationTest(Record):
             panels.append(
                 Panel(rows.set_axis(keys), f"Error in {SERIES[quantity]}, {when}", True, [0])
             )
-        return plot_intervals(panels)
+        return plot_intervals(panels, ax)
 
     def plot_series(self, **labels: str) -> Figure:
         """The truth and the estimates over the years, for a few estimates chosen by name."""

@@ -28,20 +28,22 @@ def cell(statistic: str, value: float) -> str:
     return f"{value:.2f}" if statistic in ("ssb_bmsy", "f_fmsy") else number(value)
 
 
-def label(results: Results, rows: pd.DataFrame, statistic: str) -> tuple[str, str]:
-    """A statistic's name in words, and its units."""
-    units = results._units(rows["om"].iloc[0], rows["stock"].iloc[0], statistic)
-    return STATISTICS[statistic].label if statistic in STATISTICS else statistic, units
+def label(rows: pd.DataFrame, statistic: str) -> tuple[str, str]:
+    """A statistic's name in words, and its units if all the rows agree on them."""
+    own = rows[rows["statistic"] == statistic]
+    units = own["units"].fillna("").unique() if "units" in own else []
+    words = STATISTICS[statistic].label if statistic in STATISTICS else statistic
+    return words, units[0] if len(units) == 1 else ""
 
 
-def headline(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
+def headline(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each procedure, for one model, stock and period. Users' statistics come last."""
     own = [name for name in rows["statistic"].unique() if name not in STATISTICS]
     columns = {}
     for statistic in (*HEADLINE, *own):
         values = rows[rows["statistic"] == statistic].set_index("procedure")["value"]
         if len(values) and (statistic not in ("closures", "failures", "missed") or values.any()):
-            name, units = label(results, rows, statistic)
+            name, units = label(rows, statistic)
             columns[f"{name} ({units})" if units else name] = values.map(
                 lambda v, s=statistic: cell(s, v)
             )
@@ -54,7 +56,7 @@ def text(results: Results, table: pd.DataFrame) -> str:
         overall = rows[rows["period"] == overall_period(rows)]
         model = f" in operating model {om!r}" * (len(results.operating_models) > 1)
         years = f"{overall['first_year'].iloc[0]}-{overall['last_year'].iloc[0]}"
-        shown = headline(results, overall)
+        shown = headline(overall)
         halves = [_halves(name) for name in shown.columns]
         shown.columns = pd.MultiIndex.from_tuples(halves)
         body = shown.to_string(sparsify=False)

@@ -122,12 +122,12 @@ class Tuning(Record):
     results: Results | None
     tried: pd.DataFrame
 
-    def plot(self) -> Figure:
+    def plot(self, *, ax: Any = None) -> Figure:
         """The statistic against the parameter, in every run."""
         from flrpy.charts.tuning import plot_tuning
 
         names = {"x": self.parameter, "y": self.statistic}
-        return plot_tuning(self.tried, goal=self.goal, chosen=self.value, met=self.met, **names)
+        return plot_tuning(self.tried, ax, goal=self.goal, chosen=self.value, met=self.met, **names)
 
     def __str__(self) -> str:
         reached = f"{self.statistic} is {self.achieved:.6g} over {self.period}"

@@ -7,6 +7,7 @@ import attrs
 
 from flrpy._checks import check_choice, kind
 from flrpy._errors import FlrpyError, listing, located
+from flrpy._frozen import Frozen
 from flrpy.model.biol import Biol
 from flrpy.model.movement import places
 from flrpy.model.pieces import as_names
@@ -22,7 +23,7 @@ _BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")
 
 
 @attrs.frozen(kw_only=True)
-class ManagementUnit:
+class ManagementUnit(Frozen):
     """The fish of some `populations` in some `areas`, as one annual stock. Left out, each is all.
 
     `assumed` names the population that managers take the unit to be. The unit then has that

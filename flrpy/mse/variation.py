@@ -13,6 +13,7 @@ import numpy as np
 
 from flrpy._checks import as_span, brief, check_choice, choice, kind, number
 from flrpy._errors import FlrpyError, listing, located
+from flrpy._frozen import Frozen
 from flrpy.model.biol import Biol
 from flrpy.model.fleet import WEIGHTS, Fleet
 from flrpy.model.pieces import Piece, name_of
@@ -46,7 +47,7 @@ def varied(
 
 
 @attrs.frozen(kw_only=True)
-class _Variation:
+class _Variation(Frozen):
     stock: str | None = attrs.field(default=None, validator=kind(str, optional=True))
     fleet: str | None = attrs.field(default=None, validator=kind(str, optional=True))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from functools import reduce
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -16,6 +15,7 @@ from flrpy._errors import FlrpyError, listing
 from flrpy.quant import display, operators, tables
 from flrpy.quant import units as measure
 from flrpy.quant.axes import AGE, BLANK, ITER, YEAR, Axes, Labels, as_labels
+from flrpy.quant.reductions import Reductions
 from flrpy.quant.storage import compact
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _ALL = (slice(None),) * 6
 
 
-class Quant(NDArrayOperatorsMixin):
+class Quant(Reductions, NDArrayOperatorsMixin):
     """Numbers by age (or length), year, unit, season, area and iter.
 
     The axes of `values` follow the order of the keywords, and one number fills every cell:
@@ -80,22 +80,27 @@ class Quant(NDArrayOperatorsMixin):
 
     @property
     def units(self) -> str:
+        """The units of measurement, or "" if they are not known."""
         return self._units
 
     @property
     def dims(self) -> tuple[str, ...]:
+        """The names of the six dimensions."""
         return self._axes.dims
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The length of each of the six dimensions."""
         return self._values.shape
 
     @property
     def ages(self) -> Labels:
+        """The labels of the ages."""
         return self.labels("age")
 
     @property
     def years(self) -> Labels:
+        """The labels of the years."""
         return self._axes.labels[YEAR]
 
     @property
@@ -104,6 +109,7 @@ class Quant(NDArrayOperatorsMixin):
         return self._values.shape[ITER]
 
     def labels(self, dim: str) -> Labels:
+        """The labels of a dimension: a range if they are consecutive, and otherwise a tuple."""
         return self._axes.labels[self._axes.axis(dim)]
 
     def item(self) -> float:
@@ -174,44 +180,11 @@ class Quant(NDArrayOperatorsMixin):
             )
         return spread(self, self._axes.put(ITER, range(1, iters + 1)))
 
-    def _reduce(self, function: Callable[..., Any], dims: Sequence[str], **options: Any) -> Quant:
-        axes = tuple(self._axes.axis(dim) for dim in dims) or tuple(range(6))
-        values = function(self._values, axis=axes, keepdims=True, **options)
-        return wrap(values, self._axes.without(*axes), self._units)
-
-    def sum(self, *dims: str, skipna: bool = False) -> Quant:
-        """Sum over the dimensions named, or all. Missing values spread unless `skipna`."""
-        return self._reduce(np.nansum if skipna else np.add.reduce, dims)
-
-    def mean(self, *dims: str, skipna: bool = False) -> Quant:
-        return self._reduce(np.nanmean if skipna else np.mean, dims)
-
-    def median(self, *dims: str, skipna: bool = False) -> Quant:
-        return self._reduce(np.nanmedian if skipna else np.median, dims)
-
-    def min(self, *dims: str, skipna: bool = False) -> Quant:
-        return self._reduce(np.nanmin if skipna else np.min, dims)
-
-    def max(self, *dims: str, skipna: bool = False) -> Quant:
-        return self._reduce(np.nanmax if skipna else np.max, dims)
-
-    def std(self, *dims: str, skipna: bool = False) -> Quant:
-        """The sample standard deviation, with n - 1 as in R."""
-        return self._reduce(np.nanstd if skipna else np.std, dims, ddof=1)
-
-    def var(self, *dims: str, skipna: bool = False) -> Quant:
-        return self.std(*dims, skipna=skipna) ** 2
-
-    def quantile(self, probs: float | Sequence[float], *, skipna: bool = False) -> Quant:
-        """Quantiles over iterations, which take the labels '5%', '50%' and so on."""
-        wanted = np.atleast_1d(probs).tolist()
-        for prob in wanted:
-            check_number("A quantile", prob, least=0, most=1)
-        found = (np.nanquantile if skipna else np.quantile)(self._values, wanted, axis=ITER)
-        labels = as_labels("iter", [f"{100 * prob:g}%" for prob in wanted])
-        return wrap(np.moveaxis(found, 0, ITER), self._axes.put(ITER, labels), self._units)
+    def _like(self, values: np.ndarray, axes: Axes, units: str) -> Quant:
+        return wrap(values, axes, units)
 
     def clip(self, min: Quant | float | None = None, max: Quant | float | None = None) -> Quant:
+        """The values, raised to `min` and lowered to `max`."""
         low = self if min is None else _apply(np.maximum, self, min)
         return low if max is None else _apply(np.minimum, low, max)
 
@@ -268,11 +241,11 @@ class Quant(NDArrayOperatorsMixin):
         noise = Noise(seed=seed, source=source, iters=base.labels("iter"))
         return base * noise.lognormal(sd, rho=rho, bias_correct=bias_correct, trim=trim, **labels)
 
-    def plot(self, *, kind: str = "lines") -> Figure:
+    def plot(self, *, kind: str = "lines", ax: Any = None) -> Figure:
         """Lines over years (median and ribbons over iterations), or `kind="bubbles"` by age."""
         from flrpy.charts.quants import plot_quant
 
-        return plot_quant(self, kind)
+        return plot_quant(self, kind, ax)
 
     def equals(self, other: object) -> bool:
         """Whether labels, units and values are all the same. `==` compares cell by cell."""

@@ -26,6 +26,9 @@ class Scenario(NamedTuple):
     classified: float = 1  # The share of the survey's fish that are assigned rightly.
     sample_size: int = 1500
 
+    def __str__(self) -> str:
+        return f"{self.mixing:.0%} mix, {self.classified:.0%} right, {self.sample_size} sampled"
+
 
 # Section 2.6.
 SCENARIOS = {

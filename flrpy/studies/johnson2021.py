@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 import pandas as pd
 
@@ -138,7 +137,7 @@ def hierarchical(models: dict[str, fl.SurplusProduction], sds: Priors) -> fl.Hie
     means = {k: np.exp(np.mean([np.log(m.priors[k][0]) for m in models.values()])) for k in shared}
     return fl.HierarchicalProduction(
         model={
-            name: attrs.evolve(one, priors={k: v for k, v in one.priors.items() if k not in shared})
+            name: one.replace(priors={k: v for k, v in one.priors.items() if k not in shared})
             for name, one in models.items()
         },
         groups=BY_SPECIES,

@@ -154,3 +154,14 @@ def test_everything_prints_and_escapes_its_name(simple):
         repr(fl.Target("catch", years=range(2001, 2005), max=5))
         == "Target('catch', years=2001-2004, max=5)"
     )
+
+
+def test_a_long_table_holds_every_slot_in_every_iteration():
+    stock = fl.datasets.stock("sole").sel(year=[2000, 2001])
+    stock = stock.replace(m=stock.m.lognormal(0.1, seed=1, iters=3))
+    table = stock.to_pandas()
+    assert list(table) == ["slot", "age", "year", "iter", "value", "units"]
+    for slot in ("m", "stock_wt"):
+        rows, own = table[table["slot"] == slot], getattr(stock, slot).propagate(3)
+        found = fl.Quant.from_pandas(rows.drop(columns=["slot", "units"]))
+        assert found.with_units(rows["units"].iloc[0]).equals(own)

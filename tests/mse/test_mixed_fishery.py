@@ -185,7 +185,7 @@ def test_a_pooled_survey_sums_those_surveyed_and_splits_the_quota():
     close(index.sel(year=2014).values, 3 * dab.sel(year=2014).values)
     latest = np.array([2 * cod.sel(year=2013).values, 3 * dab.sel(year=2014).values])
     close(results.fishery()["quota"].sel(year=2015), 400 * latest / latest.sum(0))
-    unit = results.units().isel(unit=0)
+    unit = results.management_units().isel(unit=0)
     close(unit["ssb"], (cod + dab).values)
     close(unit["catch"], sum(results.stock(stock=name).annual("catch") for name in LIVES).values)
 

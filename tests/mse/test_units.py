@@ -46,7 +46,7 @@ def test_each_unit_takes_its_own_quota(simple):
     for area in SHARES:
         quota = advice[advice["unit"] == area].pivot(index="year", columns="iter", values="value")
         close(results.stock().catch().sel(area=area, year=years).sum("season").values, quota, 1e-6)
-        close(results.units()["catch"].sel(unit=area, year=years), quota, 1e-6)
+        close(results.management_units()["catch"].sel(unit=area, year=years), quota, 1e-6)
 
 
 def test_a_closure_starts_with_the_first_advice(simple):

@@ -204,3 +204,22 @@ def test_printing_hides_what_was_not_given_and_escapes_labels():
     assert not any(word in repr(Q.sum("age")) for word in ("unit", "season", "area", "iter", "age"))
     assert "median of 3 iterations" in repr(Q.propagate(3))
     assert "<b>" not in fl.Quant([1, 2], area=["<b>", "x"], units="<b>")._repr_html_()
+
+
+@pytest.mark.parametrize("dims", [("age",), ("year",), ("year", "age"), ("iter", "age"), ()])
+def test_apply_reduces_as_the_built_in_reductions_do(dims):
+    noisy = Q.lognormal(0.3, seed=1, iters=4)
+    assert noisy.apply(np.max, *dims, units="t").equals(noisy.max(*dims))
+
+
+def test_apply_keeps_a_dimension_when_given_a_value_for_each_label():
+    summed = Q.apply(np.cumsum, "age")
+    assert summed.equals(fl.Quant([[1, 3, 6], [4, 9, 15]], year=Q.years, age=Q.ages))
+    with refused("given 3 values and gave 2"):
+        Q.apply(np.diff, "age")
+    with refused("given 6 values and gave 6"):
+        Q.apply(np.cumsum, "age", "year")
+    with refused("must give numbers, not None"):
+        Q.apply(lambda values: values.sort(), "age")
+    with refused("a function and then dimensions"):
+        Q.apply("age", np.sum)

@@ -29,3 +29,12 @@ def test_each_assessment_converges_and_no_quota_is_exceeded(truths, form):
         results = fl.evaluate(truths.om, {form: team}, years=2, iters=10, seed=1, progress=False)
     assert len(results.failures()) <= 0.05 * 20
     close(results.fishery()["uptake"].max("stock"), [[[1] * 10] * 2] * 3, 1e-6)
+
+
+def test_the_whole_study_ranks_its_five_forms(monkeypatch):
+    monkeypatch.setattr(johnson2021, "YEARS", range(2017, 2020))
+    monkeypatch.setattr(johnson2021, "JUDGED", (2018, 2019))
+    found = johnson2021.run(iters=2)
+    ranks = found.comparison["reproduced"].filter(like="average_rank")
+    close(ranks.groupby(lambda key: key.split("/")[0]).sum(), [15] * 3)
+    assert "stand-ins" in found.caveat

@@ -33,3 +33,11 @@ def test_mixing_inflates_the_herring_stock_that_hosts_the_others(request, source
     found = hintzen2015.simulate(stocks, {"": hintzen2015.Scenario(0.2)}, iters=3, seed=1)[""]
     ratio = (found["perceived_ssb"] / found["ssb"]).median(["year", "iter"]).to_series()
     assert ratio["VIaN"] > 1.05 and ratio["VIIaN"] < 0.95
+
+
+def test_hintzens_whole_study_runs(monkeypatch):
+    monkeypatch.setattr(hintzen2015, "FUTURE", hintzen2015.FUTURE[:3])
+    found = hintzen2015.run(iters=2)
+    ratios = found.comparison["reproduced"]
+    assert ratios.notna().all() and "stand-ins" in found.caveat
+    assert ratios["mixing_20/VIaN/ssb_ratio_median"] > ratios["mixing_0/VIaN/ssb_ratio_median"]

@@ -1,0 +1,88 @@
+"""Where a plot goes: on a figure of its own, or into axes that the user has made."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flrpy._checks import brief
+from flrpy._errors import FlrpyError
+from flrpy.charts import style
+
+
+class Sheet:
+    """Panels that have a figure to themselves, with what they share in its margins."""
+
+    def __init__(self, axes: Sequence[Any]) -> None:
+        self.axes = list(axes)
+        figure = self.axes[0].figure
+        while not isinstance(figure, Figure):  # The axes may be in a subfigure.
+            figure = figure.figure
+        self.figure: Figure = figure
+
+    def title(self, text: str) -> None:
+        self.figure.suptitle(text)
+
+    def labels(self, x: str, y: str = "") -> None:
+        self.figure.supxlabel(x, fontsize="medium")
+        if y:
+            self.figure.supylabel(y, fontsize="medium")
+
+    def legend(self, handles: Any, labels: Any, *, side: str, ncols: int = 1, **look: Any) -> None:
+        look["loc"] = f"outside {side}"
+        self.figure.legend(handles, labels, ncols=ncols, **look)
+
+
+class Borrowed(Sheet):
+    """The user's axes. Everything stays inside them, as the rest of the figure is not ours."""
+
+    def __init__(self, axes: Sequence[Any]) -> None:
+        super().__init__(axes)
+        self._keys: tuple[list[Any], list[str]] = [], []
+
+    def title(self, text: str) -> None:
+        self.axes[0].set_title(f"{text}\n{self.axes[0].get_title()}".strip())
+
+    def labels(self, x: str, y: str = "") -> None:
+        for ax in self.axes:
+            ax.set_xlabel(style.wrapped(x, 34))
+            if y:
+                ax.set_ylabel(y)
+
+    def legend(self, handles: Any, labels: Any, *, side: str, ncols: int = 1, **look: Any) -> None:
+        self._keys = [*self._keys[0], *handles], [*self._keys[1], *labels]
+        self.axes[0].legend(*self._keys, fontsize="small", frameon=True, **look)
+
+
+@contextmanager
+def sheet(
+    count: int, columns: int, size: tuple[float, float], ax: Any, **options: Any
+) -> Iterator[Sheet]:
+    """`count` panels: those of `ax`, or new ones in rows of `columns`. Draw inside the `with`."""
+    if ax is not None:
+        with plt.rc_context(style.SETTINGS):
+            yield Borrowed(_given(ax, count))
+        return
+    with style.panels(math.ceil(count / columns), columns, size, **options) as (figure, axes):
+        for spare in axes.flat[count:]:
+            spare.remove()
+        yield Sheet(axes.flat[:count])
+        if columns == 1:
+            figure.align_ylabels()
+
+
+def _given(ax: Any, count: int) -> list[Axes]:
+    axes = list(np.ravel(np.array(ax, dtype=object)))
+    if not all(isinstance(one, Axes) for one in axes):
+        raise FlrpyError(f"ax must be Matplotlib Axes, or a list of them, not {brief(ax)}.")
+    if len(axes) != count:
+        raise FlrpyError(
+            f"This plot has {count} panel{'s' * (count > 1)}, and ax has {len(axes)}. "
+            f"Give one Axes for each, as from plt.subplots({count})."
+        )
+    return axes
