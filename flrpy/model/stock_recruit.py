@@ -35,14 +35,14 @@ Values = Mapping[str, Quant | float]
 class StockRecruit(Record):
     """A stock-recruit curve: `StockRecruit("bevholt", a=128_000, b=27_700)`.
 
-    | Model | Recruits at SSB S |
-    |---|---|
-    | `bevholt` | a S / (b + S) |
-    | `bevholt_steepness` | the same, from `steepness`, `ssb0` and `spr0` |
-    | `ricker` | a S exp(-b S) |
-    | `segreg` | a min(S, b) |
-    | `shepherd` | a S / (1 + (S / b)^c) |
-    | `geomean` | a |
+    The models, with their recruits at an SSB of S, are:
+
+    - `bevholt`: a S / (b + S)
+    - `bevholt_steepness`: the same, from `steepness`, `ssb0` and `spr0`
+    - `ricker`: a S exp(-b S)
+    - `segreg`: a min(S, b)
+    - `shepherd`: a S / (1 + (S / b)^c)
+    - `geomean`: a
 
     The model may also be a function `f(ssb, **params)` of NumPy arrays. Parameters may vary by
     iteration. A fitted curve also holds its data: `rec`, and `ssb` under the recruits' years.
