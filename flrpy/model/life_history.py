@@ -12,6 +12,7 @@ from flrpy._errors import FlrpyError, listing, located
 from flrpy.model import reference
 from flrpy.model.biol import Biol
 from flrpy.model.fleet import Catch, Fleet
+from flrpy.model.invariants import usual_fields
 from flrpy.model.pieces import Piece, asked_for, check_piece, describe
 from flrpy.model.priors import (
     Parameter,
@@ -91,6 +92,37 @@ class LifeHistory(Record):
             if not set(self.fbar_ages) <= set(self._ages):
                 raise FlrpyError(f"fbar_ages must lie within the ages {listing(self._ages)}.")
         central(self).at_age()
+
+    @classmethod
+    def from_linf(
+        cls,
+        linf: Quant | float,
+        *,
+        k: Quant | float | None = None,
+        t0: Quant | float | None = None,
+        l50: Quant | float | None = None,
+        a50: Quant | float | None = None,
+        ato95: Quant | float | None = None,
+        a: Parameter = None,
+        b: Parameter = None,
+        **fields: Any,
+    ) -> Self:
+        """The usual life history of a fish that grows to `linf` cm, as FLife's `lhPar` gives it.
+
+        `k`, `t0` and the length at 50% maturity `l50` follow from `linf`, and the age `a50` from
+        those. 95% are mature `ato95` years later, by default 1, and fish are then fully selected.
+        Each may be given, as a number or a Quant by iteration or unit, and the rest follow it.
+
+        `a` and `b` are a `LengthWeight`'s, by default 0.0003 and 3. M is `Gislason()`, steepness is
+        0.9, ages run from 0 to 40, and Fbar is over those from 1. Any of LifeHistory's `fields`
+        takes the place of its default. A `maturity` leaves selectivity as it was.
+        """
+        given = {"linf": linf, "k": k, "t0": t0, "l50": l50, "a50": a50, "ato95": ato95}
+        names = [field.name for field in attrs.fields(cls)]
+        found = usual_fields(given | {"a": a, "b": b}, fields, names)
+        first, last = _ages(found.setdefault("ages", (0, 40)))
+        found.setdefault("fbar_ages", (max(first, 1), last))
+        return cls(**found)
 
     def _check_list(self, title: str, values: tuple[Any, ...]) -> None:
         if len(values) != len(self._ages):

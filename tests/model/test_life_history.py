@@ -133,3 +133,124 @@ def test_priors_are_drawn_apart_and_by_iteration():
 def test_impossible_life_histories_are_refused(make, message):
     with refused(message):
         make()
+
+
+from_linf = fl.LifeHistory.from_linf
+
+
+def m_on_1_january(age, growth):
+    return fl.Gislason()(growth(age), growth)
+
+
+@pytest.mark.parametrize(
+    ("given", "lhpar"),  # k, t0, a50 and sel1, from FLife 3.4.0.
+    [
+        ({"linf": 20}, [0.4630750226, -1.2365279230, 0.6564211495, 1.6564211495]),
+        ({"linf": 100}, [0.165314350, -1.434743193, 3.025216317, 4.025216317]),
+        ({"linf": 300}, [0.08183761247, -1.58799899166, 6.47289327528, 7.47289327528]),
+        ({"linf": 100, "k": 0.3}, [0.3, -1.7010043206, 0.7566467038, 1.7566467038]),
+        ({"linf": 100, "a50": 3}, [0.165314350, -1.434743193, 3, 4]),
+        (
+            {"linf": 100, "l50": 30, "ato95": 2, "t0": -0.5},
+            [0.165314350, -0.5, 1.657555856, 3.657555856],
+        ),
+    ],
+)
+def test_from_linf_has_the_parameters_of_lhpar(given, lhpar):
+    own = from_linf(**given)
+    close([own.growth.k, own.growth.t0, own.maturity.at50, own.selectivity.full + 0.5], lhpar, 1e-8)
+    assert (own.ages, own.fbar_ages, own.steepness) == ((0, 40), (1, 40), 0.9)
+
+
+def test_from_linf_has_the_biology_of_lheql():
+    stock = from_linf(100, m=m_on_1_january).stock(years=[1], ssb0=1000, fbar=1)
+    ages = {"age": [0, 3, 40]}
+    close(1000 * stock.stock_wt.sel(**ages), [2.824337874, 42.084021874, 299.047269088], 1e-8)
+    close(1000 * stock.catch_wt.sel(**ages), [6.153383198, 52.040411502, 299.122778585], 1e-8)
+    close(stock.m.sel(**ages), [1.6016550601, 0.3757952975, 0.1311939710], 1e-8)
+    close(stock.mat.sel(**ages), [0, 0.481446546229, 1], 1e-8)
+    close(stock.harvest.sel(**ages), [0.000190945594, 0.868589940992, 1.051570892056], 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("linf", "lheql"),
+    [
+        (20, [2.51747522, 510.7631593, 88.79517226, 2962.880167]),
+        (100, [0.3314645218, 64.44916614, 178.47669, 28.28681972]),
+    ],
+)
+def test_from_linf_has_the_msy_of_lheql_given_its_m(linf, lheql):
+    own = from_linf(linf, m=m_on_1_january)
+    stock = own.stock(years=range(1, 4), ssb0=1000, fbar=0.1)
+    msy = stock.reference_points(own.recruitment(ssb0=1000)).sel(point="msy")
+    close([msy["fbar"], msy["yield"], msy["ssb"], msy["rec"] / 1000], lheql, 1e-4)
+
+
+def test_from_linf_takes_m_at_mid_year():
+    usual = from_linf(100)
+    close(usual.at_age()["m"].sel(age=0), m_on_1_january(0.5, usual.growth))
+
+
+@pytest.mark.parametrize("dim", ["iter", "unit"])
+def test_what_follows_from_linf_follows_each_of_its_values(dim):
+    together = from_linf(fl.Quant([40, 90], units="cm", **{dim: [1, 2]})).at_age()
+    for label, linf in ((1, 40), (2, 90)):
+        for name, alone in from_linf(linf).at_age().items():
+            close(together[name].sel(**{dim: label}), alone)
+
+
+def test_from_linf_takes_any_field():
+    growth = fl.VonBertalanffy(linf=100, k=0.3, t0=-0.1)
+    own = from_linf(100, growth=growth, ages=range(2, 13), m=0.2, steepness=0.7, a=0.01, b=3.1)
+    close(growth(own.maturity.at50), 52.159389125)  # lhPar's l50.
+    assert (own.fbar_ages, own.m, own.steepness) == ((2, 12), 0.2, 0.7)
+    assert own.weight == fl.LengthWeight(a=0.01, b=3.1)
+    assert from_linf(100, maturity=0.5).selectivity == from_linf(100).selectivity
+    assert from_linf(100, k=2, maturity=1, selectivity=1).growth.k == 2
+
+
+def test_a_life_history_from_linf_conditions_a_model_and_is_saved(tmp_path):
+    own = from_linf(fl.Quant([50, 60, 70], iter=[1, 2, 3]), steepness=stats.uniform(0.6, 0.3))
+    fl.save(own, tmp_path / "life.nc")
+    catch = fl.Quant(100, year=range(2011, 2021))
+    model = fl.PriorModel(
+        life_history=fl.load(tmp_path / "life.nc"),
+        catch=catch,
+        depletion=0.5,
+        deviances=fl.Lognormal(sd=0.1),
+    )
+    om = model.condition(iters=3, seed=1)
+    close(om.stock().m.sel(year=2020), own.draw(iters=3, seed=1).at_age()["m"])
+
+
+def test_lorenzens_m_on_the_default_weights_is_warned_of():
+    with pytest.warns(fl.FlrpyWarning, match="Give the stock's own a and b"):
+        from_linf(100, m=fl.Lorenzen())
+    from_linf(100, m=fl.Lorenzen(), a=0.01)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"linf": -1}, "linf must be a number, above 0"),
+        ({"linf": None}, "linf must be a number"),
+        ({"linf": [50, 60]}, "linf must be a number"),
+        ({"linf": fl.Quant(500, units="mm")}, "linf: The units differ"),
+        ({"linf": fl.Quant([50, 60], year=[1, 2])}, "linf may vary by unit and iter only"),
+        ({"linf": stats.norm(50, 5)}, r"linf cannot be a distribution.*linf=Quant\("),
+        ({"k": stats.uniform(0.1, 0.1)}, "k cannot be a distribution"),
+        ({"l50": 100}, "l50 is not below linf, so"),
+        ({"linf": fl.Quant([90, 40], iter=[1, 2]), "l50": 45}, "not below linf at iter 2"),
+        ({"k": 0.5}, "reach l50 by age 0. Give a t0"),
+        ({"a50": 0, "ato95": 0.2}, "Give a larger ato95"),
+        ({"l50": 40, "a50": 3}, "Give one of them"),
+        ({"k": 0.2, "growth": lambda age: age}, "k would have no effect beside growth"),
+        ({"a50": 2, "maturity": 1, "selectivity": 1}, "a50 would have no effect"),
+        ({"growth": lambda age: age}, "With this growth, give a50"),
+        ({"steepnes": 0.7}, "Did you mean 'steepness'"),
+        ({"ages": 20}, "ages must be two numbers"),
+    ],
+)
+def test_from_linf_refuses(given, message):
+    with refused(message):
+        from_linf(**{"linf": 100} | given)
