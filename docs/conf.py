@@ -15,6 +15,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
 default_role = "literal"
+smartquotes = False
 autodoc_default_options = {"members": True, "inherited-members": "Exception,Warning"}
 autodoc_typehints = "none"
 maximum_signature_line_length = 100
@@ -38,5 +39,13 @@ def default_of(value):
     return ... if value is attrs.NOTHING or isinstance(value, flrpy.Quant) else value
 
 
+def examples(app, what, name, value, options, lines):
+    """In a docstring, what is indented after a colon and a blank line is code."""
+    for number, (line, gap, after) in enumerate(zip(lines, lines[1:], lines[2:], strict=False)):
+        if line.endswith(":") and not gap and after.startswith("    "):
+            lines[number] += ":"
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", examples)
     app.connect("autodoc-process-signature", public_signature)

@@ -91,7 +91,8 @@ def step(system: System, index: int, goals: Sequence[Goal]) -> Array:
 class _Solver:
     def __init__(self, system: System, index: int) -> None:
         self.system, self.index = system, index
-        self.starts = [starting_numbers(one, index, system.effort) for one in system.populations]
+        before = (Year(one, index - 1, system.effort[index - 1]) for one in system.populations)
+        self.starts = [starting_numbers(year) for year in before]
         self.usual = self.effort = system.effort[index].copy()
         self._trials: dict[int, Trial] = {}
 

@@ -12,8 +12,9 @@ from flrpy.dynamics.system import Fishing, Population
 
 Areas = slice | list[int]
 ALL = slice(None)
+_UNFISHED = np.zeros((1, 1, 1, 1, 1))
 CATCHES = ("catch", "landings", "discards")
-BIOMASSES = ("ssb", "biomass", "ssb_end", "biomass_end")
+BIOMASSES = ("ssb", "biomass", "ssb_end", "biomass_end", "ssb_next")
 
 
 class cached_property:
@@ -67,8 +68,10 @@ class Year:
         return ended(self.n[:, :, -1], self.z, self.flow, -1)
 
     def biomass(self, quantity: str, n: Array | None = None) -> Array:
-        """SSB or total biomass, at spawning or at the end of the year."""
+        """SSB or total biomass, at spawning or at the end of the year, or next year's SSB."""
         own = self.population
+        if quantity == "ssb_next":
+            return self.following().biomass("ssb", starting_numbers(self)[:, :, None])
         now = np.s_[:, self.index, :, -1 if quantity.endswith("_end") else own.spawn_season]
         weight = own.wt[now] * own.mat[now] if quantity.startswith("ssb") else own.wt[now]
         if quantity.endswith("_end"):
@@ -77,6 +80,13 @@ class Year:
         alive = eq.spawning_survival(f, own.m[now], own.f_spwn[now], own.m_spwn[now])
         present = (self.n if n is None else n)[:, :, own.spawn_season]
         return eq.total_weight(present, alive * weight).sum((0, 1))
+
+    def following(self) -> "Year":
+        """The next year, before any fishing. After the last comes one with the same biology."""
+        index = min(self.index + 1, self.population.m.shape[1] - 1)
+        year = Year(self.population, index, self.effort)
+        year.f = _UNFISHED
+        return year
 
     def recruits(self, ssb: Array, season: int) -> Array:
         own = self.population
@@ -152,7 +162,7 @@ class Trial(Implied):
     @cached_property
     def n(self) -> Array:
         own, seasons = self.population, self.population.n.shape[SEASON]
-        waiting = own.first_age == 0 and not _spawns_first(own, self.index)
+        waiting = own.first_age == 0 and not spawns_first(own, self.index)
         if seasons == 1 and not waiting:
             return self.start[:, :, None]
         n = np.empty_like(own.n[:, self.index])
@@ -173,20 +183,18 @@ class Trial(Implied):
                 getattr(fishing, f"{part}_n")[:, self.index] = self.caught(fishing, part)
 
 
-def starting_numbers(population: Population, index: int, effort: Array) -> Array:
-    """Numbers on 1 January: last year's survivors, and recruits unless fishing can alter them."""
-    survivors = Year(population, index - 1, effort[index - 1]).survivors()
-    year = Year(population, index, effort[index])
-    n = year.entering(eq.grow_older(survivors, population.plus_group), 0)
-    if lag := population.first_age:
-        parents = Year(population, index - lag, effort[index - lag]).biomass("ssb")
-        n[0] += year.recruits(parents, 0)
-    elif _spawns_first(population, index):
-        year.f = np.zeros((1, 1, 1, 1, 1))
+def starting_numbers(before: Year) -> Array:
+    """Numbers on the next 1 January: the survivors, and recruits unless fishing can alter them."""
+    own, year = before.population, before.following()
+    n = year.entering(eq.grow_older(before.survivors(), own.plus_group), 0)
+    if lag := own.first_age:
+        parents = before if lag == 1 else Year(own, before.index + 1 - lag, before.effort)
+        n[0] += year.recruits(parents.biomass("ssb"), 0)
+    elif spawns_first(own, year.index):
         n[0] += year.recruits(year.biomass("ssb", n[:, :, None]), 0)
     return n
 
 
-def _spawns_first(population: Population, index: int) -> bool:
+def spawns_first(population: Population, index: int) -> bool:
     """Whether a year's spawning comes before all its fishing."""
     return population.spawn_season == 0 and not population.f_spwn[:, index, :, 0].any()

@@ -12,13 +12,13 @@ from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.step import Goal, Kind, step
 from flrpy.dynamics.system import Fishing, Population, System
-from flrpy.dynamics.year import ALL, BIOMASSES
+from flrpy.dynamics.year import ALL, BIOMASSES, spawns_first
 from flrpy.model.biol import Biol
 from flrpy.model.convert import combined
 from flrpy.model.fleet import NUMBERS, Catch, Fleet
 from flrpy.model.movement import places
 from flrpy.model.pieces import as_names
-from flrpy.model.record import in_years, like
+from flrpy.model.record import in_years, like, require
 from flrpy.model.target import Target
 from flrpy.quant.axes import AREA, ITER, SEASON, Labels
 from flrpy.quant.quant import Quant, by_year, wrap
@@ -207,9 +207,24 @@ class Simulation:
         if target.quantity in ("ssb", "biomass") and not self._precedes_spawning(goals[0], year):
             raise FlrpyError(
                 "It is measured at spawning, and none of its fishing comes before that. "
-                f"Use '{target.quantity}_end' for what is left at the end of the year."
+                f"Use '{target.quantity}_end' for what is left at the end of the year"
+                + ", or 'ssb_next' for next year's SSB" * (target.quantity == "ssb")
+                + "."
             )
+        if target.quantity == "ssb_next":
+            self._check_next_year(goals[0], min(year + 1, self.all_years[-1]))
         return goals
+
+    def _check_next_year(self, goal: Goal, year: int) -> None:
+        for place in goal.populations:
+            if not spawns_first(self.system.populations[place], self.all_years.index(year)):
+                raise FlrpyError(
+                    "Next year's own fishing comes before its spawning. Give that year an 'ssb' "
+                    "target, or this year an 'ssb_end'."
+                )
+            biol = list(self.biols.values())[place]
+            for slot in ("wt", "mat", "m", "m_spwn"):
+                require(getattr(biol, slot), [year], slot, "It")
 
     def _precedes_spawning(self, goal: Goal, year: int) -> bool:
         """Whether any of the fishing that a goal scales comes before spawning."""

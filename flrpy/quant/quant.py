@@ -274,6 +274,16 @@ class Quant(Reductions, NDArrayOperatorsMixin):
             return as_quant(args[0]).clip(args[1], args[2])
         return function(*_bare(args), **{name: _bare(value) for name, value in options.items()})
 
+    def _unlabelled(self, *_: Any) -> Any:
+        raise FlrpyError(
+            "A Quant has no [ ]. Select by label with .sel(year=2000), change cells in a copy with "
+            ".put(0, year=2000), or use positions on .values."
+        )
+
+    if not TYPE_CHECKING:
+        __getitem__ = __setitem__ = _unlabelled
+        __iter__ = None
+
     def __float__(self) -> float:
         return self.item()
 

@@ -233,3 +233,41 @@ def test_a_curve_that_gives_nonsense_is_stopped(simple):
         simple.stock.project(
             fl.Target("fbar", years=2021, value=0.1), sr=fl.StockRecruit(lambda ssb: -ssb)
         )
+
+
+@pytest.mark.parametrize("first_age", [0, 1, 2])
+def test_ssb_next_sets_the_next_years_ssb(first_age):
+    sole = fl.datasets.stock("sole").sel(year=slice(2000, None))
+    ages = range(first_age, first_age + len(sole.ages))
+    slots = {k: v.relabel(age=ages) for k, v in vars(sole).items() if isinstance(v, fl.Quant)}
+    stock = fl.Stock(**slots | {"mat": slots["mat"].clip(0.2), "m_spwn": 0.3}).extend(2012)
+    stock = stock.replace(
+        stock_wt=stock.stock_wt * fl.Quant(1.0, year=stock.years).put(1.2, year=2011)
+    )
+    noise = fl.Quant(1, year=[2010, 2011]).lognormal(0.2, iters=3, seed=1)
+    targets = [
+        fl.Target("ssb_next", years=2010, value=45_000),
+        fl.Target("fbar", years=2011, value=0.3),
+    ]
+    ahead = stock.project(targets, sr=fl.StockRecruit("bevholt", a=1e5, b=2e4), deviances=noise)
+    close(ahead.ssb().sel(year=2011), [45_000] * 3)
+
+
+def test_ssb_next_holds_in_a_last_year_and_in_the_loop():
+    sole = fl.datasets.stock("sole")
+    sr, keep = fl.StockRecruit("geomean", a=1e5), fl.Target("ssb_next", value=40_000)
+    once = sole.project(keep.replace(years=2010), sr=sr, average=1)
+    close(
+        once.project(fl.Target("fbar", years=2011, value=0), sr=sr, average=1).ssb().sel(year=2011),
+        40_000,
+    )
+    om = fl.OperatingModel.from_stock(sole, sr, deviances=1)
+    results = fl.evaluate(om, fl.Procedure(rule=lambda view: keep), years=4, progress=False)
+    close(results.stock().ssb().sel(year=[2012, 2013]), [40_000] * 2)
+    with refused("Next year's own fishing comes before its spawning"):
+        sole.replace(harvest_spwn=0.5).project(keep.replace(years=2010), sr=sr)
+    longer = sole.extend(2011)
+    with refused("needs mat in 2011"):
+        longer.replace(mat=longer.mat.put(np.nan, year=2011)).project(
+            keep.replace(years=2010), sr=sr
+        )

@@ -223,3 +223,11 @@ def test_apply_keeps_a_dimension_when_given_a_value_for_each_label():
         Q.apply(lambda values: values.sort(), "age")
     with refused("a function and then dimensions"):
         Q.apply("age", np.sum)
+
+
+def test_brackets_point_to_sel():
+    with refused("Select by label with .sel"):
+        Q[0]
+    with refused("change cells in a copy"):
+        Q["1", "2001"] = 0
+    assert not np.iterable(Q)
