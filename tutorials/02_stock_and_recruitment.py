@@ -126,8 +126,9 @@ print(breakpoints.to_pandas().round())
 # A simulation multiplies the curve by deviances $e^{\epsilon_y}$. Their logs have a standard
 # deviation $\sigma$, and a correlation $\rho$ from one year to the next:
 #
-# $$\epsilon_y = \rho \, \epsilon_{y-1} + \sqrt{1 - \rho^2} \, \sigma \, z_y, \quad z_y \sim
-# N(0,1)$$
+# $$\epsilon_y = \rho \, \epsilon_{y-1} + \sqrt{1 - \rho^2} \, \sigma \, z_y$$
+#
+# where each $z_y$ is a standard normal draw.
 
 # %%
 print(f"sigma {segreg.sd().item():.2f}, rho {segreg.autocorrelation().item():.2f}")

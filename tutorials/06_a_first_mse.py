@@ -111,10 +111,12 @@ plt.show()
 #
 # Objectives become statistics. Three kinds are nearly always wanted.
 #
-# | Objective | Statistic | Meaning | |---|---|---| | Yield | `catch` | The mean catch | | Stability
-# | `catch_variation` | The usual change in catch from one year to the next, as a share | | Safety |
-# `risk1` | The yearly chance that SSB is below Blim, averaged over the years | | | `risk3` | That
-# chance in the worst year |
+# | Objective | Statistic | Meaning |
+# |---|---|---|
+# | Yield | `catch` | The mean catch |
+# | Stability | `catch_variation` | The usual change in catch from year to year, as a share |
+# | Safety | `risk1` | The yearly chance that SSB is below Blim, averaged over the years |
+# | Safety | `risk3` | That chance in the worst year |
 
 
 # %%

@@ -30,7 +30,7 @@ sole = fl.datasets.stock("sole")
 sr = fl.StockRecruit.fit(sole, "segreg")
 fleet = fl.FleetBehaviour(max_effort=1)  # Whatever the quota, Fbar is at most 1.
 om = fl.OperatingModel.from_stock(sole, sr, blim=25_000).replace(behaviour=fleet)
-run = {"years": 15, "iters": 200, "seed": 1}
+run = {"years": 15, "iters": 150, "seed": 1}
 
 # %% [markdown]
 # Tuning takes many runs, so a `Shortcut` stands in for the assessment: the true stock, with an
@@ -72,7 +72,7 @@ plt.show()
 # %%
 goal = {
     "parameter": "rule.target",
-    "between": (0.15, 0.4),
+    "between": (0.18, 0.36),
     "statistic": "risk1",
     "goal": 0.05,
     "tolerance": 0.002,
@@ -98,7 +98,7 @@ shown = confirmed.query("period == 'all' and statistic in ['catch', 'catch_varia
 print(shown.set_index(["statistic", "procedure"])[["value", "mc_error"]].sort_index().round(3))
 
 # %% [markdown]
-# The risks are near 5%, give or take their Monte Carlo error. At equal risk, the two catch about
+# The risks are near 5% but not on it, since both runs have Monte Carlo error. The two catch about
 # the same, and the fixed F is steadier. On this model alone, we would choose the fixed F.
 #
 # ## Robustness trials
@@ -139,7 +139,7 @@ plt.show()
 # ## Solutions
 
 # %%
-cautious = fl.tune(models, hockey, **goal, **run | {"iters": 100})
+cautious = fl.tune(models, hockey, **goal, **(run | {"iters": 60}))
 print(f"Target {cautious.value:.3f}, against {tunings['hockey stick'].value:.3f} on the base model")
 print(risks(cautious.results))
 

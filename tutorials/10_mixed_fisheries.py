@@ -113,14 +113,15 @@ table = scores(results)
 print(table.to_string())
 
 # %%
+shown = slice(2000, None)
 panels = {
-    name.capitalize(): {
-        model: results.stock(om=model, stock=name).fbar().sel(year=slice(2000, None))
+    f"Fbar of {name}": {
+        model: results.stock(om=model, stock=name).fbar().sel(year=shown).with_units("")
         for model in models
     }
     for name in stocks
 }
-fl.plot_quants(panels).suptitle("Fbar")
+fl.plot_quants(panels)
 plt.show()
 
 # %% [markdown]
