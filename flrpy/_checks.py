@@ -50,11 +50,23 @@ def check_kind(name: str, value: Any, kind: type) -> None:
 
 def as_span(name: str, given: Any) -> tuple[int, int]:
     """A first and a last age or year."""
+    if isinstance(given, range) and given.step == 1 and given:
+        given = given[0], given[-1]
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise FlrpyError(f"{name} must be two numbers, the first and the last, not {brief(given)}.")
     check_number(f"The first of {name}", given[0], least=0, whole=True)
     check_number(f"The last of {name}", given[1], least=given[0], whole=True)
     return int(given[0]), int(given[1])
+
+
+def check_not_span(given: Any) -> None:
+    """Where each year is listed, two far apart are likely to be meant as a first and a last."""
+    pair = isinstance(given, tuple | list) and len(given) == 2
+    if pair and all(isinstance(one, Real) for one in given) and given[1] - given[0] > 1:
+        raise FlrpyError(
+            f"years lists each year, so {given[0]} and {given[1]} would leave out those between. "
+            f"List them all, or in Python give range({given[0]}, {given[1] + 1})."
+        )
 
 
 def brief(value: Any) -> str:

@@ -11,7 +11,7 @@ import click
 import flrpy as fl
 
 UNFINISHED = ".flrpy-unfinished"
-NAMES = ("workers", "scheduler", "store", "restart")
+NAMES = ("workers", "scheduler", "store", "block", "restart")
 _OPTIONS = (
     click.option("--workers", type=int, help="Use this many cores, or -1 for all."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
@@ -20,6 +20,7 @@ _OPTIONS = (
         type=click.Path(file_okay=False, path_type=Path),
         help="Keep the finished blocks in this folder, even once the run is complete.",
     ),
+    click.option("--block", type=int, help="Run at most this many iterations at once."),
     click.option("--restart", is_flag=True, help="Discard what an unfinished run left in --out."),
 )
 
@@ -32,9 +33,14 @@ def options(command: Callable[..., None]) -> Callable[..., None]:
 
 @contextmanager
 def means(
-    out: Path, workers: int | None, scheduler: str | None, store: Path | None, restart: bool
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    store: Path | None,
+    block: int | None,
+    restart: bool,
 ) -> Iterator[dict[str, Any]]:
-    """The `workers`, `executor` and `store` to run with. The usual store goes once all is done."""
+    """The `workers`, `executor`, `store` and `block`. The usual store goes once all is done."""
     if restart and store is not None:
         raise fl.FlrpyError("--restart never deletes your own --store. Name another, or delete it.")
     own = out / UNFINISHED
@@ -46,7 +52,7 @@ def means(
     try:
         with ExitStack() as stack:
             client = None if scheduler is None else stack.enter_context(_client(scheduler))
-            yield {"workers": workers, "executor": client, "store": folder}
+            yield {"workers": workers, "executor": client, "store": folder, "block": block}
     except BaseException as error:
         if not any(folder.rglob("*.npz")):
             shutil.rmtree(own, ignore_errors=True)

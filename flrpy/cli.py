@@ -7,7 +7,7 @@ import tempfile
 import tomllib
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +54,7 @@ def run(study: str, out: Path, iters: int | None, seed: int | None, **running: A
         files = ("results.nc", "performance.csv", "report.html")
         with _running.means(out, **running) as means, _staged(out, *files) as folder:
             try:
-                results = plan.run(progress=sys.stderr.isatty(), **means)
+                results = plan.run(**means)
             except fl.FlrpyError as error:
                 error.args = (f"{path}: {error}",)
                 raise
@@ -93,7 +93,7 @@ def reproduce(name: str, out: Path, **settings: Any) -> None:
         files = ("comparison.csv", "report.html")
         with _running.means(out, **running) as means, _staged(out, *files) as folder:
             click.echo(f"Running {name}...", err=True)
-            found = study(means | {"progress": sys.stderr.isatty()})
+            found = study(means)
             fl.write_csv(found.comparison[["published", "reproduced"]], folder / "comparison.csv")
             about = {"title": found.title, "description": found.description}
             fl.write_report(found.page(), folder / "report.html", **about)
@@ -230,6 +230,9 @@ def _staged(out: Path, *names: str) -> Iterator[Path]:
         yield Path(folder)
         for name in names:
             (Path(folder) / name).replace(out / name)
+    for left in out.glob(".flrpy-????????"):  # By a run that was killed.
+        with suppress(OSError):
+            left.rmdir()
 
 
 @contextmanager

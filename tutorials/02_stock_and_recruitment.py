@@ -74,7 +74,8 @@ def plot_curves(curves):
     _, ax = plt.subplots(layout="constrained")
     ax.plot(segreg.ssb.values.ravel(), segreg.rec.values.ravel(), "o", color="grey")
     for name, curve in curves.items():
-        ax.plot(ssb, [curve.predict(s).item() for s in ssb], label=name)
+        recruits = curve.predict(fl.Quant(ssb, iter=range(1, len(ssb) + 1)))
+        ax.plot(ssb, recruits.values.ravel(), label=name)
     ax.set(xlabel="SSB (t)", ylabel="Recruits (thousands)", xlim=0, ylim=0)
     ax.legend()
     plt.show()

@@ -121,9 +121,7 @@ plt.show()
 
 # %%
 def scores(results):
-    table = results.performance().query("period == 'all'")
-    wide = table.pivot(index="procedure", columns="statistic", values="value")
-    return wide[["catch", "catch_variation", "risk1", "risk3"]].round(3)
+    return results.means()[["catch", "catch_variation", "risk1", "risk3"]].round(3)
 
 
 table = scores(results)

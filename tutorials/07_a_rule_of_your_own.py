@@ -29,8 +29,8 @@ import flrpy as fl
 
 sole = fl.datasets.stock("sole")
 surveys = fl.datasets.indices("sole")
-om = fl.OperatingModel.from_stock(sole, "segreg", indices=surveys, blim=25_000)
-om = om.replace(behaviour=fl.FleetBehaviour(max_effort=1))  # Whatever the quota, Fbar is at most 1.
+fleet = fl.FleetBehaviour(max_effort=1)  # Whatever the quota, Fbar is at most 1.
+om = fl.OperatingModel.from_stock(sole, "segreg", indices=surveys, blim=25_000, behaviour=fleet)
 surveys["bts_isis"].plot()
 plt.show()
 
@@ -129,9 +129,8 @@ def lean_years(outcome):
 
 
 def scores(results):
-    table = results.performance(statistics={"lean_years": lean_years}).query("period == 'all'")
-    wide = table.pivot(index="procedure", columns="statistic", values="value")
-    return wide[["catch", "catch_variation", "lean_years", "risk1"]].round(3)
+    means = results.means(statistics={"lean_years": lean_years})
+    return means[["catch", "catch_variation", "lean_years", "risk1"]].round(3)
 
 
 table = scores(results)

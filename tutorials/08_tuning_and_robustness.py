@@ -29,7 +29,7 @@ import flrpy as fl
 sole = fl.datasets.stock("sole")
 sr = fl.StockRecruit.fit(sole, "segreg")
 fleet = fl.FleetBehaviour(max_effort=1)  # Whatever the quota, Fbar is at most 1.
-om = fl.OperatingModel.from_stock(sole, sr, blim=25_000).replace(behaviour=fleet)
+om = fl.OperatingModel.from_stock(sole, sr, blim=25_000, behaviour=fleet)
 run = {"years": 15, "iters": 150, "seed": 1}
 
 # %% [markdown]

@@ -13,7 +13,7 @@ from flrpy._frozen import Frozen
 from flrpy.assess.data import Data, labelled, only, those
 from flrpy.assess.dual import Dual
 from flrpy.assess.fit import NOT_CONVERGED, NOT_IDENTIFIED, Fit, parameter_names
-from flrpy.assess.method import Earlier, finished
+from flrpy.assess.method import Earlier, finished, is_hushed
 from flrpy.assess.optimise import Local, Minimum, covariance, minimise
 from flrpy.assess.terms import Term, gradient_and_information, laid_out, total
 from flrpy.dynamics.equations import Array
@@ -156,7 +156,8 @@ def estimate(method: Any, model: Model, previous: Fit | None) -> Fit:
             found = settled(method, own, start.part(batch))
             spread = found.spread * _scale(own, found.x)
             parts.append((found.x, standard_errors(own, found.x, spread), *found[2:4]))
-            if previous is None and not batch[0]:
+            # In a loop, which iterations are fitted together must make no difference.
+            if previous is None and not batch[0] and not is_hushed():
                 _refuse_loose(model, found)
         x, se, status, steps = map(np.concatenate, zip(*parts, strict=True))
         return reported(method, model, x, se, status, steps)

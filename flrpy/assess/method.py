@@ -32,6 +32,10 @@ def hushed() -> Iterator[None]:
         _hushed.reset(token)
 
 
+def is_hushed() -> bool:
+    return _hushed.get()
+
+
 def caution(message: str) -> None:
     if not _hushed.get():
         warn(message)

@@ -25,13 +25,16 @@ def plot_kobe(paths: Mapping[str, tuple[Quant, Quant]], given: Any) -> Figure:
     right, top = (max(2.0, *(_reach(pair[i]) for pair in tables.values())) for i in (0, 1))
     columns = min(len(paths), 3)
     rows = math.ceil(len(paths) / columns)
-    size = (max(6.5, 0.6 + 3.1 * columns), 0.9 + 2.7 * rows)
-    with sheet(len(paths), columns, size, given) as page:
+    whole = (max(6.5, 0.6 + 3.1 * columns), 0.9 + 2.7 * rows)
+    with sheet(len(paths), columns, whole, given) as page:
         for ax, (name, (ssb, f)) in zip(page.axes, tables.items(), strict=True):
             _quadrants(ax, right, top)
             # Points beyond the frame sit on its edge, so that none is hidden.
             x, y = np.minimum(ssb[-1, :_MOST_POINTS], right), np.minimum(f[-1, :_MOST_POINTS], top)
-            ax.scatter(x, y, 7, color=style.colour(0), alpha=0.35, linewidths=0, clip_on=False)
+            size, opacity = (7, 0.35) if len(x) > 150 else (14, 0.65)
+            ax.scatter(
+                x, y, size, color=style.colour(0), alpha=opacity, linewidths=0, clip_on=False
+            )
             path = np.nanmedian(ssb, axis=1), np.nanmedian(f, axis=1)
             ax.plot(
                 *path,
@@ -62,7 +65,7 @@ def _quadrants(ax: Any, right: float, top: float) -> None:
     for (x, y), colour in _QUADRANTS.items():
         size = (right - 1 if x else 1), (top - 1 if y else 1)
         ax.add_patch(Rectangle((x, y), *size, color=colour, linewidth=0, zorder=0))
-    ax.axvline(1, color="white", linewidth=1.2)
-    ax.axhline(1, color="white", linewidth=1.2)
+    ax.axvline(1, color="white", linewidth=1.2, zorder=0.5)
+    ax.axhline(1, color="white", linewidth=1.2, zorder=0.5)
     ax.set(xlim=(0, right), ylim=(0, top))
     ax.grid(visible=False)

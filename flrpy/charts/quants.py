@@ -34,7 +34,8 @@ def plot_quant(quant: Quant, kind: str, ax: Any, title: str = "", name: str = "V
     columns = min(math.ceil(math.sqrt(len(cells))), 4)
     rows = math.ceil(len(cells) / columns)
     size = (7.5, 4.2) if len(cells) == 1 else (0.8 + 3 * columns, 0.9 + 2 * rows)
-    with sheet(len(cells), columns, size, ax) as page:
+    alike = first not in apart  # Areas, seasons and units are comparable in size. Ages are not.
+    with sheet(len(cells), columns, size, ax, sharey=alike) as page:
         for panel, cell in zip(page.axes, cells, strict=True):
             if cell:
                 panel.set_title(", ".join(f"{dim} {label}" for dim, label in cell.items()))
@@ -42,6 +43,8 @@ def plot_quant(quant: Quant, kind: str, ax: Any, title: str = "", name: str = "V
                 bubbles(panel, quant.sel(**cell), *_largest(quant))
             else:
                 _line(panel, quant.sel(**cell), across)
+        for group in ([page.axes] if alike else [[one] for one in page.axes]) * (kind == "lines"):
+            style.from_zero(*group)
         if title:
             page.title(title)
         if kind == "bubbles":
@@ -58,7 +61,6 @@ def _line(ax: Any, quant: Quant, across: str) -> None:
     x = list(quant.labels(across))
     ribbons(ax, x, quant.values.reshape(len(x), -1), style.colour(0))
     style.plain_numbers(ax.yaxis)
-    style.from_zero(ax)
     if not isinstance(x[0], str):
         style.whole_numbers(ax.xaxis, 5)
 

@@ -66,10 +66,12 @@ def plot_series(panels: Panels, given: Any, *, title: str = "", samples: int = 0
                 ax.set_xlabel("Year")
         if title:
             page.title(title)
+        spread = any(quant.iters > 1 for series in panels.values() for quant in series.values())
         if len(series) > 1:
             names = list(map(style.wrapped, series))
-            page.legend(lines, names, side="upper center", ncols=min(len(names), 4))
-        if any(quant.iters > 1 for series in panels.values() for quant in series.values()):
+            side = "upper center" if spread else "lower center"
+            page.legend(lines, names, side=side, ncols=min(len(names), 4))
+        if spread:
             page.legend(*ribbon_key(samples), side="lower center", ncols=4)
     return page.figure
 

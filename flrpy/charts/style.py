@@ -1,5 +1,6 @@
 """One look for every figure."""
 
+import re
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -55,7 +56,9 @@ def titled(name: str, units: str) -> str:
 
 
 def wrapped(label: str, width: int = 26) -> str:
-    return textwrap.fill(label, width, max_lines=3, placeholder="…")
+    """Short units in brackets stay on one line."""
+    tied = re.sub(r"\([^()]{1,12}\)$", lambda units: units[0].replace(" ", "\0"), label)
+    return textwrap.fill(tied, width, max_lines=3, placeholder="…").replace("\0", " ")
 
 
 def plain_numbers(axis: Any) -> None:
@@ -74,7 +77,9 @@ def whole_numbers(axis: Any, most: int = 7) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
-def from_zero(ax: Axes) -> None:
-    """Start the scale at zero, unless something drawn is negative."""
-    if ax.dataLim.ymin >= 0:
-        ax.set_ylim(0, 1.05 * ax.dataLim.ymax or 1)
+def from_zero(*axes: Axes) -> None:
+    """Give them one scale that starts at zero, unless something drawn is negative."""
+    if all(ax.dataLim.ymin >= 0 for ax in axes):
+        top = max(ax.dataLim.ymax for ax in axes)
+        for ax in axes:
+            ax.set_ylim(0, 1.05 * top or 1)

@@ -33,7 +33,7 @@ def plot_tradeoff(x: Axis, y: Axis, given: Any, *, title: str, frontier: pd.Inde
     families = list(dict.fromkeys(family.values()))
     with sheet(1, 1, (9, 5.6) if many else (8.5, 4.4), given) as page:
         [ax] = page.axes
-        for key in x.value.index:
+        for key, covered in zip(x.value.index, _covered(x.value, y.value), strict=True):
             number = families.index(family[key[1]])
             reach = [2 * np.nan_to_num(axis.error[key]) for axis in (x, y)]
             ax.errorbar(
@@ -43,7 +43,7 @@ def plot_tradeoff(x: Axis, y: Axis, given: Any, *, title: str, frontier: pd.Inde
                 yerr=reach[1],
                 color=style.colour(number),
                 marker=style.marker(models.index(key[0]) if len(models) > 1 else number),
-                markersize=8,
+                markersize=8 + 4 * min(covered, 3),
                 markeredgecolor="white",
                 linewidth=1,
             )
@@ -76,6 +76,12 @@ def plot_tradeoff(x: Axis, y: Axis, given: Any, *, title: str, frontier: pd.Inde
             page.figure.draw_without_rendering()
             _name(ax, {key: (x.value[key], y.value[key]) for key in named if key[0] == models[0]})
     return page.figure
+
+
+def _covered(x: pd.Series, y: pd.Series) -> np.ndarray:
+    """How many later points would hide each one. It is drawn larger, to show around them."""
+    near = [np.abs(np.subtract.outer(v, v)) <= 0.005 * np.ptp(v) for v in (x.values, y.values)]
+    return np.triu(near[0] & near[1], 1).sum(1)
 
 
 def _family(name: str) -> str:

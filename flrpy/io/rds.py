@@ -99,6 +99,7 @@ def _stock(stock: Stock) -> _Value:
     ages, years, rows = stock.ages, stock.years, stock.ages[stock._fbar_rows]
     if len(stock.stock_n.labels("season")) > 1:
         warn(f"{stock._title()}: an FLStock has no spawning season, so spawn_season is not kept.")
+    stock = stock.propagate(stock.iters)  # FLR's stf and fwd need them in every slot.
     totals = {name: getattr(stock, name)() for name in ("catch", "landings", "discards")}
     totals["stock"] = stock.to_biol().biomass()
     slots = {name: _quant(one) for name, one in totals.items()}

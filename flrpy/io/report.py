@@ -17,7 +17,14 @@ from flrpy.mse.figures import has_msy, tradeoff
 from flrpy.mse.performance import HEADLINE, PRECAUTIONARY, STATISTICS
 from flrpy.mse.results import Results
 from flrpy.mse.simulation_test import SimulationTest
-from flrpy.mse.summary import cell, headline, overall_period
+from flrpy.mse.summary import (
+    cell,
+    estimated_over_true,
+    headline,
+    misjudged,
+    overall_period,
+    troubles,
+)
 from flrpy.quant.display import number
 
 _MOST_DRAWN = 8
@@ -108,7 +115,7 @@ def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, Any]]
             "table": headline(overall),
             "risky": set(values.index[values["risk3"] > PRECAUTIONARY]),
             "risk_column": STATISTICS["risk3"].label,
-            "troubles": results._troubles(om),
+            "troubles": troubles(results, om) + misjudged(results, om),
             "periods": {
                 f"{name}: {_years(part)}": headline(part)
                 for name, part in rows.groupby("period", sort=False)
@@ -130,17 +137,17 @@ def _units(results: Results) -> pd.DataFrame:
     rows = {}
     for om, procedure, run in results._each():
         for name, unit in run.units.items():
-            catch = unit.series["catch"].sel(year=slice(run.first_advice, None))
+            managed = slice(run.first_advice, None)
+            catch, fbar = (unit.series[key].sel(year=managed) for key in ("catch", "fbar"))
             judged = unit.series["ssb"]
             if unit.population is not None:
                 judged = results._annual(om, procedure, unit.population)["ssb"]
-            seen = unit.perceived["ssb"]
-            ratio = (seen / judged.where(judged > 0).sel(year=seen.years)).values
-            known = ratio[np.isfinite(ratio)]
+            ratio = estimated_over_true(unit.perceived["ssb"], judged)
             label = f"{procedure}: {name}" + f", in “{om}”" * (len(results.operating_models) > 1)
             rows[label] = {
                 "Mean catch": f"{number(catch.mean().item())} {catch.units}".strip(),
-                "Estimated / true SSB": f"{np.median(known):.2f}" if known.size else "n/a",
+                "Mean F": cell("fbar", fbar.mean().item()),
+                "Estimated / true SSB": "n/a" if np.isnan(ratio) else f"{ratio:.2f}",
                 "Failed": cell("failures", (unit.status > 0).mean().item()),
             }
     return pd.DataFrame.from_dict(rows, orient="index")

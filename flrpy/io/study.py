@@ -86,7 +86,7 @@ class Study(Frozen):
     def run(
         self,
         *,
-        progress: bool = True,
+        progress: bool | None = None,
         workers: int | None = None,
         executor: Any = None,
         store: PathLike | None = None,
@@ -100,7 +100,14 @@ class Study(Frozen):
             settings = {key: getattr(self, key) for key in _TESTING[1:]}
             test = simulation_test(self.operating_models, self.estimators, **settings)
             return test.replace(study=self.text)
-        means = Means(workers=workers, executor=executor, store=store, block=block, keep=self.keep)
+        means = Means(
+            progress=progress,
+            workers=workers,
+            executor=executor,
+            store=store,
+            block=block,
+            keep=self.keep,
+        )
         experiment = Experiment(
             self.operating_models,
             self.procedures,
@@ -116,10 +123,10 @@ class Study(Frozen):
             if name in self._aims and not isinstance(procedure, Grid)
         }
         chosen = self.procedures | {name: one.procedure for name, one in tunings.items()}
-        results = experiment.run(chosen, progress=progress)
+        results = experiment.run(chosen).replace(study=self.text)
+        experiment.finish(results)
         results._warn()
         return results.replace(
-            study=self.text,
             tunings={name: one._with(results=None) for name, one in tunings.items()},
         )
 

@@ -27,6 +27,7 @@ from flrpy.quant.quant import Quant
 _WHOLE = {"type", "distribution", "file", "first_year", "values"}
 _OWN = ("biols", "fleets", "parameters", "notes")
 _SHARED = [name for name in attrs.fields_dict(OperatingModel) if name not in _OWN]
+_MOVING = ("movement", "recruit_shares")
 _SHORT_FOR = {"recruitment": "model", "stock": "file", "indices": "file"}
 
 
@@ -65,7 +66,7 @@ def _from_stocks(parts: Parts, table: dict[str, Any], at: str) -> OperatingModel
     check_fields(
         at,
         table,
-        ["stocks", "recruitment", "fleets", "availability", "least", *_SHARED],
+        ["stocks", "recruitment", "fleets", "availability", "least", *_MOVING, *_SHARED],
         ["stocks"],
     )
     check_fields(f"{at}.stocks", table["stocks"], None, [])
@@ -90,6 +91,7 @@ def _from_stocks(parts: Parts, table: dict[str, Any], at: str) -> OperatingModel
                 )
     given = _shared(parts, table, at) | {"stocks": stocks, "recruitment": curves}
     given |= {k: setting(table[k], f"{at}.{k}") for k in table.keys() & {"availability", "least"}}
+    given |= {k: _by_stock(parts, k, table[k], at) for k in _MOVING if k in table}
     if "fleets" in table:
         check_fields(f"{at}.fleets", table["fleets"], None, [])
         given["fleets"] = [
@@ -134,14 +136,14 @@ def _from_biols(parts: Parts, table: dict[str, Any], at: str) -> OperatingModel:
 
 def _shared(parts: Parts, table: dict[str, Any], at: str) -> dict[str, Any]:
     """The fields of a model of several populations. Its deviances may be a table by population."""
-    given = {}
-    for key in (key for key in table if key in _SHARED and key != "surveys"):
-        value, place = table[key], f"{at}.{key}"
-        if key == "deviances" and isinstance(value, dict) and not value.keys() & _WHOLE:
-            given[key] = {k: parts.field(key, v, f"{place}.{quoted(k)}") for k, v in value.items()}
-        else:
-            given[key] = parts.field(key, value, place)
-    return given
+    return {k: _by_stock(parts, k, table[k], at) for k in table if k in _SHARED and k != "surveys"}
+
+
+def _by_stock(parts: Parts, key: str, value: Any, at: str) -> Any:
+    place = f"{at}.{key}"
+    if key in ("deviances", "movement") and isinstance(value, dict) and not value.keys() & _WHOLE:
+        return {k: parts.field(key, v, f"{place}.{quoted(k)}") for k, v in value.items()}
+    return parts.field(key, value, place)
 
 
 def _surveyed(parts: Parts, table: dict[str, Any], at: str, om: OperatingModel) -> OperatingModel:

@@ -95,7 +95,7 @@ class Biol(AgeStructured):
 
     def extend(self, to: int, *, average: int = 3) -> Self:
         """Add years up to `to`, with no numbers and the mean biology of the last years."""
-        if future.reaches(self.years[-1], to, average):
+        if future.reaches(self.years, to, average):
             return self
         slots = {name: getattr(self, name) for name in BIOLOGY}
         means = {

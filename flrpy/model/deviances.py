@@ -112,6 +112,8 @@ def draw_deviances(given: Deviances, sr: StockRecruit, years: Labels, noise: Noi
 def check_deviances(given: Quant | float, years: Labels) -> Quant:
     """The deviances for just these years, all of which they must have."""
     with located("deviances"):
+        if callable(given):
+            raise FlrpyError("Draw them first: sr.deviances(kind, years=..., iters=..., seed=...).")
         quant = as_quant(given)
         if not varies_only_by(quant, YEAR, ITER):
             raise FlrpyError("They may vary by year and iteration only.")

@@ -18,13 +18,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot_quants(
-    panels: Mapping[str, Mapping[str, Quant]], *, samples: int = 0, ax: Any = None
-) -> Figure:
-    """A panel for each key, with a coloured series for each of its Quants by year and iteration."""
+def plot_quants(panels: Mapping[str, Any], *, samples: int = 0, ax: Any = None) -> Figure:
+    """A panel for each key, with its Quant by year and iteration, or its dict of them by name."""
     from flrpy.charts.series import plot_series
 
     check_kind("panels", panels, Mapping)
+    panels = {k: {"": one} if isinstance(one, Quant) else one for k, one in panels.items()}
     for title, series in panels.items():
         with located(str(title)):
             check_kind("Each panel", series, Mapping)

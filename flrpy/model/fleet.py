@@ -198,8 +198,9 @@ class Fleet(Slotted):
     ) -> Fleet:
         """One fleet that took `shares` of the F on some assessed stocks: by default all of each.
 
-        `effort` is by year; without it, effort follows the fleet's mean Fbar. `catchability` is
-        each stock's future Fbar for a unit of effort, if not that of the last `average` years.
+        `catchability` is each stock's future Fbar for a unit of effort, if not that of the last
+        `average` years. `effort` is by year. Without it, effort follows the stocks' mean of Fbar
+        over catchability, so only the ratios of the catchabilities alter F.
         """
         from flrpy.model.joint_fleet import joint_fleet
 
@@ -231,7 +232,7 @@ class Fleet(Slotted):
 
     def extend(self, to: int, *, average: int = 3) -> Self:
         """Add years up to `to`, with the mean effort, F at age and retention of the last years."""
-        if future.reaches(self.years[-1], to, average):
+        if future.reaches(self.years, to, average):
             return self
         effort = future.recent(self.effort.values, average)
         catches = {}

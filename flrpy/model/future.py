@@ -3,6 +3,7 @@
 import numpy as np
 
 from flrpy._checks import check_number
+from flrpy._errors import FlrpyError
 from flrpy.dynamics.equations import Array, known_mean
 from flrpy.quant.axes import YEAR, Labels
 from flrpy.quant.quant import Quant, wrap
@@ -41,11 +42,16 @@ def extended(quant: Quant, to: int, future: Array | float) -> Quant:
     return wrap(values, quant._axes.put(YEAR, range(quant.years[0], to + 1)), quant.units)
 
 
-def reaches(last: int, to: int, average: int) -> bool:
-    """Whether something that ends in `last` needs no extending. Checks the two settings."""
-    check_number("The year to extend to", to, whole=True, most=last + 10_000)
+def reaches(years: Labels, to: int, average: int) -> bool:
+    """Whether something in these years needs no extending. Checks the two settings."""
+    check_number("The year to extend to", to, whole=True, most=years[-1] + 10_000)
+    if to < years[0]:
+        raise FlrpyError(
+            f"extend takes the last year wanted, and {to} is before {years[0]}. "
+            f"For {to} more years, give {years[-1] + to}."
+        )
     check_number("average", average, least=1, whole=True)
-    return to <= last
+    return to <= years[-1]
 
 
 def fill_gaps(values: Array, average: int) -> Array:

@@ -40,8 +40,7 @@ _FULLY_SELECTED = 0.95
 
 
 def _ages(given: Any) -> tuple[int, int]:
-    whole = isinstance(given, range) and given.step == 1 and len(given) > 0
-    first, last = as_span("LifeHistory.ages", (given[0], given[-1]) if whole else given)
+    first, last = as_span("LifeHistory.ages", given)
     check_number("The last of LifeHistory.ages", last, above=first, most=1000)
     return first, last
 

@@ -99,6 +99,10 @@ def describe(piece: Any) -> str:
     if isinstance(piece, functools.partial):
         settings = ", ".join(f"{name}={value!r}" for name, value in piece.keywords.items())
         return f"{name_of(piece)}({settings})"
+    if inspect.isfunction(piece):
+        defaults = {name: one.default for name, one in parameters(piece).items()}
+        listed = [f"{k}={v!r}" for k, v in defaults.items() if isinstance(v, int | float | str)]
+        return name_of(piece) + f"({', '.join(listed)})" * bool(listed)
     plain = type(piece).__str__ is object.__str__ and type(piece).__repr__ is object.__repr__
     return name_of(piece) if plain or inspect.isroutine(piece) else str(piece)
 

@@ -170,7 +170,7 @@ class Stock(Catches, AgeStructured):
 
         Change those years with `replace`, and `project` will use them as they stand.
         """
-        if future.reaches(self.years[-1], to, average):
+        if future.reaches(self.years, to, average):
             return self
         retention = future.recent(self._landed_share(average), average)
         slots = self._future_catches(to, average, retention)

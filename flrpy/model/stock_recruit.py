@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import attrs
 import numpy as np
 
-from flrpy._checks import brief, check_choice, check_number
+from flrpy._checks import brief, check_choice, check_not_span, check_number
 from flrpy._errors import FlrpyError, listing, located, suggest, warn
 from flrpy.dynamics import recruitment_fit
 from flrpy.dynamics.equations import Array, ratio
@@ -89,6 +89,7 @@ class StockRecruit(Record):
             lag, known = stock.ages[0], stock.years
             if len(known) <= lag:
                 raise FlrpyError(f"Recruits are aged {lag}, so it needs more than {lag} years.")
+            check_not_span(years)
             rec = stock.annual("rec").sel(year=known[lag:] if years is None else years)
             wanted = rec.years
             ssb = stock.annual("ssb").sel(year=[year - lag for year in wanted]).relabel(year=wanted)

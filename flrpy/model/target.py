@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from flrpy._checks import brief, check_number, choice, kind
+from flrpy._checks import brief, check_not_span, check_number, choice, kind
 from flrpy._errors import FlrpyError, listing, located
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.step import Kind
@@ -60,6 +60,7 @@ class Target(Record):
             if self.area is not None and self.quantity in BIOMASSES:
                 raise FlrpyError("It is for the whole population, so leave area out.")
             if self.years is not None:
+                check_not_span(self.years)
                 self._set(years=as_labels("year", self.years))
                 check_number("A year", self.years[0], whole=True)
             given = {name: getattr(self, name) for name in KINDS if getattr(self, name) is not None}
@@ -92,6 +93,7 @@ class Target(Record):
         if quant.shape[YEAR] == 1:
             return quant
         if self.years is None:
+            check_not_span(quant.years)
             self._set(years=quant.years)
         with located(name):
             return quant.sel(year=self.years)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from flrpy._checks import choice, kind, number
-from flrpy._errors import FlrpyError, listing
+from flrpy._errors import FlrpyError, listing, warn
 from flrpy._frozen import Frozen
 from flrpy.dynamics.year import BIOMASSES, CATCHES
 from flrpy.model.future import fill_gaps
@@ -79,6 +79,11 @@ class ChangeLimit(Frozen):
             raise FlrpyError("ChangeLimit.min_limit is above max_limit. Swap them.")
         if self.min_limit and self.down == 1 and self.up is None:
             raise FlrpyError("min_limit widens the limits down and up, so give one of those too.")
+        if 0.5 < self.down < 1 < (self.up or 0) < 2:
+            warn(
+                f"{self}. If {self.down:g} and {self.up:g} are multipliers, give the shares of "
+                f"change: down={1 - self.down:g}, up={(self.up or 0) - 1:g}."
+            )
 
     @property
     def _needs_estimator(self) -> bool:

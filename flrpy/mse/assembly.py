@@ -1,5 +1,6 @@
 """Turning assessed stocks into the populations and fleets of an operating model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,18 @@ def from_stocks(
     for name, stock in named.items():
         _check_whole(stock, Stock._of(biols[name], fleets).sel(year=stock.years))
     return biols, fleets
+
+
+def moving(biols: dict[str, Biol], movement: Any, shares: Any) -> dict[str, Biol]:
+    if not (isinstance(shares, Mapping) and any(isinstance(x, Mapping) for x in shares.values())):
+        shares = dict.fromkeys(biols, shares)
+    for field, given in (("movement", movement), ("recruit_shares", shares)):
+        for name, own in for_each(field, given, biols, None).items():
+            if own is not None:
+                if biols[name].movement is not None and field == "movement":
+                    raise FlrpyError("availability already moves the fish. Leave movement out.")
+                biols = biols | {name: biols[name].replace(**{field: own})}
+    return biols
 
 
 def _check_whole(assessed: Stock, fished: Stock) -> None:

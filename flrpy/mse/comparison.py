@@ -27,6 +27,13 @@ def one_table(results: Results, period: Any, stock: str | None, own: Any) -> pd.
     return table[table["stock"] == the_one("stock", stock, dict.fromkeys(table["stock"]))]
 
 
+def means(results: Results, period: Any, own: Any) -> pd.DataFrame:
+    periods, name = performance.one_period(period)
+    table = performance.table(results, periods, own or {}, only=name)
+    keys = [k for k in ("om", "procedure", "stock") if k == "procedure" or table[k].nunique() > 1]
+    return _means(table, keys).rename_axis(columns=None)
+
+
 def by_iteration(results: Results, statistic: Any, period: Any, stock: str | None) -> xr.DataArray:
     found = performance.by_iteration(results, statistic, period, stock)
     coords = {
@@ -56,9 +63,11 @@ def ranks(results: Results, statistic: Any, best: str | None, period: Any) -> xr
     return found.transpose("om", "procedure", "stock", "iter")
 
 
-def _means(table: pd.DataFrame) -> pd.DataFrame:
+def _means(table: pd.DataFrame, keys: Sequence[str] = ("om", "procedure")) -> pd.DataFrame:
     """A row for each om and procedure, and a column for each statistic, in their own order."""
-    return table.set_index(["om", "procedure", "statistic"])["value"].unstack(sort=False)
+    wide = table.pivot(index=list(keys), columns="statistic", values="value")
+    order = table.drop_duplicates(list(keys)).set_index(list(keys)).index
+    return wide.reindex(index=order, columns=table["statistic"].unique())
 
 
 def gridded(results: Results, name: str | None, table: pd.DataFrame) -> xr.Dataset:
@@ -79,17 +88,26 @@ def gridded(results: Results, name: str | None, table: pd.DataFrame) -> xr.Datas
     return found.assign_coords(procedure=(dims, np.reshape(names, shape)))
 
 
+def check_statistic(name: str, table: pd.DataFrame) -> None:
+    try:
+        check_choice("statistic", name, list(table["statistic"].unique()))
+    except FlrpyError as error:
+        raise FlrpyError(
+            f"{error} Add one of your own with statistics={{name: function}}."
+        ) from None
+
+
 def frontier(
     table: pd.DataFrame, high: str | Sequence[str], low: str | Sequence[str]
 ) -> pd.DataFrame:
-    means = _means(table)
+    wide = _means(table)
     rising, falling = (list(as_pieces(one)) for one in (high, low))
     if not rising + falling or len({*rising, *falling}) < len(rising + falling):
         raise FlrpyError("Name at least one statistic in high or low, and none of them twice.")
     for name in rising + falling:
-        check_choice("statistic", name, list(means.columns))
+        check_statistic(name, table)
     kept = []
-    for _, rows in means[rising + falling].groupby("om", sort=False):
+    for _, rows in wide[rising + falling].groupby("om", sort=False):
         scores = np.nan_to_num(
             rows.to_numpy() * ([1] * len(rising) + [-1] * len(falling)), nan=-np.inf
         )

@@ -50,6 +50,11 @@ def expanded(procedures: Procedures) -> tuple[dict[str, Any], dict[str, Any]]:
     """Every procedure by name, and the values of each grid."""
     if isinstance(procedures, Procedure | Grid | Omniscient):
         procedures = {"grid" if isinstance(procedures, Grid) else "procedure": procedures}
+    if isinstance(procedures, list | tuple):
+        raise FlrpyError(
+            'Name the procedures in a dict: {"one": a, "other": b} to compare them, '
+            'or {"both": [a, b]} for them to act together.'
+        )
     named: dict[str, Any] = {}
     grids = {}
     kinds = (Procedure, Grid, Omniscient)

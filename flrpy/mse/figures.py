@@ -12,7 +12,7 @@ from flrpy._errors import FlrpyError
 from flrpy.model.pieces import as_pieces
 from flrpy.model.projection import the_one
 from flrpy.model.stock import SERIES
-from flrpy.mse.comparison import frontier
+from flrpy.mse.comparison import check_statistic, frontier
 from flrpy.mse.performance import BEST_HIGH, BEST_LOW, CHANCES, PRECAUTIONARY, STATISTICS
 from flrpy.mse.summary import label, overall_period
 
@@ -53,7 +53,7 @@ def tradeoff(table: pd.DataFrame, x: str, y: str, ax: Any) -> Figure:
 
     axes = []
     for name in (x, y):
-        check_choice("statistic", name, list(table["statistic"].unique()))
+        check_statistic(name, table)
         rows = table[table["statistic"] == name].set_index(["om", "procedure"])
         share = name in STATISTICS and STATISTICS[name].share
         limit = PRECAUTIONARY if name == "risk3" else None
@@ -102,7 +102,7 @@ def _panel(table: pd.DataFrame, name: str, lines: Any) -> Any:
     from flrpy.charts.intervals import Panel
     from flrpy.charts.style import titled
 
-    check_choice("statistic", name, list(table["statistic"].unique()))
+    check_statistic(name, table)
     rows = table[table["statistic"] == name].set_index(["om", "procedure"])
     words, share = titled(*label(table, name)), name in STATISTICS and STATISTICS[name].share
     if name in CHANCES:  # Most iterations have 0 or 1, so their quantiles say nothing.

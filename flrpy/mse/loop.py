@@ -19,7 +19,7 @@ def evaluate(
     iters: int | None = None,
     seed: int = 0,
     interim: Interim = None,
-    progress: bool = True,
+    progress: bool | None = None,
     workers: int | None = None,
     executor: Any = None,
     store: PathLike | None = None,
@@ -35,14 +35,17 @@ def evaluate(
 
     The rest never changes the numbers:
 
+    - `progress`: whether to show a bar. By default, for long runs in a terminal or notebook.
     - `workers`: how many of this machine's cores to use, or -1 for all.
     - `executor`: a `concurrent.futures` executor or a Dask `Client`, to do the work instead.
     - `store`: a folder for each finished block, so that a rerun does only what is missing.
     - `block`: the most iterations to run at once; by default 2,000.
     - `keep`: the details to keep beside the yearly totals: "ages", "indices" and "decisions".
     """
-    means = Means(workers=workers, executor=executor, store=store, block=block, keep=keep)
+    means = Means(
+        progress=progress, workers=workers, executor=executor, store=store, block=block, keep=keep
+    )
     experiment = Experiment(om, procedures, years, iters, seed, interim, means)
-    results = experiment.run(procedures, progress=progress)
+    results = experiment.run(procedures)
     results._warn()
     return results

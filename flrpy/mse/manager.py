@@ -108,6 +108,7 @@ class Manager:
             previous=self._previous,
             area=self._aimed(Target("catch", value=0)).area if scope.pooled else None,
             populations=scope.populations,
+            moves=not scope.pooled and self.om.biols[scope.name].movement is not None,
             part=partial(self._part, years[0]),
         )
 

@@ -189,6 +189,7 @@ class OperatingModel(Record):
         movement: Movement | None = None,
         recruit_shares: Mapping[str, float] | None = None,
         effort: Quant | None = None,
+        behaviour: FleetBehaviour | None = None,
     ) -> Self:
         """Take an assessed stock as the truth. `recruitment` is a curve, or a model to fit.
 
@@ -243,6 +244,7 @@ class OperatingModel(Record):
             fmsy=fmsy,
             average=average,
             max_f=max_f,
+            behaviour=behaviour,
         )
 
     @classmethod
@@ -254,20 +256,23 @@ class OperatingModel(Record):
         fleets: Fleet | Sequence[Fleet] | Mapping[str, Fleet] | None = None,
         availability: Mapping[str, Mapping[str, Any]] | None = None,
         least: float | None = None,
+        movement: Movement | Mapping[str, Movement] | None = None,
+        recruit_shares: Mapping[str, Any] | None = None,
         **fields: Any,
     ) -> Self:
         """Take several assessed stocks as the truth. Other fields may follow.
 
         `fleets` come from `Fleet.from_stocks`; by default, one fleet catches all the stocks. Or,
         with `availability`, the truth is the populations that `unmix` finds behind them.
-        `recruitment` is a curve or a model to fit, or a dict of them.
+        `recruitment` is a curve or a model to fit. It, and the `movement` and `recruit_shares` of
+        stocks with areas, may be dicts by stock.
         """
         for name in fields:
             check_choice("A field", name, attrs.fields_dict(cls).keys() - {"biols"})
         biols, found = assembly.from_stocks(
             stocks, recruitment, fleets, availability, least, fields.get("average", 3)
         )
-        return cls(biols=biols, fleets=found, **fields)
+        return cls(biols=assembly.moving(biols, movement, recruit_shares), fleets=found, **fields)
 
     def equilibrium(
         self, *, fleets: Any = None, times: Iterable[float] | None = None
@@ -359,7 +364,7 @@ class OperatingModel(Record):
             flaws += [f"log-scale error of {total} on the total"] * (total != "0")
             flaws += [f"ages from a sample of {size}"] * (size is not None)
             flaws += [str(one) for one in self.misreporting if one.stock in (None, name)]
-            notes[f"Catches as seen{of}"] = "; ".join(flaws) or "exact"
+            notes[f"Catches{of} as seen"] = "; ".join(flaws) or "exact"
         if self.variation:
             notes["Variation"] = "; ".join(map(describe, self.variation))
         notes |= {f"Survey {name}": str(survey) for name, survey in self.surveys.items()}

@@ -359,8 +359,7 @@ def spans_of(periods: Any, years: Sequence[int], first_advice: int) -> dict[str,
         raise FlrpyError(f"periods must be a dict of (first, last) years, not {brief(periods)}.")
     spans = {}
     for name, given in periods.items():
-        whole = isinstance(given, range) and given.step == 1 and len(given) > 0
-        spans[name] = as_span(f"the period {name!r}", (given[0], given[-1]) if whole else given)
+        spans[name] = as_span(f"the period {name!r}", given)
         if not set(spans[name]) <= set(years):
             raise FlrpyError(
                 f"The period {name!r}, {spans[name]}, must lie within "

@@ -16,6 +16,7 @@ from flrpy.model.pieces import Piece, as_pieces, check_piece, name_of
 from flrpy.model.priors import Parameter, central, drawn, parameter, priors_in, walk, worded
 from flrpy.model.record import Record, check_range, in_years, iterations, quants_in, require
 from flrpy.mse import baskets
+from flrpy.mse.behaviour import FleetBehaviour
 from flrpy.mse.conditioning import Past, Redrawn, Solution, solve
 from flrpy.mse.misreporting import Factors, Misreporting
 from flrpy.mse.monitoring import Monitor
@@ -35,6 +36,7 @@ _PASSED_ON = (
     "observation",
     "implementation",
     "max_f",
+    "behaviour",
 )
 _FAINT = 0.1
 _ENOUGH_DRAWS, _LEAST_SHARE, _MOST_ATTEMPTS = 30, 0.1, 200
@@ -93,6 +95,9 @@ class PriorModel(Record):
     blim_share: float = attrs.field(default=0.2, validator=number(above=0, below=1))
     max_f: float = attrs.field(default=5.0, validator=number(above=0))
     name: str = attrs.field(default="stock", validator=kind(str))
+    behaviour: FleetBehaviour | None = attrs.field(
+        default=None, validator=kind(FleetBehaviour, optional=True)
+    )
 
     def __attrs_post_init__(self) -> None:
         check_pieces(self)

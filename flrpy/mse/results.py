@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from flrpy._checks import check_choice
-from flrpy._errors import FlrpyError, listing, warn
+from flrpy._errors import FlrpyError, listing
 from flrpy.model.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.projection import the_one
@@ -211,27 +211,8 @@ class Results(Record):
                 )
         return pd.concat(parts, ignore_index=True)[["om", "procedure", "year", "iter", "cause"]]
 
-    def _troubles(self, only: str | None = None) -> list[str]:
-        """Failed steps and missed targets, counted in a sentence each."""
-        kinds = {
-            "status": "A step failed, and the fallback was used,",
-            "target_missed": "The target could not be met",
-        }
-        found = []
-        for flags, what in kinds.items():
-            counts = [
-                f"{count:,} under {procedure!r}" + f" on {om!r}" * (len(self._runs) > 1)
-                for om, procedure, run in self._each()
-                if only in (None, om) and (count := np.count_nonzero(getattr(run, flags).values))
-            ]
-            if counts:
-                total = next(self._each())[2].status.values.size
-                found.append(f"{what} in some of the {total:,} simulated years: {listing(counts)}.")
-        return found
-
     def _warn(self) -> None:
-        for trouble in self._troubles():
-            warn(f"{trouble} See results.failures().")
+        summary.warn_of_troubles(self)
 
     def performance(
         self,
@@ -247,6 +228,15 @@ class Results(Record):
         your own: functions of an `Outcome`, whose results are averaged over its years.
         """
         return performance_table(self, periods, statistics or {})
+
+    def means(
+        self, *, period: Period = "all", statistics: Statistics | None = None
+    ) -> pd.DataFrame:
+        """Those values for one period, with a column for each statistic.
+
+        The rows are by procedure, and by om and stock where there are several.
+        """
+        return comparison.means(self, period, statistics)
 
     def statistic(
         self, statistic: Statistic, *, period: Period = "all", stock: str | None = None
@@ -342,7 +332,7 @@ class Results(Record):
             f"operating models: {listing(self._runs)}",
             f"procedures: {listing(self.procedures)}",
             f"{len(years)} years, {self.iters} iterations, seed {self.seed}, flrpy {self.version}",
-            *self._troubles(),
+            *summary.troubles(self),
         ]
 
 

@@ -1,4 +1,4 @@
-"""The few statistics that people read first, as a table of text."""
+"""What people read first: a few statistics as a table of text, and what went wrong."""
 
 from __future__ import annotations
 
@@ -7,11 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from flrpy._errors import listing, warn
+from flrpy.mse.manager import STATUSES
 from flrpy.mse.performance import HEADLINE, STATISTICS
 from flrpy.quant.display import number
 
 if TYPE_CHECKING:
     from flrpy.mse.results import Results
+    from flrpy.mse.run import Run
+    from flrpy.quant.quant import Quant
+
+_FAR = 1.5
+_BLIND = " Without an estimator, a rule's view.stock has no numbers, F or SSB."
 
 
 def overall_period(rows: pd.DataFrame) -> str:
@@ -61,8 +68,62 @@ def text(results: Results, table: pd.DataFrame) -> str:
         shown.columns = pd.MultiIndex.from_tuples(halves)
         body = shown.to_string(sparsify=False)
         blocks.append(f"{stock}{model}, {years}: means of {results.iters} iterations\n\n{body}")
-    tuned = [f"{name}: {one}." for name, one in results.tunings.items()]
-    return "\n\n".join(blocks + ["\n".join(tuned)] * bool(tuned))
+    notes = [f"{name}: {one}." for name, one in results.tunings.items()] + misjudged(results)
+    return "\n\n".join(blocks + ["\n".join(notes)] * bool(notes))
+
+
+def troubles(results: Results, only: str | None = None) -> list[str]:
+    """Failed steps and missed targets, counted in a sentence each."""
+    kinds = {
+        "status": "A step failed, and the fallback was used,",
+        "target_missed": "The target could not be met",
+    }
+    found = []
+    for flags, what in kinds.items():
+        counts = [
+            f"{count:,} under {procedure!r}" + f" on {om!r}" * (len(results._runs) > 1)
+            for om, procedure, run in results._each()
+            if only in (None, om) and (count := np.count_nonzero(getattr(run, flags).values))
+        ]
+        if counts:
+            total = next(results._each())[2].status.values.size
+            found.append(f"{what} in some of the {total:,} simulated years: {listing(counts)}.")
+    return found
+
+
+def warn_of_troubles(results: Results) -> None:
+    for trouble in troubles(results):
+        blind = trouble.startswith("A step") and any(_blind(run) for *_, run in results._each())
+        warn(f"{trouble} See results.failures().{_BLIND * blind}")
+
+
+def _blind(run: Run) -> bool:
+    """Whether a rule that had no estimates failed to the end, in every iteration."""
+    failed = (run.status.values[:, -1] == STATUSES.index("rule")).all()
+    return bool(failed and np.isnan(run.perceived["ssb"].values).all())
+
+
+def estimated_over_true(seen: Quant, true: Quant) -> float:
+    """The median over the years and iterations that have an estimate."""
+    ratio = (seen / true.where(true > 0).sel(year=seen.years)).values
+    known = ratio[np.isfinite(ratio)]
+    return float(np.median(known)) if known.size else np.nan
+
+
+def misjudged(results: Results, only: str | None = None) -> list[str]:
+    """Procedures whose estimates were far from the truth, which no statistic would show."""
+    found = []
+    for om, name, run in results._each():
+        if only in (None, om) and run.perceived and not run.units:
+            true = results._annual(om, name, run.stock)["ssb"]
+            ratio = estimated_over_true(run.perceived["ssb"], true)
+            if ratio > _FAR or ratio < 1 / _FAR:
+                where = f" on {om!r}" * (len(results.operating_models) > 1)
+                found.append(
+                    f"Under {name!r}{where}, the estimated SSB was typically {ratio:.2g} times "
+                    "the true one."
+                )
+    return found
 
 
 def _halves(heading: str) -> tuple[str, str]:

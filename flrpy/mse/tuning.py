@@ -172,6 +172,7 @@ def tune(
     iters: int | None = None,
     seed: int = 0,
     interim: Interim = None,
+    progress: bool | None = None,
     workers: int | None = None,
     executor: Any = None,
     store: PathLike | None = None,
@@ -200,12 +201,19 @@ def tune(
         stock=stock,
     )
     check_aim(aim, procedure)
-    means = Means(workers=workers, executor=executor, store=store, block=block, keep=keep)
+    means = Means(
+        progress=progress, workers=workers, executor=executor, store=store, block=block, keep=keep
+    )
     experiment = Experiment(om, {"tuned": procedure}, years, iters, seed, interim, means)
     found = tuned(experiment, procedure, aim, "tuned")
     assert found.results is not None
+    experiment.finish(found.results, _suffix(aim, found.value))
     found.results._warn()
     return found
+
+
+def _suffix(aim: Aim, value: float) -> str:
+    return f" at {aim.name} = {value!r}"
 
 
 def check_aim(aim: Aim, procedure: Procedures) -> None:
@@ -265,7 +273,7 @@ class _Search:
 
     def gap(self, value: float) -> float:
         trial = {self.name: self.aim.at(self.procedure, value)}
-        results = self.experiment.run(trial, suffix=f" at {self.aim.name} = {value!r}")
+        results = self.experiment.run(trial, suffix=_suffix(self.aim, value))
         if np.isnan(achieved := self.aim.measure(results)):
             raise FlrpyError(
                 f"With {self.aim.name} at {value:g}, {self.aim.label} is missing in some "

@@ -20,7 +20,7 @@ from flrpy.model.stock import Stock
 from flrpy.model.stock_recruit import StockRecruit
 from flrpy.model.target import Target, as_targets, uncovered
 from flrpy.mse.monitoring import Series
-from flrpy.quant.axes import ITER, YEAR
+from flrpy.quant.axes import AREA, ITER, YEAR
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, by_iteration, spread, wrap
 
@@ -57,6 +57,7 @@ class View:
     _previous: Callable[[Target, Stock], Array]
     _area: Any = None
     _populations: tuple[str, ...] = ()
+    _moves: bool = False  # Whether the fish move between the areas that it sees.
     _part: Any = None  # Gives another unit's Scope and data.
 
     def previous(self, quantity: str | Target = "catch") -> Quant:
@@ -102,6 +103,8 @@ class View:
         if interim := range(self.data_year + 1, self.advice_years[0]):
             goals.append(Target("fbar", years=interim, value=last))
         biol, fleet = _recent(stock, average)
+        if self._moves:
+            _check_areas_alike(stock)
         years = range(self.data_year + 1, self.advice_years[-1] + 1)
         level = as_quant(recruits)
         level = level if level.iters > 1 else spread(level, level._axes.put(ITER, self.noise.iters))
@@ -155,6 +158,15 @@ class View:
         years = self.advice_years
         advice = years[0] if len(years) == 1 else f"{years[0]}-{years[-1]}"
         return f"View in {self.year}: data to {self.data_year}, advice for {advice}"
+
+
+def _check_areas_alike(stock: Stock) -> None:
+    z = stock.sel(year=stock.years[-1]).z().values
+    if (np.ptp(z, AREA) > 1e-6 * z.max(AREA)).any():
+        raise FlrpyError(
+            "The areas differ in mortality, and a forecast does not know how fish move between "
+            "them. Give the procedure stock=ManagementUnit(), to see them as one stock."
+        )
 
 
 def _fish_biomass(run: Simulation, goals: list[Target], fit: Fit) -> None:

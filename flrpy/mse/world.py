@@ -152,8 +152,8 @@ class World:
             ]
         targets = []
         for target in as_targets(given, "interim"):
-            if used := [year for year in target.years or years if year in years]:
-                targets.append(target.replace(years=used))
+            used = [year for year in target.years or years if year in years]
+            targets += [target.replace(years=year) for year in used]
         plan = Plan.of(targets, years, self.noise.iters)
         if plan.failed.any():
             raise FlrpyError(

@@ -43,13 +43,13 @@ class Running:
     workers: int | None = None
     executor: Any = None
     store: Path | None = None
-    progress: bool = False
+    block: int | None = None
 
     def settings(self, part: str, *, long: bool = False) -> dict[str, Any]:
         """For one call of `evaluate`. A `long` one takes every core, unless told otherwise."""
         idle = long and self.workers is None and self.executor is None
         own = {"workers": -1 if idle else self.workers, "store": self.store and self.store / part}
-        return own | {"executor": self.executor, "progress": self.progress}
+        return own | {"executor": self.executor, "block": self.block}
 
 
 HERE = Running()

@@ -85,7 +85,8 @@ def same(got, want):
 @given(stocks() | indices())
 @pytest.mark.parametrize(("write", "name"), [(fl.write_rds, "x.rds"), (fl.write_csv, "x.csv")])
 def test_rds_and_csv(write, name, value):
-    same(through(write, name, value), value)
+    in_r = name == "x.rds" and isinstance(value, fl.Stock)  # It has iterations in every slot.
+    same(through(write, name, value), value.propagate(value.iters) if in_r else value)
 
 
 @given(st.data(), grids(True))

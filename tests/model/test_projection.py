@@ -201,7 +201,7 @@ def test_missing_catch_weights_are_refused(simple):
     ("targets", "settings", "message"),
     [
         ([{"years": 2023, "value": 1}], {}, "must start by 2021"),
-        ([{"years": [2021, 2023], "value": 1}], {}, "no target for 2022"),
+        ([{"years": [2021, 2023, 2024], "value": 1}], {}, "no target for 2022"),
         ([{"value": 1}], {}, "which years"),
         ([{"years": 2021}], {}, "a value, a min or a max"),
         ([{"years": 2021, "value": -1}], {}, "at least 0"),

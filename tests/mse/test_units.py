@@ -194,7 +194,7 @@ def test_reference_points_follow_the_movement_and_effort_of_the_simulated_years(
     step_up = fl.Quant([0] + [1] * 8, year=range(simple.first - 1, simple.first + 8))
     effort = fl.Quant([0.2, 1.8], area=list(SHARES))
     found = [
-        run(om, managed(), years=years).reference_points()["fmsy"].item()
+        run(om, managed(fl.ManagementUnit()), years=years).reference_points()["fmsy"].item()
         for rate, years in ((1, 6), (step_up, 6), (1, 2))
         for om in [spatial(simple, movement=fl.MovementRates({"in": {"out": rate}}), effort=effort)]
     ]

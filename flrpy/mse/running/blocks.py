@@ -1,6 +1,7 @@
 """Cutting an experiment into blocks of iterations, and joining the blocks' results again."""
 
 import copy
+import dataclasses
 import functools
 import itertools
 import math
@@ -12,6 +13,7 @@ import numpy as np
 
 from flrpy.model.record import Record, once
 from flrpy.mse.run import Decision, Run, in_order
+from flrpy.mse.running.own_code import is_users
 from flrpy.quant.axes import ITER, Labels, as_labels
 from flrpy.quant.quant import Quant, wrap
 from flrpy.quant.storage import compact
@@ -56,7 +58,7 @@ def _mapped(value: Any, change: Callable[[Quant], Quant], done: dict[int, Any]) 
     if isinstance(value, Quant):
         return change(value)
     if id(value) not in done:
-        parts = _parts(value)
+        done[id(value)], parts = (value, value), _parts(value)  # It may hold itself.
         new = {key: _mapped(one, change, done) for key, one in parts.items()}
         same = all(new[key] is one for key, one in parts.items())
         done[id(value)] = value, value if same else _rebuilt(value, new)
@@ -70,8 +72,13 @@ def _parts(value: Any) -> dict[Any, Any]:
         return dict(enumerate(value))
     if isinstance(value, functools.partial):
         return value.keywords
-    fields = attrs.fields(type(value)) if attrs.has(type(value)) else ()
-    return {field.name: getattr(value, field.name) for field in fields}
+    if attrs.has(type(value)):
+        return {field.name: getattr(value, field.name) for field in attrs.fields(type(value))}
+    if not is_users(type(value).__module__) or isinstance(value, type | dict | list | tuple):
+        return {}
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name, None) for field in dataclasses.fields(value)}
+    return getattr(value, "__dict__", {})
 
 
 def _rebuilt(value: Any, parts: dict[Any, Any]) -> Any:

@@ -14,8 +14,8 @@ from flrpy.model.pieces import as_pieces
 from flrpy.mse.design import Models, Procedures, expanded, facts, worlds
 from flrpy.mse.omniscient import Omniscient
 from flrpy.mse.results import Results
-from flrpy.mse.running import blocks, bundle
-from flrpy.mse.running.fingerprint import fingerprint
+from flrpy.mse.running import blocks, bundle, progress
+from flrpy.mse.running.fingerprint import Reading, fingerprint
 from flrpy.mse.running.pool import Pool
 from flrpy.mse.running.store import Entry, Store
 from flrpy.mse.running.tasks import Task
@@ -37,6 +37,7 @@ def _keep(given: Any) -> tuple[str, ...]:
 class Means:
     """How an experiment is run. None of this changes its numbers."""
 
+    progress: bool | None = None
     workers: int | None = None
     executor: Any = None
     store: PathLike | None = None
@@ -67,10 +68,12 @@ class Experiment:
             interim,
             tuple(means.keep),
         )
+        self.progress = means.progress
         self.iters = next(iter(self.worlds.values())).noise.iters
         pairs = len(named) * len(self.worlds)
         self.edges = blocks.edges(len(self.iters), means.block, pairs, self.pool.size)
         self._latest: tuple[Place, World] | None = None
+        self._stems: dict[str, Any] = {}
         self._check(named)
         self.store = None if means.store is None else self._opened(means.store)
 
@@ -108,7 +111,7 @@ class Experiment:
                     with located(task.where(label)):
                         world.check(team, task.interim)
 
-    def run(self, procedures: Procedures, *, progress: bool = False, suffix: str = "") -> Results:
+    def run(self, procedures: Procedures, *, suffix: str = "") -> Results:
         """`suffix` keeps these procedures apart in the store from others of the same names."""
         named, grids = expanded(procedures)
         entries = {}
@@ -119,7 +122,7 @@ class Experiment:
                 for om, label in itertools.product(self.worlds, named)
             }
             self.store.check(list(entries.values()))
-        done = self._simulate(named, entries, progress)
+        done = self._simulate(named, entries)
         stems = {om: {k: entries[om, k].stem for k in named} for om in self.worlds if entries}
         runs = done if self.store is None else self.store.runs(stems)
         seers = [label for label, one in named.items() if isinstance(one, Omniscient)]
@@ -138,14 +141,18 @@ class Experiment:
             seed=self.seed,
             version=__version__,
         )
-        if self.store is not None and not suffix:
-            self.store.finish(results, stems)
+        self._stems[suffix] = stems
+        if not suffix:
+            self.finish(results)
         return results
 
-    def _simulate(self, named: dict[str, Any], entries: Any, progress: bool) -> dict[Any, Any]:
-        """Run what is missing. Returns the runs by om and procedure, unless a store has them."""
-        from tqdm.auto import tqdm
+    def finish(self, results: Results, suffix: str = "") -> None:
+        """Make these the results that the store opens as."""
+        if self.store is not None:
+            self.store.finish(results, self._stems[suffix])
 
+    def _simulate(self, named: dict[str, Any], entries: Any) -> dict[Any, Any]:
+        """Run what is missing. Returns the runs by om and procedure, unless a store has them."""
         store, count = self.store, len(self.edges) - 1
         pairs = [] if store else list(itertools.product(self.worlds, named))
         done = {pair: (blocks.Joiner(self.iters, self.edges), [None] * count) for pair in pairs}
@@ -156,14 +163,7 @@ class Experiment:
         }
         total = len(missing) * len(named) * self.years
         start = total - sum(map(len, missing.values())) * self.years
-        bar = tqdm(
-            total=total,
-            initial=start,
-            unit="year",
-            desc="Simulating",
-            disable=not progress,
-            leave=False,
-        )
+        bar = progress.bar(self.progress, total, start)
 
         def take(place: Place, runs: Mapping[str, Any]) -> None:
             for label, run in runs.items():
@@ -183,7 +183,8 @@ class Experiment:
             if self.pool.here:
                 self._here(missing, named, take, bar.update)
             else:
-                self.pool.run(self._shared_out(missing, named), take)
+                code = Reading([named, [world.om for world in self.worlds.values()]])
+                self.pool.run(self._shared_out(missing, named), code, take)
         runs: dict[str, dict[str, Any]] = {om: {} for om in self.worlds}
         for (om, label), (joiner, parts) in done.items():
             runs[om][label] = joiner.join(parts)

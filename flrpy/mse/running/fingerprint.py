@@ -3,9 +3,9 @@
 import functools
 import hashlib
 import inspect
-import sys
-import sysconfig
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -16,43 +16,41 @@ import pandas as pd
 import xarray as xr
 
 from flrpy.model.priors import comparable, is_prior
+from flrpy.mse.running.own_code import globals_of, imports_of, is_users
 from flrpy.quant.quant import Quant
 from flrpy.quant.storage import compact
 
-_INSTALLED = [Path(sysconfig.get_path(key)).resolve() for key in ("stdlib", "purelib", "platlib")]
-
-
-@functools.cache
-def _is_own_file(file: str) -> bool:
-    path = Path(file).resolve()
-    installed = {"site-packages", "dist-packages"} & set(path.parts)
-    return not installed and not any(path.is_relative_to(one) for one in _INSTALLED)
-
-
-def is_users(name: str | None) -> bool:
-    """Whether a module is a script, a notebook or a file of the user's, and not a library."""
-    if name is None or name == "__main__" or name not in sys.modules:
-        return True
-    file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
-    return name.partition(".")[0] != "flrpy" and isinstance(file, str) and _is_own_file(file)
+_MADE = (
+    "__attrs", "__dataclass", "__hash__", "__module__", "__doc__", "__firstlineno__",
+    "__slotnames__", "_abc_",
+)  # fmt: skip
+_HOLDERS = (MethodType, staticmethod, classmethod, property, functools.cached_property)
 
 
 def fingerprint(value: Any) -> str:
-    digest = hashlib.sha256()
-    for piece in _Reader().read(value):
-        digest.update(len(piece).to_bytes(8))
-        digest.update(piece)
-    return digest.hexdigest()[:16]
+    return Reading(value).digest
 
 
-class _Reader:
-    def __init__(self) -> None:
-        self.within: set[int] = set()
-        self.code: set[int] = (
-            set()
-        )  # Functions and classes count once, however often they are used.
+class Reading:
+    """A value's `digest`, and whether it holds any of the user's `own` code.
 
-    def read(self, value: Any) -> Iterator[Any]:
+    `modules` are those of the user's in which its parts can be found by name, and `imported` those
+    that its functions import as they run.
+    """
+
+    def __init__(self, value: Any) -> None:
+        self.own = False
+        self.modules: set[str] = set()
+        self.imported: set[str] = set()
+        self._open: dict[int, int] = {}
+        self._code: dict[int, tuple[int, Any]] = {}  # Read once, and afterwards known by number.
+        digest = hashlib.sha256()
+        for piece in self._read(value):
+            digest.update(len(piece).to_bytes(8))
+            digest.update(piece)
+        self.digest = digest.hexdigest()[:16]
+
+    def _read(self, value: Any) -> Iterator[Any]:
         value = value.item() if isinstance(value, np.generic) else value
         if value is None or isinstance(
             value, str | bytes | int | float | complex | range | slice | Path
@@ -61,20 +59,49 @@ class _Reader:
         elif isinstance(value, np.ndarray) and value.dtype != object:
             yield repr((value.shape, value.dtype.str)).encode()
             yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
-        elif id(value) not in self.within and id(value) not in self.code:
-            self.within.add(id(value))
-            if isinstance(value, FunctionType | type):
-                self.code.add(id(value))
-            parts = _code_parts(value) if _is_code(value) else _data_parts(value)
+        elif id(value) in self._code:
+            yield f"code {self._code[id(value)][0]}".encode()
+        elif id(value) in self._open:
+            yield f"holder {self._open[id(value)]}".encode()
+        else:
+            self._open[id(value)] = len(self._open)
+            parts = self._parts(value)
             yield f"{type(value).__name__} {len(parts)}".encode()
             for part in parts:
-                yield from self.read(part)
-            self.within.remove(id(value))
+                yield from self._read(part)
+            del self._open[id(value)]
+
+    def _parts(self, value: Any) -> list[Any]:
+        if not isinstance(value, FunctionType | type | ModuleType):
+            return _code_parts(value) if _is_code(value) else _data_parts(value)
+        self._code[id(value)] = len(self._code), value
+        home = value.__name__ if isinstance(value, ModuleType) else value.__module__
+        if not is_users(home) or _is_generated(value):
+            return [getattr(value, "__qualname__", home), _cells(value)]
+        self.own = True
+        self.modules |= set() if "<" in getattr(value, "__qualname__", "") else {home}
+        if isinstance(value, ModuleType):
+            return [{k: v for k, v in sorted(vars(value).items()) if not k.startswith("__")}]
+        if isinstance(value, type):
+            own = {k: v for k, v in vars(value).items() if not k.startswith(_MADE) and _counts(v)}
+            return [value.__bases__, own]
+        self.imported |= {one.__name__ for one in imports_of(value)}
+        settings = [value.__defaults__, value.__kwdefaults__, vars(value), _cells(value)]
+        return [value.__code__, settings, globals_of(value), imports_of(value)]
+
+
+def _is_generated(value: Any) -> bool:
+    return isinstance(value, FunctionType) and value.__code__.co_filename.startswith("<attrs")
+
+
+def _counts(attribute: Any) -> bool:
+    """A slot or a named tuple's field holds nothing in the class."""
+    return isinstance(attribute, property) or not inspect.isdatadescriptor(attribute)
 
 
 def _is_code(value: Any) -> bool:
-    kinds = (CodeType, ModuleType, type, functools.partial, property, staticmethod, classmethod)
-    return isinstance(value, kinds) or inspect.isroutine(value) or isinstance(value, np.ufunc)
+    kinds = (CodeType, functools.partial, np.ufunc, *_HOLDERS)
+    return isinstance(value, kinds) or inspect.isroutine(value)
 
 
 def _code_parts(value: Any) -> list[Any]:
@@ -83,62 +110,31 @@ def _code_parts(value: Any) -> list[Any]:
         return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
-    if isinstance(value, MethodType | staticmethod | classmethod | property):
-        return [getattr(value, name, None) for name in ("__func__", "__self__", "fget")]
-    if isinstance(value, FunctionType):
-        return _function_parts(value)
-    if isinstance(value, type) and is_users(value.__module__):
-        made = (
-            "__attrs",
-            "__dataclass",
-            "__hash__",
-            "__module__",
-            "__doc__",
-            "__firstlineno__",
-            "__slotnames__",
-            "_abc_",
-        )
-        own = {k: v for k, v in vars(value).items() if not k.startswith(made)}
-        return [
-            value.__bases__,
-            {
-                k: v
-                for k, v in own.items()
-                if not inspect.isdatadescriptor(v) or isinstance(v, property)
-            },
-        ]
-    return [getattr(value, "__name__", ""), getattr(value, "__wrapped__", None)]
+    names = ("__name__", "__wrapped__", "__func__", "__self__", "fget", "func")
+    return [getattr(value, name, None) for name in names]
 
 
-def _function_parts(function: FunctionType) -> list[Any]:
-    cells = [_held(cell) for cell in function.__closure__ or ()]
-    if not is_users(function.__module__) or function.__code__.co_filename.startswith("<attrs"):
-        return [function.__qualname__, cells]
-    names = sorted(_names(function.__code__))
-    used = {name: function.__globals__[name] for name in names if name in function.__globals__}
-    for name, one in list(used.items()):
-        if isinstance(one, ModuleType) and is_users(one.__name__):
-            used[name] = {key: vars(one)[key] for key in names if key in vars(one)}
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, used]
-
-
-def _held(cell: Any) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:
-        return None
-
-
-def _names(code: CodeType) -> set[str]:
-    inner = [_names(one) for one in code.co_consts if isinstance(one, CodeType)]
-    return set(code.co_names).union(*inner)
+def _cells(function: Any) -> list[Any]:
+    found = []
+    for cell in function.__closure__ or () if isinstance(function, FunctionType) else ():
+        with suppress(ValueError):  # It is empty.
+            found.append(cell.cell_contents)
+    return found
 
 
 def _data_parts(value: Any) -> list[Any]:
+    """A subclass of the user's may add code and attributes to any kind of data."""
+    own = is_users(type(value).__module__)
+    extras = [type(value), getattr(value, "__dict__", None)] * own
+    return [*extras, *_contents(value)]
+
+
+def _contents(value: Any) -> list[Any]:
     if isinstance(value, Quant):
         return [tuple(value._axes), value.units, compact(value.values)]
     if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
-        return [[key, one] for key, one in value.items()]
+        missing = [value.default_factory] if isinstance(value, defaultdict) else []
+        return missing + [[key, one] for key, one in value.items()]
     if isinstance(value, list | tuple | np.ndarray):
         return list(value.ravel() if isinstance(value, np.ndarray) else value)
     if isinstance(value, set | frozenset):

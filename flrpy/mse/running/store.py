@@ -18,6 +18,7 @@ from flrpy.quant.axes import as_labels
 FORMAT = 1
 _HEADER, _RESULTS = "flrpy-store.json", "results.npz"
 _SMALL = 300_000_000  # Results of fewer bytes are read into memory.
+_RENAME = "Give it a new name, which keeps the other procedures' work; or name"
 _SETTINGS = {
     "flrpy": "version of flrpy",
     "seed": "seed",
@@ -91,10 +92,10 @@ class Store:
     def _stems(self) -> set[str]:
         return {path.name.rpartition("-")[0] for path in self.folder.glob("*-*.npz")}
 
-    def _refuse(self, what: str) -> None:
+    def _refuse(self, what: str, first: str = "Name") -> None:
         raise FlrpyError(
             f"The store {self.folder} holds results of {what}, which cannot be mixed with these. "
-            "Name another store, or delete that one to start again."
+            f"{first} another store, or delete that one to start again."
         )
 
     def check(self, entries: list[Entry]) -> None:
@@ -107,7 +108,7 @@ class Store:
             if any(
                 k == _tag(one.procedure) and own != one.procedure_print for k, own in procedures
             ):
-                self._refuse(f"a procedure {one.procedure!r} with other settings or code")
+                self._refuse(f"a procedure {one.procedure!r} with other settings or code", _RENAME)
         if models and not models & {(_tag(one.om), one.om_print) for one in entries}:
             self._refuse("other operating models")
 
