@@ -30,7 +30,8 @@ def ends(table: Array) -> Array:
 def add_by_cohort(totals: Array, cells: Array, first: int) -> None:
     """Add cells to their cohorts' totals. `first` is the cohort of the first cell."""
     for age, row in enumerate(cells):
-        totals[first - age :][: len(row)] += row
+        part = totals[first - age : first - age + len(row)]
+        part += row
 
 
 @attrs.frozen(kw_only=True, eq=False)

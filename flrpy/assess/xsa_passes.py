@@ -78,7 +78,7 @@ def one_pass(problem: Problem, survivors: Array, regress: Array) -> Pass:
     unfished = by_cell(survivors, ages) * cohorts.growth
     n = unfished + cohorts.caught
     f, log_n = cohorts.harvest(n), np.log(n)
-    z, escape = f + cohorts.m, unfished / n
+    z, escape = f + cohorts.m, np.divide(unfished, n, out=unfished)
     pull, weight = np.zeros((2, *survivors.shape))
     surveys = []
     for survey in problem.surveys:
@@ -109,11 +109,11 @@ def _calibrate(
     log_n, weight, total = log_n[survey.cells], survey.weight, survey.total
     at_start = survey.logs - eq.log_survival_during(z[survey.cells], *survey.timing)
     errors = at_start - log_n
-    log_q = _sum(weight * errors) / total
+    log_q = _dot(weight, errors) / total
     if survey.plateau is not None:
         log_q[survey.plateau :] = log_q[survey.plateau]
     errors -= log_q
-    variance = _sum(weight * errors * errors) / (total - 1) * (1 + 1 / total)
+    variance = _dot(weight, errors * errors) * ((1 + 1 / total) / (total - 1))
     power = np.ones_like(log_q)
     if young := slice(survey.power_ages) if survey.power_ages and regress.any() else None:
         variance = np.repeat(variance, errors.shape[1], axis=1)
@@ -131,7 +131,7 @@ def _calibrate(
         variance=variance,
         floor=min_se**2,
         errors=errors,
-        weight=weight * precision * escape[survey.cells],
+        weight=weight * (precision * escape[survey.cells]),
     )
 
 
@@ -178,6 +178,11 @@ def _known(error: Array, weight: float) -> tuple[Array, Array]:
 
 def _sum(cells: Array) -> Array:
     return cells.sum(1, keepdims=True)
+
+
+def _dot(one: Array, other: Array) -> Array:
+    """The same sum, of a product, without making that product."""
+    return np.einsum("ayi,ayi->ai", one, other)[:, None]
 
 
 def converge(

@@ -67,10 +67,9 @@ def total_weight(n: Array, wt: Array) -> Array:
 
 def mean_weight(numbers: list[Array], weights: list[Array]) -> Array:
     """Weights averaged by their numbers, or plainly where there are no fish."""
-    pairs = zip(numbers, weights, strict=True)
-    mass = np.sum(np.broadcast_arrays(*(np.where(n == 0, 0, n * wt) for n, wt in pairs)), axis=0)
-    plain = np.mean(np.broadcast_arrays(*weights), axis=0)
-    return ratio(mass, np.sum(np.broadcast_arrays(*numbers), axis=0), plain)
+    masses = [np.where(n == 0, 0, n * wt) for n, wt in zip(numbers, weights, strict=True)]
+    mass, count, plain = (sum(parts[1:], parts[0]) for parts in (masses, numbers, weights))
+    return ratio(mass, count, plain / len(weights))
 
 
 def catch_weight(retention: Array, landings_wt: Array, discards_wt: Array) -> Array:
