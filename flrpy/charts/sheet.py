@@ -39,7 +39,7 @@ class Sheet:
 
 
 class Borrowed(Sheet):
-    """The user's axes. Everything stays inside them, as the rest of the figure is not ours."""
+    """The user's axes. Titles and keys belong to them, as the rest of the figure is not ours."""
 
     def __init__(self, axes: Sequence[Any]) -> None:
         super().__init__(axes)
@@ -56,7 +56,11 @@ class Borrowed(Sheet):
 
     def legend(self, handles: Any, labels: Any, *, side: str, ncols: int = 1, **look: Any) -> None:
         self._keys = [*self._keys[0], *handles], [*self._keys[1], *labels]
-        self.axes[0].legend(*self._keys, fontsize="small", frameon=True, **look)
+        if side.startswith("right"):  # It would cover the points.
+            beside: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+            self.axes[-1].legend(*self._keys, fontsize="small", **beside, **look)
+        else:
+            self.axes[0].legend(*self._keys, fontsize="small", frameon=True, **look)
 
 
 @contextmanager
