@@ -3,6 +3,8 @@
 Arrays are by (age, year, iter), over the true ages and the years that tuning needs.
 """
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -21,6 +23,7 @@ from flrpy.dynamics.equations import Array
 
 POWER_FROM_PASS = 6
 _POINTS_TO_REGRESS = 5
+_CACHED_CELLS = 100_000  # Passes over many more at once fall out of the processor's cache.
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -185,13 +188,23 @@ def _dot(one: Array, other: Array) -> Array:
     return np.einsum("ayi,ayi->ai", one, other)[:, None]
 
 
-def converge(
-    problem: Problem, survivors: Array, warm: Array, *, tol: float, most: int, accelerate: bool
-) -> tuple[Array, Array, Array]:
-    """The survivors, the passes made, and whether the last one moved them by less than `tol`.
+def converge(problem: Problem, survivors: Array, warm: Array, **settings: Any) -> list[Array]:
+    """The survivors, the passes made, and whether the last one moved them by less than `tol`."""
+    count = survivors.shape[-1]
+    batches = min(problem.cohorts.growth[..., 0].size * count // _CACHED_CELLS, count // 2)
+    if batches < 2:
+        return _converge(problem, survivors, warm, **settings)
+    parts = []
+    for batch in np.array_split(np.arange(count), batches):
+        own, start, used = only([problem, survivors, warm], batch, axis=-1)
+        parts.append(_converge(own, start, used, **settings))
+    return [np.concatenate(one, -1) for one in zip(*parts, strict=True)]
 
-    An iteration stops when it has converged, so its answer never depends on the others.
-    """
+
+def _converge(
+    problem: Problem, survivors: Array, warm: Array, *, tol: float, most: int, accelerate: bool
+) -> list[Array]:
+    """An iteration stops when it has converged, so its answer never depends on the others."""
     final, count = survivors.copy(), survivors.shape[-1]
     passes, done, live = np.zeros(count, int), np.zeros(count, bool), np.arange(count)
     powered = any(survey.power_ages for survey in problem.surveys)
@@ -216,4 +229,4 @@ def converge(
             problem, survivors, live = only([problem, survivors, live], keep, axis=-1)
             memory = only(memory, keep)
     final[:, live] = survivors
-    return final, passes, done & np.isfinite(final).all(0)
+    return [final, passes, done & np.isfinite(final).all(0)]

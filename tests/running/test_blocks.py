@@ -180,3 +180,10 @@ def test_only_what_is_wanted_is_kept(simple):
 def test_bad_settings_are_refused(simple, setting, message):
     with refused(message):
         run(simple.om(), assessed(fl.Perfect()), **setting)
+
+
+def test_xsa_gives_the_same_in_batches(awkward, monkeypatch):
+    stock = awkward.stock.replace(catch_n=awkward.stock.catch_n.lognormal(0.1, iters=7, seed=1))
+    whole = fl.XSA(power_age=2).fit(stock, awkward.indices)
+    monkeypatch.setattr("flrpy.assess.xsa_passes._CACHED_CELLS", 1)
+    assert fl.XSA(power_age=2).fit(stock, awkward.indices) == whole
