@@ -152,6 +152,11 @@ def test_a_file_of_format_1_still_opens_whole():
     ]
     again = fl.evaluate(saved["om"], saved["procedure"], years=3, iters=2, seed=1, progress=False)
     close(saved["results"].stock().ssb(), again.stock().ssb())
+    points = saved["results"].reference_points()
+    close(points["msy"], again.reference_points()["msy"])
+    # Rounding decides the ninth digit of where a flat peak lies, so processors differ in Fmsy.
+    om = saved["om"].replace(fmsy=points["fmsy"])
+    again = fl.evaluate(om, saved["procedure"], years=3, iters=2, seed=1, progress=False)
     close(
         saved["results"].performance()["value"].fillna(0),
         again.performance()["value"].fillna(0),
