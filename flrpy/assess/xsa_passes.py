@@ -191,6 +191,7 @@ def _dot(one: Array, other: Array) -> Array:
 def converge(problem: Problem, survivors: Array, warm: Array, **settings: Any) -> list[Array]:
     """The survivors, the passes made, and whether the last one moved them by less than `tol`."""
     count = survivors.shape[-1]
+    # No batch may hold a lone iteration, which NumPy would sum in another order.
     batches = min(problem.cohorts.growth[..., 0].size * count // _CACHED_CELLS, count // 2)
     if batches < 2:
         return _converge(problem, survivors, warm, **settings)
