@@ -14,8 +14,9 @@ from flrpy.loop.omniscient import Omniscient
 from flrpy.loop.world import World
 from flrpy.model.records.record import quants_in
 from flrpy.model.records.slots import iterations
-from flrpy.operating.operating_model import OperatingModel, is_noisy, is_random
+from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.prior_model import PriorModel, conditioned
+from flrpy.operating.randomness import is_noisy, is_random
 from flrpy.procedures.procedure import Procedure, Team, as_team, team_facts
 from flrpy.quant.axes import Labels
 from flrpy.quant.noise import Noise

@@ -13,7 +13,8 @@ from flrpy.model.target import Target
 from flrpy.observation.monitor import Monitor
 from flrpy.observation.survey import Survey
 from flrpy.observation.units import ManagementUnit, Scope, check_apart, label_of
-from flrpy.operating.operating_model import OperatingModel, assumptions_of
+from flrpy.operating.assumptions import assumptions_of
+from flrpy.operating.operating_model import OperatingModel
 from flrpy.procedures.estimators import (
     check_estimator,
 )

@@ -10,9 +10,10 @@ from flrpy.model.checks.scale import check_bmsy
 from flrpy.model.records.names import for_each
 from flrpy.model.records.record import amended, in_years, quants_in
 from flrpy.model.records.slots import iterations
+from flrpy.operating.assumptions import assumptions_of
 from flrpy.operating.equilibrium import Lasting
 from flrpy.operating.fished import past_of
-from flrpy.operating.operating_model import OperatingModel, assumptions_of
+from flrpy.operating.operating_model import OperatingModel
 from flrpy.quant.quant import Quant, as_quant, by_iteration
 
 

@@ -25,7 +25,8 @@ from flrpy.observation.source import Ground
 from flrpy.observation.units import ManagementUnit, Scope, Truths
 from flrpy.operating.allocation import Allocation
 from flrpy.operating.fished import deviances_by_stock, past_of
-from flrpy.operating.operating_model import OperatingModel, with_priors_drawn
+from flrpy.operating.operating_model import OperatingModel
+from flrpy.operating.randomness import with_priors_drawn
 from flrpy.operating.variation import Fluctuation, PastYears, check_not_overwritten, varied
 from flrpy.procedures.procedure import Team, unit_of
 from flrpy.quant.axes import axes_of

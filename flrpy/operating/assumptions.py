@@ -1,0 +1,67 @@
+"""What an operating model takes as true, in words."""
+
+from flrpy.model.records.names import for_each
+from flrpy.model.records.pieces import describe
+from flrpy.model.records.priors import Parameter, worded
+from flrpy.model.records.record import facts_of
+from flrpy.model.recruitment.deviances import Deviances
+from flrpy.model.recruitment.stock_recruit import StockRecruit
+from flrpy.operating.fished import deviances_by_stock
+from flrpy.operating.fleet_behaviour import behaviours
+from flrpy.operating.operating_data import OperatingData
+from flrpy.quant.quant import Quant
+
+_CURVE_NAMES = {
+    "bevholt": "Beverton-Holt curve",
+    "bevholt_steepness": "Beverton-Holt curve",
+    "ricker": "Ricker curve",
+    "segreg": "in proportion to SSB up to a break point, and level above it",
+    "shepherd": "Shepherd curve",
+    "geomean": "the same at any SSB",
+}
+
+
+def assumptions_of(om: OperatingData) -> dict[str, str]:
+    """What the model takes as true, in words, for the results to keep."""
+    notes, errors = dict(om.notes), for_each("catch_sd", om.catch_sd, om.biols, 0.0)
+    for name, deviances in deviances_by_stock(om.deviances, om.biols).items():
+        biol = om.biols[name]
+        assert biol.recruitment is not None
+        of = f" of {name}" if len(om.biols) > 1 else ""
+        notes[f"Recruitment{of}"] = _curve_note(biol.recruitment)
+        notes[f"Recruitment noise{of}"] = _deviances_note(deviances)
+        if biol.movement is not None:
+            notes[f"Movement{of}"] = str(biol.movement)
+        notes[f"Catches{of} as seen"] = _catches_note(om, name, errors[name])
+    if om.variation:
+        notes["Variation"] = "; ".join(map(describe, om.variation))
+    notes |= {f"Survey {name}": str(survey) for name, survey in om.surveys.items()}
+    if om.observation is not None:
+        notes["Further observation error"] = describe(om.observation)
+    for name, behaviour in behaviours(om.behaviour, om.fleets).items():
+        notes[f"Fleet {name}"] = str(behaviour)
+    exact = om.implementation is None
+    notes["Implementation"] = "advice is followed exactly" if exact else describe(om.implementation)
+    return notes
+
+
+def _curve_note(sr: StockRecruit) -> str:
+    return "; ".join([_CURVE_NAMES.get(str(sr.model), describe(sr.model)), *facts_of(sr)])
+
+
+def _deviances_note(deviances: Deviances) -> str:
+    if callable(deviances):
+        return describe(deviances)
+    return "as given" if isinstance(deviances, Quant) else f"none (a factor of {deviances})"
+
+
+def _catches_note(om: OperatingData, stock: str, sd: Parameter) -> str:
+    flaws = []
+    if worded(sd) != "0":
+        flaws.append(f"log-scale error of {worded(sd)} at age")
+    if worded(om.catch_total_sd) != "0":
+        flaws.append(f"log-scale error of {worded(om.catch_total_sd)} on the total")
+    if om.catch_sample_size is not None:
+        flaws.append(f"ages from a sample of {om.catch_sample_size}")
+    flaws += [str(piece) for piece in om.misreporting if piece.stock in (None, stock)]
+    return "; ".join(flaws) or "exact"

@@ -1,0 +1,158 @@
+"""OperatingData: the fields of an OperatingModel, and the checks on them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+
+from flrpy.basics.checks import check_number, number
+from flrpy.basics.errors import FlrpyError, located, warn
+from flrpy.model.biol import Biol
+from flrpy.model.checks.scale import check_same, mass_units
+from flrpy.model.fleets.fleet import Fleet
+from flrpy.model.index import abundance_in
+from flrpy.model.projection.history import last_known_year
+from flrpy.model.projection.readiness import check_ready, joined_up
+from flrpy.model.records.cells import check_range
+from flrpy.model.records.names import for_each, the_one
+from flrpy.model.records.pieces import check_piece, name_of
+from flrpy.model.records.priors import Parameter, is_prior, parameter
+from flrpy.model.records.record import Record, amended, by_name
+from flrpy.model.recruitment.deviances import Deviances
+from flrpy.model.stock import Stock
+from flrpy.observation.misreporting import Misreporting
+from flrpy.observation.monitor import Monitor
+from flrpy.observation.observer import Observation
+from flrpy.observation.source import check_populations
+from flrpy.observation.survey import Survey
+from flrpy.operating.fished import deviances_by_stock, past_of
+from flrpy.operating.fleet_behaviour import FleetBehaviour, behaviours
+from flrpy.operating.pieces import (
+    ImplementationStep,
+    as_misreporting,
+    as_surveys,
+    as_variation,
+    check_pieces,
+    check_stocks_named,
+)
+from flrpy.operating.variation import Variation
+from flrpy.quant.axes import AGE, ITER, axes_of
+from flrpy.quant.quant import Quant, as_quant, varies_only_by
+
+Setting = Quant | float | Mapping[str, Quant | float]
+
+
+def _biols(given: Biol | Sequence[Biol] | Mapping[str, Biol]) -> dict[str, Biol]:
+    return by_name(given, Biol, "biols")
+
+
+def _fleets(given: Fleet | Sequence[Fleet] | Mapping[str, Fleet]) -> dict[str, Fleet]:
+    return by_name(given, Fleet, "fleets")
+
+
+def _check_quant(field: str, value: Quant, biol: Biol) -> None:
+    """Check a Quant that was given as catch_sd or as a reference point."""
+    check_range(value)
+    axes_of(biol).join(axes_of(value))
+    check_same("It", value.units, mass_units(biol.n, biol.wt), "the SSB")
+    allowed = (AGE, ITER) if field == "catch_sd" else (ITER,)
+    if np.isnan(value.values).any() or not varies_only_by(value, *allowed):
+        by = "age and iteration" if field == "catch_sd" else "iteration"
+        raise FlrpyError(f"It must be known, and may vary by {by} only.")
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class OperatingData(Record):
+    """What an OperatingModel holds. The code behind its methods takes this."""
+
+    biols: dict[str, Biol] = attrs.field(converter=_biols)
+    fleets: dict[str, Fleet] = attrs.field(converter=_fleets)
+    surveys: dict[str, Survey | Monitor] = attrs.field(default=(), converter=as_surveys)
+    deviances: Deviances | Mapping[str, Deviances] | None = None
+    catch_sd: Setting = 0.0
+    observation: Observation | None = None
+    implementation: ImplementationStep | None = None
+    blim: Setting | None = None
+    bmsy: Setting | None = None
+    fmsy: Setting | None = None
+    average: int = attrs.field(default=3, validator=number(least=1, whole=True))
+    max_f: float = attrs.field(default=5.0, validator=number(above=0))
+    variation: tuple[Variation, ...] = attrs.field(default=(), converter=as_variation)
+    misreporting: tuple[Misreporting, ...] = attrs.field(default=(), converter=as_misreporting)
+    parameters: dict[str, Quant] = attrs.field(factory=dict)
+    notes: dict[str, str] = attrs.field(factory=dict)
+    catch_total_sd: Parameter = parameter(0.0, least=0)
+    catch_sample_size: int | None = attrs.field(
+        default=None, validator=number(least=1, most=10**9, whole=True, optional=True)
+    )
+    behaviour: FleetBehaviour | Mapping[str, FleetBehaviour] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        self._set(fleets=joined_up(self.biols, self.fleets))
+        first = self.first_year
+        check_ready(self.biols, self.fleets, range(first, first + 1), self.average, self.max_f)
+        for name, survey in self.surveys.items():
+            with located(f"Survey {name!r}"):
+                check_populations(survey, self.biols)
+                if isinstance(survey, Survey):  # Trying it refuses ages that the stock lacks.
+                    stock = the_one("stock", survey.stock, self.biols)
+                    abundance_in(amended(survey.index, sel_pattern=None), past_of(self, stock))
+        self._check_settings()
+        self._check_deviances()
+        check_pieces(self)
+        behaviours(self.behaviour, self.fleets)
+        check_stocks_named(self, self.biols)
+        for piece in self.variation:
+            self._check_fleet_of(piece)
+
+    def _check_fleet_of(self, piece: Variation) -> None:
+        stock, fleet = getattr(piece, "stock", None), getattr(piece, "fleet", None)
+        if stock is not None and fleet in self.fleets and stock not in self.fleets[fleet].catches:
+            warn(f"{name_of(piece)} cannot vary {fleet!r}, which does not catch {stock!r}.")
+
+    def replace(self, **changes: object) -> Self:
+        """A copy with some fields changed, checked like a new one."""
+        changed = super().replace(**changes)
+        last = next(iter(changed.biols.values())).years[-1]
+        if changed.average != self.average and last >= changed.first_year:
+            warn(
+                f"The model holds its biology and fishing up to {last} already, and a new average "
+                "does not alter those. Give average where the model and its fleets are made."
+            )
+        return changed
+
+    def _check_settings(self) -> None:
+        for field in ("catch_sd", "blim", "bmsy", "fmsy"):
+            for name, value in for_each(field, getattr(self, field), self.biols, None).items():
+                if isinstance(value, Quant):
+                    with located(field):
+                        _check_quant(field, value, self.biols[name])
+                elif value is None:
+                    continue
+                elif field != "catch_sd":
+                    check_number(field, value, above=0)
+                elif not is_prior(value):
+                    check_number(field, value, least=0)
+
+    def _check_deviances(self) -> None:
+        for name, given in for_each("deviances", self.deviances, self.biols, None).items():
+            if callable(given):
+                check_piece("deviances", given, "f(sr, years, noise)", 3)
+            elif given is not None:
+                with located("deviances"):
+                    as_quant(given)
+            elif deviances_by_stock(self.deviances, self.biols)[name] == 1:
+                warn(
+                    f"Recruitment of {name!r} will have no noise, as its curve was not fitted. "
+                    "Give deviances=Lognormal(sd=...), or deviances=1 if that is what you want."
+                )
+
+    @property
+    def first_year(self) -> int:
+        """The first year to be simulated."""
+        return last_known_year(self.biols, self.fleets) + 1
+
+    def stock(self, name: str | None = None) -> Stock:
+        """One population with all its fleets, as a Stock."""
+        return Stock.from_biol(self.biols[the_one("stock", name, self.biols)], self.fleets)
