@@ -55,6 +55,7 @@ from flrpy.model.life.traits import (
 )
 from flrpy.model.mixing import unmix
 from flrpy.model.projection.closure import Closure
+from flrpy.model.projection.process_error import ProcessError
 from flrpy.model.recruitment.deviances import Lognormal, Resampled
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.space.movement import MovementRates, Redistribution, Transitions
@@ -149,6 +150,7 @@ __all__ = [
     "Perfect",
     "PriorModel",
     "Procedure",
+    "ProcessError",
     "Projection",
     "Quant",
     "Redistribution",

@@ -35,8 +35,11 @@ def step(system: System, index: int, goals: Sequence[Goal], last: Collection[int
         excess = goal.measure(solver.trial) - goal.level
         off = {"value": np.abs(excess), "min": -excess, "max": excess}[goal.kind]
         missed = missed | (off > _MET * goal.level) & ~overruled.get(goal, np.False_)
-    for population in range(len(system.populations)):
-        solver.trial(population).record()
+    for place, population in enumerate(system.populations):
+        solver.trial(place).record()
+        if population.error_after_catch:
+            start = starting_numbers(Year(population, index - 1, system.effort[index - 1]))
+            population.n[:, index] = Trial(population, index, solver.effort, start).n
     system.effort[index] = solver.effort
     return missed
 
@@ -50,7 +53,10 @@ class _Solver:
             Year(population, index - 1, system.effort[index - 1])
             for population in system.populations
         )
-        self.starts = [starting_numbers(year) for year in before]
+        self.starts = [
+            starting_numbers(year, with_error=not year.population.error_after_catch)
+            for year in before
+        ]
         self.usual = self.effort = system.effort[index].copy()
         # The effort that each goal scales in some iteration, and in each: none where it lapses.
         self.cells: dict[Goal, Array] = {}

@@ -47,6 +47,9 @@ class Population:
     recruit_share: Array  # (unit, area, iter)
     fishing: tuple[Fishing, ...]
     movement: Moving | None  # Its table has years too, as its second axis.
+    # Process error, by year's place: (age, 1, 1, iter). It multiplies the survivors on 1 January.
+    survival_error: dict[int, Array] = attrs.field(factory=dict)
+    error_after_catch: bool = False  # Then F and the catch come from the numbers without it.
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -63,7 +63,8 @@ class Year:
         """SSB or total biomass, at spawning or at the end of the year, or next year's SSB."""
         population = self.population
         if quantity == "ssb_next":
-            return self.following().biomass("ssb", starting_numbers(self)[:, :, None])
+            expected = starting_numbers(self, with_error=False)
+            return self.following().biomass("ssb", expected[:, :, None])
         now = np.s_[:, self.index, :, -1 if quantity.endswith("_end") else population.spawn_season]
         weight = (
             population.wt[now] * population.mat[now]
@@ -195,12 +196,21 @@ class Trial(Implied):
                 getattr(fishing, f"{part}_n")[:, self.index] = self.caught(fishing, part)
 
 
-def starting_numbers(before: Year) -> Array:
-    """Numbers on the next 1 January: the survivors, and recruits unless fishing can alter them."""
+def carried_over(before: Year, *, with_error: bool) -> Array:
+    """The survivors on the next 1 January, a year older. There are no recruits yet."""
     population, year = before.population, before.following()
     n = year.entering(eq.grow_older(before.survivors(), population.plus_group), 0)
+    if with_error and year.number in population.survival_error:
+        n = n * population.survival_error[year.number]
     if population.given:
         n[_OLDER] = year.as_given(n[_OLDER], _OLDER)
+    return n
+
+
+def starting_numbers(before: Year, *, with_error: bool = True) -> Array:
+    """Numbers on the next 1 January: the survivors, and recruits unless fishing can alter them."""
+    population, year = before.population, before.following()
+    n = carried_over(before, with_error=with_error)
     if lag := population.first_age:
         parents = before if lag == 1 else Year(population, before.index + 1 - lag, before.effort)
         ssb = parents.biomass("ssb")

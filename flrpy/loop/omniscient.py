@@ -161,6 +161,10 @@ class _Planner:
             iters=range(1, len(which) + 1),
             average=world.om.average,
             max_f=world.om.max_f,
+            errors={
+                name: error._replace(factors=some_iterations(error.factors, which))
+                for name, error in world.errors.items()
+            },
         )
         _fish(run, effort := self.effort(points, which))
         stocks = {name: true_stock(run, name, years) for name in run.biols}

@@ -13,6 +13,7 @@ from flrpy.model.checks.doubts import check_last_year
 from flrpy.model.checks.scale import check_recruitment
 from flrpy.model.fleets.fleet import Fleet, extended_together
 from flrpy.model.projection.closure import Closure, closed
+from flrpy.model.projection.process_error import draw_error
 from flrpy.model.projection.readiness import check_ready
 from flrpy.model.projection.simulate import deviance_years
 from flrpy.model.projection.simulation import Simulation
@@ -25,6 +26,7 @@ from flrpy.observation.source import Ground
 from flrpy.observation.units import ManagementUnit, Scope, Truths
 from flrpy.operating.allocation import Allocation
 from flrpy.operating.fished import deviances_by_stock, past_of
+from flrpy.operating.operating_data import process_errors
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.randomness import with_priors_drawn
 from flrpy.operating.variation import Fluctuation, PastYears, check_not_overwritten, varied
@@ -59,6 +61,10 @@ class World:
             assert sr is not None
             years, stream = deviance_years(piece, self.years), self._stream("recruitment", name)
             self.deviances[name] = draw_deviances(piece, sr, years, stream)
+        self.errors = {}
+        for name, error in process_errors(self.om).items():
+            stream = self._stream("process error", name)
+            self.errors[name] = draw_error(error, self.biols[name].ages, self.years, stream)
         return self
 
     @cached_property
@@ -145,6 +151,7 @@ class World:
             average=self.om.average,
             max_f=self.om.max_f,
             overrun={name: factors.whole for name, factors in self.misreported.items()},
+            errors=self.errors,
         )
 
     def unmanaged(self, targets: Interim) -> tuple[Truths, dict[str, Fleet]]:

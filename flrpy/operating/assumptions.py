@@ -8,7 +8,7 @@ from flrpy.model.recruitment.deviances import Deviances
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.operating.fished import deviances_by_stock
 from flrpy.operating.fleet_behaviour import behaviours
-from flrpy.operating.operating_data import OperatingData
+from flrpy.operating.operating_data import OperatingData, process_errors
 from flrpy.quant.quant import Quant
 
 _CURVE_NAMES = {
@@ -30,6 +30,8 @@ def assumptions_of(om: OperatingData) -> dict[str, str]:
         of = f" of {name}" if len(om.biols) > 1 else ""
         notes[f"Recruitment{of}"] = _curve_note(biol.recruitment)
         notes[f"Recruitment noise{of}"] = _deviances_note(deviances)
+        if name in process_errors(om):
+            notes[f"Process error{of}"] = str(process_errors(om)[name])
         if biol.movement is not None:
             notes[f"Movement{of}"] = str(biol.movement)
         notes[f"Catches{of} as seen"] = _catches_note(om, name, errors[name])

@@ -6,13 +6,14 @@ from typing import Self
 import attrs
 import numpy as np
 
-from flrpy.basics.checks import check_number, number
+from flrpy.basics.checks import check_kind, check_number, number
 from flrpy.basics.errors import FlrpyError, located, warn
 from flrpy.model.biol import Biol
 from flrpy.model.checks.scale import check_same, mass_units
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import abundance_in
 from flrpy.model.projection.history import last_known_year
+from flrpy.model.projection.process_error import ProcessError, check_ages
 from flrpy.model.projection.readiness import check_ready, joined_up
 from flrpy.model.records.cells import check_range
 from flrpy.model.records.names import for_each, the_one
@@ -87,6 +88,7 @@ class OperatingData(Record):
         default=None, validator=number(least=1, most=10**9, whole=True, optional=True)
     )
     behaviour: FleetBehaviour | Mapping[str, FleetBehaviour] | None = None
+    process_error: ProcessError | Mapping[str, ProcessError] | None = None
 
     def __attrs_post_init__(self) -> None:
         self._set(fleets=joined_up(self.biols, self.fleets))
@@ -100,6 +102,7 @@ class OperatingData(Record):
                     abundance_in(amended(survey.index, sel_pattern=None), past_of(self, stock))
         self._check_settings()
         self._check_deviances()
+        self._check_process_error()
         check_pieces(self)
         behaviours(self.behaviour, self.fleets)
         check_stocks_named(self, self.biols)
@@ -148,6 +151,12 @@ class OperatingData(Record):
                     "Give deviances=Lognormal(sd=...), or deviances=1 if that is what you want."
                 )
 
+    def _check_process_error(self) -> None:
+        for name, error in process_errors(self).items():
+            check_kind("process_error", error, ProcessError)
+            with located(f"process_error of {name!r}"):
+                check_ages(error, self.biols[name].ages)
+
     @property
     def first_year(self) -> int:
         """The first year to be simulated."""
@@ -156,3 +165,9 @@ class OperatingData(Record):
     def stock(self, name: str | None = None) -> Stock:
         """One population with all its fleets, as a Stock."""
         return Stock.from_biol(self.biols[the_one("stock", name, self.biols)], self.fleets)
+
+
+def process_errors(om: OperatingData) -> dict[str, ProcessError]:
+    """Of the populations that have one."""
+    errors = for_each("process_error", om.process_error, om.biols, None)
+    return {name: error for name, error in errors.items() if error is not None}

@@ -12,6 +12,7 @@ from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.model.checks.labels import refuse_stale_labels
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import Index
+from flrpy.model.projection.process_error import ProcessError
 from flrpy.model.records.names import for_each
 from flrpy.model.records.record import amended, by_name
 from flrpy.model.recruitment.deviances import Deviances
@@ -46,6 +47,7 @@ class OperatingModel(OperatingData):
     - `surveys`: any of `Survey`, `AgeSurvey`, `BiomassSurvey`, `CPUE`, `MeanLength` and
       `LengthComposition`.
     - `variation`: in future selectivity and biology; `Fluctuation`, `PastYears` or functions.
+    - `process_error`: a `ProcessError`, in the survivors from each year to the next.
     - `misreporting`: one `Misreporting` or several, whose effects multiply.
     - `catch_sd`: lognormal error on future catches at age, as observed. `catch_total_sd` is one
       error on all ages together, and `catch_sample_size` takes the ages from a multinomial sample.
@@ -55,9 +57,9 @@ class OperatingModel(OperatingData):
     - `blim`, `bmsy`, `fmsy`: what performance is judged against. By default the lowest past SSB,
       the equilibrium SSB at `fmsy`, and the F with this model's highest equilibrium yield.
 
-    With several populations, deviances, catch_sd and the reference points may be dicts by
-    population. A model that was conditioned on priors has its draws in `parameters`, and `notes`
-    on how it was made.
+    With several populations, deviances, process_error, catch_sd and the reference points may be
+    dicts by population. A model that was conditioned on priors has its draws in `parameters`, and
+    `notes` on how it was made.
     """
 
     @classmethod
@@ -87,6 +89,7 @@ class OperatingModel(OperatingData):
         recruit_shares: Mapping[str, float] | None = None,
         effort: Quant | None = None,
         behaviour: FleetBehaviour | None = None,
+        process_error: ProcessError | None = None,
     ) -> Self:
         """Take an assessed stock as the truth. `recruitment` is a curve, or a model to fit.
 
@@ -153,6 +156,7 @@ class OperatingModel(OperatingData):
             average=average,
             max_f=max_f,
             behaviour=behaviour,
+            process_error=process_error,
         )
 
     @classmethod

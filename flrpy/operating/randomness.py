@@ -8,6 +8,7 @@ from flrpy.model.records.pieces import parameters
 from flrpy.model.records.priors import drawn, is_prior, priors_in, worded
 from flrpy.observation.source import is_settled
 from flrpy.operating.fished import deviances_by_stock
+from flrpy.operating.operating_data import process_errors
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
@@ -21,6 +22,7 @@ _MAY_HOLD_PRIORS = (
     "implementation",
     "variation",
     "misreporting",
+    "process_error",
 )
 
 
@@ -58,6 +60,7 @@ def is_random(om: OperatingModel) -> bool:
         or any(map(is_noisy, [*surveys, *om.misreporting, om.observation, om.implementation]))
         or any(worded(sd) != "0" for sd in [*errors, om.catch_total_sd])
         or any(is_noisy(biol.movement) for biol in om.biols.values())
+        or any(map(is_noisy, process_errors(om).values()))
         or om.catch_sample_size is not None
         or bool(priors_in(_uncertain(om)))
     )

@@ -10,6 +10,7 @@ from flrpy.assess.methods.production.method import SurplusProduction
 from flrpy.assess.methods.sam.method import SAM
 from flrpy.io.saved.registry import PIECES
 from flrpy.loop.omniscient import Omniscient
+from flrpy.model.projection.process_error import ProcessError
 from flrpy.observation.units import ManagementUnit
 from flrpy.operating.fleet_behaviour import FleetBehaviour
 from flrpy.procedures.steps.split_by_survey import SplitBySurvey
@@ -40,6 +41,8 @@ class Parts:
         """A value, made into what a field of this name holds."""
         if key == "behaviour":
             return self._one_or_each(FleetBehaviour, value, at)
+        if key == "process_error":
+            return self._one_or_each(ProcessError, value, at)
         if key == "surveys":
             return {
                 name: self.survey(name, table, at) for name, table in as_table(value, at).items()

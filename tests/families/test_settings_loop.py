@@ -93,6 +93,7 @@ MODEL_CASES = [
         idle={"model's points": "The points are of the fish, whatever the fleets can reach."},
     ),
     Case("variation", fl.Fluctuation(slot="m", sd=0.3), idle=NOT_AN_EQUILIBRIUM),
+    Case("process_error", fl.ProcessError(sd=0.3), idle=NOT_AN_EQUILIBRIUM),
     Case("misreporting", fl.Misreporting(bias=1.3, years="future"), idle=NOT_AN_EQUILIBRIUM),
     Case(
         "behaviour",

@@ -30,6 +30,7 @@ from flrpy.model.life.traits import (
     VonBertalanffy,
 )
 from flrpy.model.projection.closure import Closure
+from flrpy.model.projection.process_error import ProcessError
 from flrpy.model.recruitment.deviances import Lognormal, Resampled
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.space.movement import MovementRates, Redistribution, Transitions
@@ -97,6 +98,7 @@ PIECES = {
     "deviances": _named(Lognormal, Resampled),
     "surveys": _named(AgeSurvey, BiomassSurvey, CPUE, MeanLength, LengthComposition),
     "variation": _named(Fluctuation, PastYears),
+    "process_error": _named(ProcessError),
     "misreporting": _named(Misreporting),
     "movement": _named(MovementRates, Transitions, Redistribution),
     "closures": _named(Closure),

@@ -18,6 +18,7 @@ from flrpy.model.convert import combined
 from flrpy.model.fleets.fleet import Fleet, extended_together, reopening_effort
 from flrpy.model.layout import Layout
 from flrpy.model.projection.history import given_numbers
+from flrpy.model.projection.process_error import SurvivalError
 from flrpy.model.records.cells import require
 from flrpy.model.records.record import amended, title_of
 from flrpy.model.records.slots import like
@@ -34,7 +35,7 @@ class Simulation:
     `biols` and `fleets` are read-only views of those arrays. Inputs are trusted: `readiness`
     checks them. A missing value in one iteration stays in that iteration. `deviances` may have a
     year more, for `ssb_next`. `overrun` is each population's true catch over the catch that targets
-    count, by year.
+    count, by year. `errors` are in the survival of some populations.
     """
 
     def __init__(
@@ -48,7 +49,9 @@ class Simulation:
         average: int,
         max_f: float,
         overrun: Mapping[str, Quant] | None = None,
+        errors: Mapping[str, SurvivalError] | None = None,
     ) -> None:
+        self._errors = errors or {}
         self.years, self.iters, self.overrun = years, iters, overrun or {}
         self._given = {name: given_numbers(biol, fleets, years) for name, biol in biols.items()}
         self.biols, self.fleets = extended_together(biols, fleets, years[-1], average)
@@ -97,6 +100,7 @@ class Simulation:
         self.biols[name] = amended(biol, n=view)
         multipliers = np.ones((len(self.all_years) + 1, deviances.iters))
         multipliers[self._first :][: deviances.shape[YEAR]] = deviances.values[0, :, 0, 0, 0]
+        error = self._errors.get(name)
         return Population(
             n=n,
             f=f,
@@ -112,6 +116,8 @@ class Simulation:
             curve=recruits_of(biol.recruitment),
             deviances=multipliers,
             given=self._given[name],
+            survival_error={} if error is None else error.by_place(self._first),
+            error_after_catch=error is not None and error.after_catch,
             recruit_share=recruit_share(biol, biol.n.values[:, : self._first], average),
             movement=moving_of(biol, self.all_years, average),
             fishing=tuple(
