@@ -58,7 +58,7 @@ def run_loop(
             # 4. Implement: the advice becomes what the fleets really aim at.
             aim = implement(advice, data[manager], manager)
             manager.remember(advice, aim)
-            orders[manager] = aim.targets()
+            orders[manager] = aim.plan.targets()
 
         # 5. Fish: the true stock lives through the year, and its recruits arrive.
         fleets.fish(year, _in_force(orders, team, truth.layout), shared=shared)

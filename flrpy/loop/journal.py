@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from flrpy.basics.errors import FlrpyError
+from flrpy.basics.errors import FlrpyError, located
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.year import BIOMASSES, CATCHES
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.stock import Stock
 from flrpy.observation.units import Scope
 from flrpy.procedures.decide import FIXED_STEPS, STATUSES, Advice
+from flrpy.procedures.notes import Notes
 from flrpy.procedures.plan import Key, Plan
+from flrpy.quant.units import common
 
 PERCEIVED = ("ssb", "fbar", "rec")
 
@@ -23,6 +25,8 @@ class Journal:
         self.perceived_years = range(years[0] - data_lag, years[-1] + 1)
         shape = (len(self.perceived_years), count)
         self.perceived = {name: np.full(shape, np.nan) for name in PERCEIVED}
+        self.tracked: dict[str, Array] = {}
+        self.tracked_units: dict[str, str] = {}
         self.on_truth: set[str] = set()  # The quantities that were met by the true stock.
 
     def add(self, advice: Advice, truth: Stock) -> None:
@@ -42,6 +46,16 @@ class Journal:
                 self.decisions[step, key] = np.full(self.status.shape, np.nan)
             rows = self.decisions[step, key][start:][: len(table)]
             rows[:] = table[: len(rows)]
+
+    def track(self, notes: Notes) -> None:
+        start = notes.years[0] - self._simulation.years[0]
+        for name, quant in notes.tracked.items():
+            if name not in self.tracked:
+                self.tracked[name] = np.full(self.status.shape, np.nan)
+            with located(f"track({name!r}), in the advice for {notes.years[0]}"):
+                self.tracked_units[name] = common(self.tracked_units.get(name, ""), quant.units)
+            rows = self.tracked[name][start:][: len(notes.years)]
+            rows[:] = quant.values[0, : len(rows), 0, 0, 0]
 
     @property
     def steps(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import attrs
 
@@ -17,6 +18,7 @@ from flrpy.model.stock import Stock
 from flrpy.observation.observer import Observer, altered
 from flrpy.procedures.decide import Advice
 from flrpy.procedures.memory import Memory
+from flrpy.procedures.notes import Notes, Remembered
 from flrpy.procedures.observed import (
     Logbook,
     Observed,
@@ -32,6 +34,13 @@ from flrpy.procedures.procedure import Procedure, Team, pieces_of, unit_of
 from flrpy.procedures.protocols import parts_wanted
 from flrpy.quant.axes import Axes
 from flrpy.quant.noise import Noise
+
+
+class Aim(NamedTuple):
+    """What the fleets aim at, and the notes as the implementation left them."""
+
+    plan: Plan
+    notes: Notes
 
 
 class Manager:
@@ -50,6 +59,7 @@ class Manager:
     ) -> None:
         self.procedure, self.world, self.simulation = procedure, world, simulation
         self.memory, self._logbook = memory, logbook
+        self.fleets_remember: dict[str, Remembered] = {}  # The implementation's memory.
         self.observer = Observer(simulation, world.sources(unit_of(procedure)))
         scope = self.observer.scope
         self.noise = scope.noise_from(world.noise)
@@ -101,11 +111,13 @@ class Manager:
         by_area = frozenset(name for name in series if series[name].by_area)
         return part_of(observer.scope, self.simulation.layout, stock, indices, by_area)
 
-    def remember(self, advice: Advice, aim: Plan) -> None:
+    def remember(self, advice: Advice, aim: Aim) -> None:
         self.memory = advice.memory
         self.journal.add(advice, self.truth)
+        self.journal.track(aim.notes)
         if self.world.om.implementation is not None:
-            self.journal.record("implemented", aim)
+            self.fleets_remember = aim.notes.remembered
+            self.journal.record("implemented", aim.plan)
 
     def noise_for(self, source: str) -> Noise:
         """Noise for a piece. Whether that draws from it cannot be known beforehand."""

@@ -69,7 +69,16 @@ def run_of(managers: Sequence[Manager], fleets: Allocation) -> Run:
         units={} if is_plain else units,
         on_truth=tuple(sorted({name for journal in journals for name in journal.on_truth})),
         quotas=fleets.record(),
+        tracked={manager.remit.scope.name: _tracked(manager) for manager in managers},
     )
+
+
+def _tracked(manager: Manager) -> dict[str, Quant]:
+    journal, simulation = manager.journal, manager.simulation
+    return {
+        name: by_year(table, simulation.years, simulation.iters, journal.tracked_units[name])
+        for name, table in sorted(journal.tracked.items())
+    }
 
 
 def _managed(manager: Manager) -> Managed:

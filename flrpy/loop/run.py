@@ -106,6 +106,7 @@ class Run(Record):
     kept: tuple[str, ...] = ("ages", "indices", "decisions")
     # The quantities whose targets were applied to the true stock, with no quota between.
     on_truth: tuple[str, ...] = ()
+    tracked: dict[str, dict[str, Quant]] = attrs.field(factory=dict)  # By unit, and then by name.
 
 
 def in_order(decisions: Iterable[Decision]) -> tuple[Decision, ...]:

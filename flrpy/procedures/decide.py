@@ -19,6 +19,7 @@ from flrpy.model.target import Target, as_targets, folded
 from flrpy.observation.units import Scope
 from flrpy.procedures.estimators import failed
 from flrpy.procedures.memory import Memory
+from flrpy.procedures.notes import Notes
 from flrpy.procedures.observed import Observed
 from flrpy.procedures.plan import Plan
 from flrpy.procedures.procedure import Procedure
@@ -39,12 +40,15 @@ class Advice:
     steps: dict[str, Plan]  # What the rule and each step made of it, by name.
     status: Array
     view: View
+    notes: Notes
     memory: Memory  # For the next advice.
 
 
 def decide(procedure: Procedure, observed: Observed, fit: Fit | None, memory: Memory) -> Advice:
     first = observed.year + procedure.management_lag
-    view = view_of(observed, fit, memory, range(first, first + procedure.interval))
+    years = range(first, first + procedure.interval)
+    notes = Notes(years, observed.remit.noise.iters, dict(memory.remembered))
+    view = view_of(observed, fit, memory, notes)
     reader = Reader(view, None if procedure.stock is None else observed.remit.scope)
     status = np.zeros(len(view.noise.iters))
     if fit is not None:
@@ -57,7 +61,8 @@ def decide(procedure: Procedure, observed: Observed, fit: Fit | None, memory: Me
         *on_the_way, last = steps.values()
         plan, fails = last.within_bounds(), status > 0
         if fails.any():
-            plan = plan.unless(fails, _fallback(procedure.fallback, reader, memory.standing))
+            instead, its_notes = _fallback(procedure.fallback, reader, memory, notes)
+            plan, notes = plan.unless(fails, instead), notes.unless(fails, its_notes)
             on_the_way = [made.without(fails) for made in on_the_way]
 
     remembered = Memory(
@@ -66,8 +71,9 @@ def decide(procedure: Procedure, observed: Observed, fit: Fit | None, memory: Me
         unadvised=memory.unadvised & fails & (procedure.fallback is None),
         steps=tuple(on_the_way),
         fit=fit,
+        remembered=notes.remembered,
     )
-    return Advice(plan=plan, steps=steps, status=status, view=view, memory=remembered)
+    return Advice(plan=plan, steps=steps, status=status, view=view, notes=notes, memory=remembered)
 
 
 @attrs.frozen(eq=False)
@@ -84,6 +90,9 @@ class Reader:
             dated = amended(folded(target), years=target.years or self.view.advice_years)
             targets.append(dated if self.scope is None else self.scope.aimed(dated))
         return targets
+
+    def writing_in(self, notes: Notes) -> "Reader":
+        return Reader(attrs.evolve(self.view, notes=notes), self.scope)
 
     def plan(self, targets: list[Target]) -> Plan:
         return Plan.of(targets, self.view.advice_years, self.view.noise.iters)
@@ -139,13 +148,18 @@ def _stepped(step: AdviceStep, targets: list[Target], reader: Reader) -> list[Ta
     return changed
 
 
-def _fallback(rule: Rule | None, reader: Reader, standing: Plan) -> Plan:
-    repeated = standing.repeated(reader.view.advice_years)
+def _fallback(
+    rule: Rule | None, reader: Reader, memory: Memory, notes: Notes
+) -> tuple[Plan, Notes]:
+    """It starts from the memory as it was before this advice."""
+    repeated, before = memory.standing.repeated(notes.years), notes.afresh(memory.remembered)
     if rule is None:
-        return repeated
+        return repeated, before
+    notes = before.copy()
+    reader = reader.writing_in(notes)
     with noted(f"Step: fallback, in {reader.view.year}"):
         plan = reader.plan(reader.targets(rule(reader.view), "The fallback's result"))
-    return plan.within_bounds().unless(plan.failed, repeated)
+    return plan.within_bounds().unless(plan.failed, repeated), notes.unless(plan.failed, before)
 
 
 def _check_estimate(estimate: Stock, observed: Observed) -> None:

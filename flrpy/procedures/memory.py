@@ -1,5 +1,6 @@
 """What a procedure carries from one advice to the next, and how it recalls the last advice."""
 
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import attrs
@@ -14,6 +15,7 @@ from flrpy.model.records.future import fill_gaps
 from flrpy.model.stock import Stock
 from flrpy.model.stock_data import SERIES
 from flrpy.model.target import Target
+from flrpy.procedures.notes import Remembered
 from flrpy.procedures.observed import Observed
 from flrpy.procedures.plan import Key, Plan, held
 
@@ -28,6 +30,7 @@ class Memory:
     unadvised: Array  # By iteration, whether every advice so far has been the interim repeated.
     steps: tuple[Plan, ...] = ()  # What the rule and each step made on the way to the last advice.
     fit: Fit | None = None
+    remembered: Mapping[str, Remembered] = attrs.field(factory=dict)  # By the pieces themselves.
 
     @classmethod
     def at_first(cls, interim: Plan, standing: Plan) -> Self:

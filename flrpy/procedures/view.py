@@ -16,6 +16,7 @@ from flrpy.model.stock import Stock
 from flrpy.model.target import Target, as_targets, uncovered
 from flrpy.procedures.forecast import Forecast, check_areas_alike
 from flrpy.procedures.memory import Memory, Recall
+from flrpy.procedures.notes import Notes
 from flrpy.procedures.observed import Observed, Part, Unit
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, by_iteration
@@ -43,6 +44,29 @@ class View:
     noise: Noise
     _observed: Observed
     _memory: Memory
+    _notes: Notes
+
+    def remember(self, name: str, value: Quant | float) -> None:
+        """Keep a number or Quant under a name, for `recall` in this advice and in later ones.
+
+        In an iteration whose advice fails, the name goes back to what it held before that advice.
+        """
+        self._notes.remember(name, value)
+
+    def recall(self, name: str, default: Quant | float) -> Quant:
+        """By iteration, what was last remembered under a name, or else the `default`."""
+        return self._notes.recall(name, default)
+
+    def track(self, name: str, value: Quant | float) -> None:
+        """Record a value by iteration in the results, under the years that this advice is for.
+
+        It is missing in an iteration whose advice fails. Later steps can read it with `tracked`.
+        """
+        self._notes.track(name, value)
+
+    def tracked(self, name: str) -> Quant:
+        """What the rule or an earlier step has tracked under a name in this advice."""
+        return self._notes.read(name)
 
     def previous(self, quantity: str | Target = "catch", *, any_step: bool = False) -> Quant:
         """The last advice on a quantity, by iteration, before any implementation error.
@@ -168,11 +192,11 @@ class View:
         return f"View in {self.year}: data to {self.data_year}, advice for {advice}"
 
 
-def view_of(observed: Observed, fit: Fit | None, memory: Memory, advice_years: range) -> View:
+def view_of(observed: Observed, fit: Fit | None, memory: Memory, notes: Notes) -> View:
     return View(
         year=observed.year,
         data_year=observed.data_year,
-        advice_years=advice_years,
+        advice_years=notes.years,
         first_year=observed.remit.first_year,
         first_advice=memory.is_first,
         stock=observed.unit.stock if fit is None else fit.stock,
@@ -181,6 +205,7 @@ def view_of(observed: Observed, fit: Fit | None, memory: Memory, advice_years: r
         noise=observed.remit.noise,
         observed=observed,
         memory=memory,
+        notes=notes,
     )
 
 

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from flrpy.basics.checks import check_choice
+from flrpy.basics.errors import FlrpyError
 from flrpy.loop.run import Run
 from flrpy.model.records.names import the_one
 from flrpy.quant.axes import Labels
@@ -15,6 +16,7 @@ from flrpy.quant.quant import Quant
 from flrpy.results.evaluation import Evaluation
 from flrpy.results.periods import Period, Periods, one_period, spans_of
 from flrpy.results.quotas import quota_series
+from flrpy.results.tracked import for_stock
 
 # The parts that an Outcome may lack, and what a run needs in order to have each.
 NEEDS = {
@@ -62,6 +64,16 @@ class Outcome:
     best_catch: Quant | None = None
     _taken: Quant | None = None
     _rivals: Callable[[Labels], np.ndarray] | None = None
+    _tracked: Callable[[str, str | None], Quant] | None = None
+
+    def tracked(self, name: str, *, unit: str | None = None) -> Quant:
+        """What this stock's management `unit` gave to `View.track`, by year and iteration.
+
+        It is missing where the advice failed, and under a procedure that does not track it.
+        """
+        if self._tracked is None:
+            raise FlrpyError("This Outcome is not from a run, so nothing was tracked in it.")
+        return self._tracked(name, unit).sel(year=self.catch.years)
 
 
 def has_part(outcome: Outcome, part: str) -> bool:
@@ -126,10 +138,11 @@ def outcomes(
             series = _series(evaluation, om, procedure, run, name)
             points = evaluation.reference_points(om, name)
             rivals = functools.partial(losses, om, name) if is_ranked else None
+            tracked = functools.partial(for_stock, evaluation, run, name)
             for period, (first, last) in spans.items():
                 within = {key: quant.sel(year=slice(first, last)) for key, quant in series.items()}
                 case = Case(om, procedure, name, period, first, last)
-                yield case, Outcome(**within, **points, rivals=rivals)
+                yield case, Outcome(**within, **points, rivals=rivals, tracked=tracked)
 
 
 def _series(

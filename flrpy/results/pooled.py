@@ -47,13 +47,22 @@ def pooled_values(
 
 def _joined(outcomes: list[Outcome], model: Outcome, iters: int) -> Outcome:
     """All the iterations side by side, under the years and units of one `model`."""
+
+    def tracked(name: str, unit: str | None) -> Quant:
+        quants = [outcome.tracked(name, unit=unit) for outcome in outcomes]
+        return _side_by_side(quants, model.tracked(name, unit=unit), iters)
+
     fields = {}
     for field in attrs.fields(Outcome):
         quants = [getattr(outcome, field.name) for outcome in outcomes]
         if all(isinstance(quant, Quant) for quant in quants):
             pattern = getattr(model, field.name)
-            shape = (*pattern.shape[:ITER], iters)
-            values = np.concatenate([np.broadcast_to(q.values, shape) for q in quants], ITER)
-            axes = axes_of(pattern).put(ITER, range(1, values.shape[ITER] + 1))
-            fields[field.name.lstrip("_")] = wrap(values, axes, pattern.units)
-    return Outcome(**fields, rivals=None)
+            fields[field.name.lstrip("_")] = _side_by_side(quants, pattern, iters)
+    return Outcome(**fields, rivals=None, tracked=tracked)
+
+
+def _side_by_side(quants: list[Quant], pattern: Quant, iters: int) -> Quant:
+    shape = (*pattern.shape[:ITER], iters)
+    values = np.concatenate([np.broadcast_to(quant.values, shape) for quant in quants], ITER)
+    axes = axes_of(pattern).put(ITER, range(1, values.shape[ITER] + 1))
+    return wrap(values, axes, pattern.units)

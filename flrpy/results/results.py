@@ -6,7 +6,7 @@ The methods here only hand over to the modules that do the work, which read an `
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
 import attrs
 import numpy as np
@@ -24,7 +24,7 @@ from flrpy.model.stock import Stock, stock_of
 from flrpy.procedures.procedure import Procedure
 from flrpy.quant.display import number
 from flrpy.quant.quant import Quant
-from flrpy.results import comparison, figures, tables
+from flrpy.results import comparison, figures, tables, tracked
 from flrpy.results.evaluation import Evaluation, Runs, Selection
 from flrpy.results.grids import GridValues
 from flrpy.results.headline import summary_text
@@ -159,6 +159,18 @@ class Results(Record):
         """
         return tables.decisions(evaluation_of(self).run(procedure, om, "decisions"))
 
+    @overload
+    def tracked(self) -> xr.Dataset: ...
+    @overload
+    def tracked(self, name: str) -> xr.DataArray: ...
+    def tracked(self, name: str | None = None) -> xr.Dataset | xr.DataArray:
+        """What pieces gave to `View.track`, or one such series, by om, procedure, unit, year, iter.
+
+        The year is the one that the advice was for. A unit of one population has its name.
+        """
+        evaluation = evaluation_of(self)
+        return tracked.dataset(evaluation) if name is None else tracked.array(evaluation, name)
+
     def failures(self) -> pd.DataFrame:
         """Each year and iteration in which a step failed, or the target could not be met."""
         return tables.failures(evaluation_of(self))
@@ -260,6 +272,17 @@ class Results(Record):
     ) -> Figure:
         """Each procedure's SSB, catch, Fbar and recruitment: ribbons, and `samples` iterations."""
         return figures.trajectories(evaluation_of(self), om, stock, samples, since)
+
+    def plot_tracked(
+        self,
+        names: str | Sequence[str] | None = None,
+        *,
+        om: str | None = None,
+        unit: str | None = None,
+        ax: GivenAxes = None,
+    ) -> Figure:
+        """A panel for each tracked series, or for those named, with a ribbon for each procedure."""
+        return tracked.figure(evaluation_of(self), names, om, unit, ax)
 
     def plot_tradeoff(
         self,

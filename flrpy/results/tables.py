@@ -21,7 +21,7 @@ def series(evaluation: Evaluation) -> xr.Dataset:
     biols = [pair for history in histories.values() for pair in history.biols.items()]
     first = min(biol.years[0] for _, biol in biols)
     last = max(run.status.years[-1] for _, _, run in evaluation.each())
-    table = _Table(
+    table = Table(
         {"om": evaluation.runs, "procedure": evaluation.procedures, "stock": dict(biols)},
         range(first, last + 1),
         evaluation.first_run.status.labels("iter"),
@@ -43,7 +43,7 @@ def series(evaluation: Evaluation) -> xr.Dataset:
 
 def by_unit(units: Mapping[str, Managed]) -> xr.Dataset:
     first = next(iter(units.values()))
-    table = _Table({"unit": units}, first.series["ssb"].years, first.status.labels("iter"))
+    table = Table({"unit": units}, first.series["ssb"].years, first.status.labels("iter"))
     for name, unit in units.items():
         table.add((name,), unit.series | _seen(unit))
     return table.dataset({})
@@ -51,8 +51,8 @@ def by_unit(units: Mapping[str, Managed]) -> xr.Dataset:
 
 def by_fleet(run: Run) -> xr.Dataset:
     years, iters = run.status.years, run.status.labels("iter")
-    by_stock = _Table({"fleet": run.by_fleet, "stock": run.totals}, years, iters)
-    whole = _Table({"fleet": run.by_fleet}, years, iters)
+    by_stock = Table({"fleet": run.by_fleet, "stock": run.totals}, years, iters)
+    whole = Table({"fleet": run.by_fleet}, years, iters)
     for name, totals in run.by_fleet.items():
         whole.add((name,), {"effort": totals["effort"]})
         if "profit" in totals:
@@ -109,7 +109,7 @@ class _Variable(NamedTuple):
     about: dict[str, str]
 
 
-class _Table:
+class Table:
     """A Dataset in the making: some named dimensions, then year and iter. Gaps are missing."""
 
     def __init__(self, names: Mapping[str, Iterable[str]], years: Labels, iters: Labels) -> None:

@@ -230,6 +230,7 @@ def strangers(values, known):
 DATA = {
     "View", "Stock", "Index", "Fit", "Quant", "Axes", "Noise", "Closure", "ManagementUnit", "Part",
     "Observed", "Remit", "OtherParts", "Memory", "Layout", "Scope", "Plan", "Key", "VPA",
+    "Notes", "Remembered",
 }  # fmt: skip
 
 
