@@ -62,7 +62,9 @@ class Axes(NamedTuple):
         return tuple.__new__(Axes, ((*current[:axis], labels, *current[axis + 1 :]), self.first))
 
     def without(self, *axes: int) -> "Axes":
-        kept = [BLANK[i] if i in axes else labels for i, labels in enumerate(self.labels)]
+        kept = list(self.labels)
+        for axis in axes:
+            kept[axis] = BLANK[axis]
         return tuple.__new__(Axes, (tuple(kept), self.first))
 
     def locate(self, dim: str, wanted: object) -> tuple[slice | list[int], Labels]:

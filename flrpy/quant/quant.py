@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import reduce
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NoReturn, cast
 
@@ -35,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ALL = (slice(None),) * 6
+_NO_AXES = Axes()
 
 
 class Quant(NDArrayOperatorsMixin):
@@ -61,7 +61,7 @@ class Quant(NDArrayOperatorsMixin):
     def _fill(self, values: np.ndarray, axes: Axes, units: str) -> None:
         if values.flags.writeable:
             values = values.view()
-            values.flags.writeable = False
+            values.setflags(write=False)
         self._values, self._axes, self._units = values, axes, units
 
     @classmethod
@@ -318,8 +318,9 @@ class Quant(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: Any) -> Any:
         # `q += 1` arrives with out=q. It must bind a new Quant, and leave the old one alone.
-        rebinds = set(options) == {"out"} and options["out"][0] is self
-        if method != "__call__" or ufunc.nout != 1 or (options and not rebinds):
+        if options and not (set(options) == {"out"} and options["out"][0] is self):
+            return NotImplemented
+        if method != "__call__" or ufunc.nout != 1:
             return NotImplemented
         if ufunc.signature:  # Such as `@`, which would multiply areas by iterations.
             return NotImplemented
@@ -413,8 +414,8 @@ def as_quant(value: object) -> Quant:
     """A Quant from a Quant, a DataArray or one number. Unlabelled arrays are refused."""
     if isinstance(value, Quant):
         return value
-    if isinstance(value, Real):
-        return wrap(np.array(value, dtype=float).reshape(1, 1, 1, 1, 1, 1), Axes())
+    if isinstance(value, (float, int, Real)):  # Real alone would do, but is slow to check.
+        return wrap(np.array(value, dtype=float, ndmin=6), _NO_AXES)
     if isinstance(value, np.generic | np.ndarray) and value.size == 1:
         return Quant(value.reshape(()))
     if hasattr(value, "coords"):  # from_xarray says what is wrong with a Dataset.
@@ -447,11 +448,14 @@ def is_by_age(quant: Quant) -> bool:
 
 
 def _apply(ufunc: np.ufunc, *inputs: object) -> Quant:
-    quants = [as_quant(value) for value in inputs]
-    axes = reduce(Axes.join, [quant._axes for quant in quants])
-    operands = [quant._values for quant in quants]
-    units = operators.units_of(ufunc, [quant._units for quant in quants], operands)
-    return wrap(operators.values_of(ufunc, operands), axes, units)
+    first = as_quant(inputs[0])
+    axes, operands, units = first._axes, [first._values], [first._units]
+    for other in map(as_quant, inputs[1:]):
+        axes = axes.join(other._axes)
+        operands.append(other._values)
+        units.append(other._units)
+    result_units = operators.units_of(ufunc, units, operands)
+    return wrap(operators.values_of(ufunc, operands), axes, result_units)
 
 
 def _quants_among(value: object) -> list[Quant]:

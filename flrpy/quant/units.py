@@ -44,6 +44,7 @@ def product(left: str, right: str, sign: int = 1) -> str:
     return _write(scale + sign * other_scale, parts)
 
 
+@lru_cache(maxsize=1024)
 def power(units: str, exponent: float) -> str:
     if exponent == 1:
         return units
@@ -66,6 +67,7 @@ def common(left: str, right: str) -> str:
     )
 
 
+@lru_cache(maxsize=1024)
 def factor(given: str, wanted: str) -> float:
     """What turns amounts in `given` units into `wanted` ones: 0.001 from kg to t.
 
