@@ -17,6 +17,13 @@ PATIENCE = 30
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
 
 
+@pytest.fixture(autouse=True)
+def several_threads():
+    """The other tests run with one, which would hide whether flrpy sets its own limit."""
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        yield
+
+
 def threads():
     import scipy.linalg  # noqa: F401
 
