@@ -4,9 +4,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
-import scipy.linalg  # noqa: F401  It has a BLAS of its own, which must be loaded to be limited.
-import threadpoolctl
-from helpers import Case
+from helpers import Case, use_blas_threads
 from hypothesis import settings
 
 matplotlib.use("agg")
@@ -18,7 +16,7 @@ def pytest_configure():
     # Tests start dozens of processes, and each would otherwise compile all that it imports.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     # Idle BLAS threads spin, on the cores that the other test processes need.
-    threadpoolctl.threadpool_limits(1, "blas")
+    use_blas_threads(1)
     # Collection makes millions of objects that last, and most tests make little that is cyclic.
     gc.set_threshold(50_000)
 

@@ -48,6 +48,16 @@ class Case:
         return fl.OperatingModel.from_stock(self.stock, self.sr, **settings)
 
 
+def use_blas_threads(count):
+    import scipy.linalg  # noqa: F401  It has a BLAS of its own.
+    import threadpoolctl
+
+    threadpoolctl.threadpool_limits(count, "blas")
+    # threadpoolctl ignores all other threads until this one has left a `with` block.
+    with threadpoolctl.threadpool_limits(count, "blas"):
+        pass
+
+
 def table(quant, years=None):
     """Values as [iter,] year [, age]."""
     data = (quant if years is None else quant.sel(year=years)).xr.squeeze()

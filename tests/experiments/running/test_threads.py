@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import pytest
 import threadpoolctl
-from helpers import run
+from helpers import run, use_blas_threads
 
 import flrpy as fl
 from flrpy.experiments.running import blas
@@ -20,8 +20,9 @@ LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
 @pytest.fixture(autouse=True)
 def several_threads():
     """The other tests run with one, which would hide whether flrpy sets its own limit."""
-    with threadpoolctl.threadpool_limits(2, "blas"):
-        yield
+    use_blas_threads(2)
+    yield
+    use_blas_threads(1)
 
 
 def threads():
@@ -44,6 +45,7 @@ def overlapping(context, after_the_first_has_left):
 
 def test_the_last_thread_to_leave_lifts_the_limit():
     before = threads()
+    assert before == {2}
     assert overlapping(blas.one_thread, threads)[1] == {1}
     assert threads() == before
 
