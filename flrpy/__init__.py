@@ -65,6 +65,7 @@ from flrpy.observation.age_survey import AgeSurvey
 from flrpy.observation.biomass_survey import BiomassSurvey
 from flrpy.observation.cpue import CPUE
 from flrpy.observation.lengths import LengthComposition, MeanLength
+from flrpy.observation.mean_biology import MeanBiology
 from flrpy.observation.misreporting import Misreporting
 from flrpy.observation.survey import Survey
 from flrpy.observation.units import ManagementUnit
@@ -138,6 +139,7 @@ __all__ = [
     "Lognormal",
     "Lorenzen",
     "ManagementUnit",
+    "MeanBiology",
     "MeanLength",
     "Misreporting",
     "MovementRates",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from flrpy import charts
+from flrpy.assess.draws import Draws
 from flrpy.basics.checks import check_number, kind
 from flrpy.basics.errors import FlrpyError
 from flrpy.dynamics.equations import Array
@@ -35,6 +36,10 @@ class HasCovariance:
 
     def _draw(self, fit: Fit, iters: int, seed: int) -> Stock:
         raise NotImplementedError
+
+    def _draw_jointly(self, fit: Fit, iters: int, seed: int) -> Draws | None:
+        """The same stocks with all else that was estimated, if the method can give that."""
+        return None
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -126,10 +131,7 @@ class Fit(Record):
                 "This fit has no covariance to draw from. Use SCA, ICA, ASAP or SurplusProduction, "
                 "or fit data with noise added, as Assessment.self_test() does."
             )
-        if len(iterations_of(self)) > 1:
-            raise FlrpyError("draw() needs the fit of one iteration. Fit stock.sel(iter=...).")
-        if self.converged.item() != 1:
-            raise FlrpyError("This fit has not converged, so its covariance means nothing.")
+        _check_drawable(self)
         return self.method._draw(self, iters, seed)
 
     def plot(self, *, ax: charts.GivenAxes = None) -> Figure:
@@ -154,6 +156,28 @@ class Fit(Record):
 
     def _quants_shown(self) -> dict[str, Quant]:
         return {}
+
+
+def _check_drawable(fit: Fit) -> None:
+    if len(iterations_of(fit)) > 1:
+        raise FlrpyError("draw() needs the fit of one iteration. Fit stock.sel(iter=...).")
+    if fit.converged.item() != 1:
+        raise FlrpyError("This fit has not converged, so its covariance means nothing.")
+
+
+def joint_draws(fit: Fit, iters: int, seed: int) -> Draws:
+    """The stocks of `Fit.draw`, each with its own catchabilities and errors."""
+    check_number("iters", iters, least=1, whole=True)
+    check_number("seed", seed, least=0, whole=True)
+    if isinstance(fit.method, HasCovariance):
+        _check_drawable(fit)
+        if (draws := fit.method._draw_jointly(fit, iters, seed)) is not None:
+            return draws
+    method = "this estimator" if fit.method is None else type(fit.method).__name__
+    raise FlrpyError(
+        f"A fit by {method} has no joint estimate of the stock and its errors. Use SAM, SCA or "
+        "ASAP, or give fit.stock or fit.draw(...) to OperatingModel.from_stock."
+    )
 
 
 def iterations_of(fit: Fit) -> Labels:

@@ -17,6 +17,7 @@ from flrpy.model.stock import Stock
 from flrpy.observation.observer import Sources, altered
 from flrpy.observation.source import Fleets, Ground, Series
 from flrpy.observation.units import Scope, Truths
+from flrpy.operating.fished import DRAWN
 from flrpy.procedures.estimators import (
     Seen,
     estimate,
@@ -88,7 +89,10 @@ class EstimatorCase:
             world.pasts, world.fleets, world.years, world.om.average, world.noise, scope, anew=True
         )
         sources = Sources.of(world.om, ground, world.hidden)
-        truth = scope.as_assumed(scope.truth(self.truths), self.truths)
+        truths = self.truths
+        if DRAWN in world.om.notes:  # Its past catches are real ones, which have errors already.
+            truths = {name: _with_exact_catches(stock) for name, stock in truths.items()}
+        truth = scope.as_assumed(scope.truth(truths), truths)
         stock = amended(blinded(truth), **sources.catches(truth, erring=True))
         simulated = range(world.years[0], truth.years[-1] + 1)
         indices = {}
@@ -120,6 +124,15 @@ class EstimatorCase:
             estimated={key: stock.annual(key) for key in wanted},
             failed=by_iteration(np.broadcast_to(failures, len(iters)).astype(float), iters),
         )
+
+
+def _with_exact_catches(stock: Stock) -> Stock:
+    """Those that its numbers and F imply, with the same share landed and the same gaps."""
+    exact = stock.expected_catch_n().with_units(stock.catch_n.units)
+    exact = exact.where(stock.catch_n >= 0)
+    share = stock.landings_n.with_units("") / stock.catch_n.with_units("").where(stock.catch_n > 0)
+    landed = exact * share.where(stock.catch_n > 0, 1)
+    return amended(stock, catch_n=exact, landings_n=landed, discards_n=exact - landed)
 
 
 def _have_the_same_ages(stocks: list[Stock]) -> bool:

@@ -16,6 +16,7 @@ from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.pieces import noted
 from flrpy.model.stock import Stock
 from flrpy.observation.observer import Observer, altered
+from flrpy.observation.source import lags_of
 from flrpy.procedures.decide import Advice
 from flrpy.procedures.memory import Memory
 from flrpy.procedures.notes import Notes, Remembered
@@ -88,9 +89,9 @@ class Manager:
         data_year = year - self.procedure.data_lag
         with noted(f"Step: observation, in {year}"):
             self.truth = self.observer.truth(data_year)
-            unit = self._look(self.observer, self.truth)
+            unit = self._look(self.observer, self.truth, year)
             others = {
-                name: self._look(observer, observer.truth(data_year))
+                name: self._look(observer, observer.truth(data_year), year)
                 for name, observer in self._others.items()
             }
         # The last advice may have been relative to the year before its own.
@@ -102,11 +103,13 @@ class Manager:
             unit=unit,
             logbooks={logged: self._logbook(logged) for logged in range(earliest, data_year + 1)},
             others=OtherParts(others),
+            lags=lags_of(self.world.om.surveys),
         )
 
-    def _look(self, observer: Observer, truth: Stock) -> Part:
+    def _look(self, observer: Observer, truth: Stock, year: int) -> Part:
         noise = observer.scope.noise_from(self.world.noise)
-        stock, indices = altered(self.world.om.observation, *observer.data(truth), truth, noise)
+        stock, indices = observer.data(truth, year)
+        stock, indices = altered(self.world.om.observation, stock, indices, truth, noise)
         series = observer.sources.series
         by_area = frozenset(name for name in series if series[name].by_area)
         return part_of(observer.scope, self.simulation.layout, stock, indices, by_area)

@@ -2,6 +2,8 @@
 
 from typing import TypeVar
 
+import numpy as np
+
 from flrpy.assess.data import blinded
 from flrpy.basics.errors import FlrpyError, located
 from flrpy.loop.interim import Interim, check_default, interim_plan
@@ -9,7 +11,7 @@ from flrpy.loop.world import World
 from flrpy.model.index import Index
 from flrpy.model.records.record import amended, map_slots
 from flrpy.model.stock import Stock
-from flrpy.observation.observer import Sources
+from flrpy.observation.observer import Sources, check_knowable
 from flrpy.observation.units import check_apart
 from flrpy.procedures.plan import Plan
 from flrpy.procedures.procedure import Team, pieces_of, unit_of
@@ -27,7 +29,9 @@ def check_team(world: World, team: Team, interim: Interim) -> Plan:
     check_apart([world.sources(unit_of(procedure)).scope for procedure in team])
     world.fleets_under(team)
     for procedure in team:
-        outset = _outset(world.sources(unit_of(procedure)), first, first - procedure.data_lag)
+        sources = world.sources(unit_of(procedure))
+        check_knowable(sources, procedure.management_lag)
+        outset = _outset(sources, first, first - procedure.data_lag)
         for piece in (procedure.estimator, *pieces_of(procedure)):
             check_outset(piece, outset)
     if lag and interim is None:
@@ -49,13 +53,22 @@ def _outset(sources: Sources, first_year: int, data_year: int) -> Outset:
     indices = {name: series.index for name, series in sources.series.items()}
     if data_year < past.years[-1]:
         stock = _missing_after(stock, data_year)
-        indices = {name: _missing_after(index, data_year) for name, index in indices.items()}
+    for name, series in sources.series.items():
+        last = series.last_year(first_year, data_year)
+        if last < past.years[-1]:
+            indices[name] = _missing_after(series.index, last)
+        elif (series.index.index.values[:, np.array(series.index.years) > last] >= 0).any():
+            values = _missing_after(series.index, last).index
+            indices[name] = amended(series.index, index=values)
     return Outset(
         stock=stock,
         indices=indices,
         ended=frozenset(name for name, series in sources.series.items() if series.read is None),
         first_year=first_year,
         data_year=data_year,
+        lags={name: each.lag for name, each in sources.series.items() if each.lag is not None},
+        measures={name: each.measure for name, each in sources.series.items() if each.measure},
+        plus_groups=frozenset(name for name, each in sources.series.items() if each.plus_group),
     )
 
 

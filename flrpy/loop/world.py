@@ -33,6 +33,7 @@ from flrpy.operating.variation import Fluctuation, PastYears, check_not_overwrit
 from flrpy.procedures.procedure import Team, unit_of
 from flrpy.quant.axes import axes_of
 from flrpy.quant.noise import Noise
+from flrpy.quant.quant import Quant
 
 
 class World:
@@ -60,12 +61,23 @@ class World:
             sr = self.om.biols[name].recruitment
             assert sr is not None
             years, stream = deviance_years(piece, self.years), self._stream("recruitment", name)
-            self.deviances[name] = draw_deviances(piece, sr, years, stream)
+            if self._has_first_recruits(name) and len(years) > 1:
+                # Noise starts a year later, and so carries on from the residual of those recruits.
+                later = draw_deviances(piece, sr, years[1:], stream)
+                self.deviances[name] = Quant(1, year=years).put(later, year=years[1:])
+            else:
+                self.deviances[name] = draw_deviances(piece, sr, years, stream)
         self.errors = {}
         for name, error in process_errors(self.om).items():
             stream = self._stream("process error", name)
             self.errors[name] = draw_error(error, self.biols[name].ages, self.years, stream)
         return self
+
+    def _has_first_recruits(self, name: str) -> bool:
+        n, year = self.om.biols[name].n, self.om.start_year
+        if year is None or year not in n.years:
+            return False
+        return bool((n.sel(age=n.ages[0], year=year).values >= 0).all())
 
     @cached_property
     def history(self) -> History:

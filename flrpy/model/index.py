@@ -12,7 +12,7 @@ from flrpy.basics.checks import as_span, check_choice, check_number, kind
 from flrpy.basics.errors import FlrpyError, listing, located
 from flrpy.dynamics import equations as eq
 from flrpy.model.records.cells import check_range
-from flrpy.model.records.future import fill_gaps
+from flrpy.model.records.future import extended, fill_gaps, recent_known
 from flrpy.model.records.record import Slotted, amended, by_name, map_slots, slots_of, title_of
 from flrpy.model.records.slots import like, select, weigh
 from flrpy.model.stock_data import StockData
@@ -187,23 +187,32 @@ def mean_length_from(index: Index, least: float) -> Quant:
     return wrap(mean.values, axes_of(mean)._replace(first="age"))
 
 
-def index_total(index: Index, stock: StockData, *, zeros: bool = False) -> Quant:
+def index_total(
+    index: Index, stock: StockData, *, zeros: bool = False, weighed_to: int | None = None
+) -> Quant:
     """One series, NaN where it is missing. Ages are summed by weight, and lengths averaged.
 
     With `zeros`, a year in which no fish were found is an observation, and not a gap. A mean
-    length of zero is always a gap.
+    length of zero is always a gap. Years after `weighed_to` take the mean weights of the three up
+    to it, and without that, years that the stock lacks are left out.
     """
     if index.index.dims[AGE] == "length":
         return mean_length_from(index, 0)
-    total = _summed_by_weight(index, stock) if index.kind == "numbers" else index.index
+    total = index.index
+    if index.kind == "numbers":
+        total = _summed_by_weight(index, stock, weighed_to)
     return total.where(total >= 0 if zeros and index.kind != "length" else total > 0)
 
 
-def _summed_by_weight(index: Index, stock: StockData) -> Quant:
+def _summed_by_weight(index: Index, stock: StockData, weighed_to: int | None) -> Quant:
     """The sum over ages. It is missing in a year that lacks an age which other years have."""
-    years = [year for year in index.years if year in stock.years]
     with located(f"{title_of(index)} is summed by the weights of {title_of(stock)}"):
-        weight = _weight_at_age(index, stock).sel(age=index.ages, year=years)
+        weight = _weight_at_age(index, stock)
+        if weighed_to is not None and weighed_to < max(index.years):
+            weight = weight.sel(year=slice(None, weighed_to))
+            weight = extended(weight, max(index.years), recent_known(weight.values, 3))
+        years = [year for year in index.years if year in weight.years]
+        weight = weight.sel(age=index.ages, year=years)
     counts = index.index.sel(year=years)
     counts = counts.where(counts >= 0)
     known = as_quant(np.isfinite(counts))

@@ -1,12 +1,13 @@
 """AgeSurvey: a simulated survey of numbers at age, over any areas and populations."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import attrs
 import numpy as np
 
-from flrpy.basics.checks import as_span, check_choice, check_number, number
-from flrpy.basics.errors import FlrpyError, listing
+from flrpy.basics.checks import as_span, check_choice, check_number
+from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.model.biol import Biol
 from flrpy.model.index import Index, abundance_in, as_timing, reaching
 from flrpy.model.records.priors import Parameter, as_drawn, check_parameter, parameter, worded
@@ -14,9 +15,19 @@ from flrpy.model.records.record import amended
 from flrpy.model.records.slots import iterations
 from flrpy.model.space.movement import Row, as_rows, as_shares
 from flrpy.observation.coverage import area_weights, weighted
+from flrpy.observation.errors import (
+    Correlation,
+    check_correlation,
+    correlation_field,
+    correlations_worded,
+    lognormal_errors,
+    rho_field,
+    sample_size_field,
+    sampled,
+)
 from flrpy.observation.monitor import Monitor
 from flrpy.observation.schedule import first_year, past_years, scheduled
-from flrpy.observation.source import Fleets, Ground, Series
+from flrpy.observation.source import Fleets, Ground, Series, lag_worded
 from flrpy.observation.units import Scope, Truths
 from flrpy.quant.axes import AGE, ITER, UNIT, Labels, axes_of
 from flrpy.quant.noise import Noise
@@ -55,6 +66,7 @@ class AgeSurvey(Monitor):
     It counts the population `stock`, or else the fish of whichever unit uses it. `areas` gives each
     area's weight, and those left out are not surveyed. The ages are those of a multinomial sample
     of `sample_size`, with lognormal errors of `sd` at each age and `total_sd` on all together.
+    `lag`, `rho` and `correlation` are as in `Survey`.
 
     With a `classification`, the sample is of all its populations together. Each row has the shares
     of one population's fish that are assigned to each, and a unit gets those assigned to its own
@@ -67,10 +79,10 @@ class AgeSurvey(Monitor):
     areas: Row | None = attrs.field(default=None, converter=area_weights)
     sd: Parameter = parameter(0.0, by=(AGE,), least=0)
     total_sd: Parameter = parameter(0.0, least=0)
-    sample_size: int | None = attrs.field(
-        default=None, validator=number(least=1, most=10**9, whole=True, optional=True)
-    )
+    sample_size: int | None = sample_size_field()
     classification: dict[str, Row] | None = attrs.field(default=None, converter=_classes)
+    rho: Parameter = rho_field()
+    correlation: Correlation = correlation_field()
 
     def __attrs_post_init__(self) -> None:
         if isinstance(self.catchability, tuple):
@@ -82,6 +94,10 @@ class AgeSurvey(Monitor):
             raise FlrpyError("An AgeSurvey is simulated. For real values, use a Survey.")
         if self.classification is not None and self.stock is not None:
             raise FlrpyError("A classification names its own populations. Leave stock out.")
+        if worded(self.sd) == "0" and self.correlation is not None:
+            warn(f"{self._title()}: correlation has no effect while sd is 0. Give an sd.")
+        if worded(self.sd) == worded(self.total_sd) == "0" != worded(self.rho):
+            warn(f"{self._title()}: rho has no effect while sd and total_sd are 0. Give one.")
 
     def _concerns(self, scope: Scope) -> bool:
         if self.classification is None:
@@ -110,6 +126,7 @@ class AgeSurvey(Monitor):
         template = Index(name=self.name, index=Quant(1, age=ages, year=past), timing=self.timing)
         noise = scope.noise_from(ground.noise) if follows_unit else ground.noise
         catchability = self._by_age(ages)
+        errors = self._errors(noise, range(past[0], ground.future.stop), ages)
 
         def read(truths: Truths, fleets: Fleets) -> Quant:
             seen = {}
@@ -117,8 +134,10 @@ class AgeSurvey(Monitor):
                 mask = scope.mask(truths[name]) if follows_unit else 1
                 stock = weighted(truths[name], self.areas, mask)
                 seen[name] = abundance_in(template, stock).with_units("") * catchability
-            sampled = self._sampled(seen, _assigned_to(scope), noise)
-            return scheduled(sampled, first, self.every, self.until)
+            fish = self._sampled(seen, _assigned_to(scope), noise)
+            for error in errors:
+                fish = fish * error.sel(year=fish.years)
+            return scheduled(fish, first, self.every, self.until)
 
         values = read({name: ground.pasts[name].sel(year=past) for name in counted}, ground.fleets)
         index = reaching(amended(template, index=values), ground.future)
@@ -131,8 +150,18 @@ class AgeSurvey(Monitor):
             raise FlrpyError(f"catchability needs a value for each of the ages {listing(ages)}.")
         return Quant(self.catchability, age=ages)
 
+    def _errors(self, noise: Noise, years: range, ages: Labels) -> list[Quant]:
+        """Those at each age and on the total, as far as it has them."""
+        check_correlation("correlation", self.correlation, len(ages))
+        draw, errors = partial(lognormal_errors, rho=self.rho, year=years), []
+        if worded(self.sd) != "0":
+            errors.append(draw(noise, self.sd, correlation=self.correlation, age=ages))
+        if worded(self.total_sd) != "0":
+            errors.append(draw(noise.named("total"), self.total_sd))
+        return errors
+
     def _sampled(self, seen: Mapping[str, Quant], wanted: tuple[str, ...], noise: Noise) -> Quant:
-        """From each population's numbers to the index: sample, classify, and add the errors."""
+        """From each population's numbers to those that are counted: sample, and classify."""
         if self.classification is None:
             first, *others = seen.values()
             fish = sum(others, first)
@@ -141,11 +170,7 @@ class AgeSurvey(Monitor):
             side_by_side = np.concatenate([spread(n, axes).values for n in seen.values()], UNIT)
             fish = wrap(side_by_side, axes.put(UNIT, tuple(seen)))
         if self.sample_size is not None:
-            total = fish.sum("age", "unit")
-            counts = noise.named("sample").multinomial(
-                fish, size=self.sample_size, over=("age", "unit")
-            )
-            fish = (counts * total / self.sample_size).where(total > 0, 0)
+            fish = sampled(fish, self.sample_size, noise)
         if self.classification is not None:
             shares = {
                 name: sum(row.get(assigned, 0) for assigned in wanted)
@@ -153,10 +178,6 @@ class AgeSurvey(Monitor):
             }
             parts = [fish.sel(unit=name).sum("unit") * share for name, share in shares.items()]
             fish = sum(parts[1:], parts[0])
-        if worded(self.sd) != "0":
-            fish = fish * noise.lognormal(as_drawn(self.sd), year=fish.years, age=fish.ages)
-        if worded(self.total_sd) != "0":
-            fish = fish * noise.named("total").lognormal(as_drawn(self.total_sd), year=fish.years)
         return fish
 
     def __str__(self) -> str:
@@ -168,4 +189,6 @@ class AgeSurvey(Monitor):
         if self.classification is not None:
             right = [worded(row.get(name, 0)) for name, row in self.classification.items()]
             parts.append(f"with shares of {listing(right)} assigned to the right population")
-        return ", ".join(parts)
+        return ", ".join(
+            [*parts, *correlations_worded(self.rho, self.correlation), *lag_worded(self.lag)]
+        )

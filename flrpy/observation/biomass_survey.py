@@ -17,9 +17,10 @@ from flrpy.model.records.slots import like
 from flrpy.model.space.movement import Row
 from flrpy.model.stock import Stock
 from flrpy.observation.coverage import area_weights, weighted
+from flrpy.observation.errors import correlations_worded, normal_scores, rho_field
 from flrpy.observation.monitor import Monitor
 from flrpy.observation.schedule import first_year, past_years, scheduled
-from flrpy.observation.source import Fleets, Ground, Series
+from flrpy.observation.source import Fleets, Ground, Series, lag_worded
 from flrpy.observation.units import Scope, Truths
 from flrpy.quant.axes import AGE, ITER, UNIT, YEAR, axes_of
 from flrpy.quant.quant import Quant, as_quant, wrap
@@ -36,6 +37,7 @@ class BiomassSurvey(Monitor):
     `selectivity` is "ssb", a list or Quant by age, or by default 1. Those three and `since` may be
     dicts by population, and one that `catchability` leaves out is not surveyed. `sd` may vary by
     year. The survey is done in `since` and then every `every` years, up to `until`.
+    `lag` and `rho` are as in `Survey`.
 
     A unit of several populations gets the sum over those surveyed that year, with their mean `sd`
     (Johnson and Cox 2021, equations 5 to 7).
@@ -48,6 +50,7 @@ class BiomassSurvey(Monitor):
     since: int | Mapping[str, int | None] | None = None  # type: ignore[assignment]
     timing: tuple[float, float] = attrs.field(default=(0.0, 0.0), converter=as_timing)
     areas: Row | None = attrs.field(default=None, converter=area_weights)
+    rho: Parameter = rho_field()
 
     def __attrs_post_init__(self) -> None:
         if self.history is not None:
@@ -94,7 +97,7 @@ class BiomassSurvey(Monitor):
             for name in counted
         }
         years = range(past_years(min(starts.values()), model)[0], ground.future[-1] + 1)
-        scores = scope.noise_from(ground.noise).normal(year=years)
+        scores = normal_scores(scope.noise_from(ground.noise), rho=self.rho, year=years)
         sds = {name: _by_year(as_quant(_for(name, "sd", self.sd)), years) for name in counted}
 
         def read(truths: Truths, fleets: Fleets) -> Quant:
@@ -139,7 +142,8 @@ class BiomassSurvey(Monitor):
         errors = list(dict.fromkeys(map(worded, _all_of(self.sd))))
         often = f", every {self.every} years" if self.every > 1 else ""
         last = "" if self.until is None else f", until {self.until}"
-        return f"biomass, with a log-scale error of {listing(errors)}{often}{last}"
+        head = f"biomass, with a log-scale error of {listing(errors)}{often}{last}"
+        return ", ".join([head, *correlations_worded(self.rho), *lag_worded(self.lag)])
 
 
 def _all_of(setting: T | Mapping[str, T]) -> list[T]:

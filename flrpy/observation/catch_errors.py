@@ -8,6 +8,7 @@ import numpy as np
 from flrpy.dynamics.equations import ratio
 from flrpy.model.records.record import amended
 from flrpy.model.stock import Stock
+from flrpy.observation.errors import Correlation, lognormal_errors
 from flrpy.quant.axes import ITER, axes_of
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, as_quant, wrap
@@ -16,7 +17,11 @@ CatchError = Callable[[Stock], Quant]  # Gives the multipliers of a true stock's
 
 
 def catch_error(
-    sd: Quant | float, total_sd: Quant | float, sample_size: int | None, noise: Noise
+    sd: Quant | float,
+    total_sd: Quant | float,
+    sample_size: int | None,
+    correlation: Correlation,
+    noise: Noise,
 ) -> CatchError | None:
     """`sd` is at each age, and `total_sd` on all ages together. None if catches are exact."""
     by_age, overall = as_quant(sd).values.any(), as_quant(total_sd).values.any()
@@ -25,7 +30,9 @@ def catch_error(
 
     def error(truth: Stock) -> Quant:
         cells: dict[str, Any] = axes_of(truth.catch_n).without(ITER).given()
-        factor = noise.lognormal(sd, **cells) if by_age else Quant(1)
+        factor = Quant(1)
+        if by_age:
+            factor = lognormal_errors(noise, sd, correlation=correlation, **cells)
         if overall:
             factor = factor * noise.named("total").lognormal(total_sd, year=truth.years)
         if sample_size:

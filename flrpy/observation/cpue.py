@@ -10,8 +10,9 @@ from flrpy.model.records.priors import Parameter, as_drawn, parameter, worded
 from flrpy.model.stock import Stock
 from flrpy.observation.catch_per_effort import CatchRate
 from flrpy.observation.distortion import distorted, distortions, typical
+from flrpy.observation.errors import correlations_worded, lognormal_errors, rho_field
 from flrpy.observation.monitor import FisheryMonitor, Reading
-from flrpy.observation.source import Fleets, Ground
+from flrpy.observation.source import Fleets, Ground, lag_worded
 from flrpy.quant.axes import YEAR
 from flrpy.quant.quant import Quant, as_quant
 
@@ -26,7 +27,7 @@ class CPUE(FisheryMonitor):
     The rate follows biomass to the power `hyperstability`, so under 1 it falls more slowly than
     the stock. `catchability` grows by the share `drift` each year. The series starts in `since`.
     A `history` of real values takes the place of the simulated past, and sets the scale in
-    place of `catchability`.
+    place of `catchability`. `lag` and `rho` are as in `Survey`.
     """
 
     sd: Parameter = parameter(least=0)
@@ -35,6 +36,7 @@ class CPUE(FisheryMonitor):
     drift: Parameter = parameter(0.0, above=-1)
     timing: tuple[float, float] = attrs.field(default=(0.0, 1.0), converter=as_timing)
     fleet: str | None = attrs.field(default=None, validator=kind(str, optional=True))
+    rho: Parameter = rho_field()
 
     def __attrs_post_init__(self) -> None:
         if self.history is not None and worded(self.catchability) != "1":
@@ -56,13 +58,15 @@ class CPUE(FisheryMonitor):
         )
         before = rate.of(past, catching[name])
         usual, last = typical(before), past.years[-1]
-        scale = as_drawn(self.catchability)
+        scale, real = as_drawn(self.catchability), None
         if self.history is not None:
             expected = distorted(
                 before, usual, as_drawn(self.hyperstability), as_drawn(self.drift), last
             )
             scale = self._scale(self.history, expected)
-        error = scale * ground.noise.lognormal(as_drawn(self.sd), year=years)
+            held = [year for year in self.history.years if year in expected.years]
+            real = self.history.sel(year=held).with_units("") / (scale * expected.sel(year=held))
+        error = scale * lognormal_errors(ground.noise, self.sd, rho=self.rho, real=real, year=years)
 
         def read(truth: Stock, fleets: Fleets) -> Quant:
             biomass = before if truth is past else rate.of(truth, fleets[name])
@@ -87,4 +91,5 @@ class CPUE(FisheryMonitor):
 
     def __str__(self) -> str:
         head = f"catch rates, with a log-scale error of {worded(self.sd)}"
-        return ", ".join([head, *distortions(self.hyperstability, self.drift)])
+        flaws = [*correlations_worded(self.rho), *distortions(self.hyperstability, self.drift)]
+        return ", ".join([head, *flaws, *lag_worded(self.lag)])

@@ -15,8 +15,9 @@ from flrpy.model.records.priors import Parameter, parameter, worded
 from flrpy.model.records.record import amended
 from flrpy.model.stock import Stock
 from flrpy.observation.distortion import typical
+from flrpy.observation.errors import correlations_worded, normal_scores, rho_field
 from flrpy.observation.monitor import FisheryMonitor, Reading
-from flrpy.observation.source import DataSource, Fleets, Ground
+from flrpy.observation.source import DataSource, Fleets, Ground, lag_worded
 from flrpy.quant.axes import AGE, AREA, ITER, SEASON, UNIT, YEAR, axes_of
 from flrpy.quant.quant import Quant, as_quant, wrap
 
@@ -84,14 +85,16 @@ class MeanLength(_Lengths):
 
     An age with a share P of the catch has a lognormal error of variance `sd`^2 / P, as in
     Geromont (2014), equation A.1. A `history` of real values takes the place of the simulated past.
+    `lag` is as in `Survey`, and `rho` is the correlation of an age's errors between years.
     """
 
     sd: Parameter = parameter(least=0)
+    rho: Parameter = rho_field()
 
     def _reader(self, past: Stock, ground: Ground, years: range) -> Reading:
         length = self._length_at_age(past).with_units("cm")
         cells: dict[str, Any] = axes_of(past.catch_n).without(YEAR, SEASON, AREA, ITER).given()
-        scores = ground.noise.normal(year=years, **cells)
+        scores = normal_scores(ground.noise, rho=self.rho, year=years, **cells)
 
         def read(truth: Stock, fleets: Fleets) -> Quant:
             shares = _shares(truth)
@@ -117,7 +120,8 @@ class MeanLength(_Lengths):
         return index
 
     def __str__(self) -> str:
-        return f"the mean length of the catch, with an error of {worded(self.sd)} in its ages"
+        head = f"the mean length of the catch, with an error of {worded(self.sd)} in its ages"
+        return ", ".join([head, *correlations_worded(self.rho), *lag_worded(self.lag)])
 
 
 def _bins(given: Sequence[float] | np.ndarray) -> tuple[float, ...]:
@@ -165,4 +169,5 @@ class LengthComposition(_Lengths):
         return read
 
     def __str__(self) -> str:
-        return f"the lengths of {self.sample_size:,} fish from each year's catch"
+        head = f"the lengths of {self.sample_size:,} fish from each year's catch"
+        return ", ".join([head, *lag_worded(self.lag)])

@@ -11,7 +11,7 @@ from flrpy.model.records.record import amended, in_years
 from flrpy.model.stock import Stock
 from flrpy.observation.coverage import weighted
 from flrpy.observation.schedule import first_year, last_done, past_years, scheduled
-from flrpy.observation.source import DataSource, Fleets, Ground, Series
+from flrpy.observation.source import DataSource, Fleets, Ground, Series, lag_field
 from flrpy.observation.units import Truths
 from flrpy.quant.quant import Quant
 
@@ -31,6 +31,7 @@ class Monitor(DataSource):
     # `since`, those years are counted from the history's last value.
     every: int = attrs.field(default=1, validator=number(least=1, whole=True))
     until: int | None = attrs.field(default=None, validator=number(whole=True, optional=True))
+    lag: int | None = lag_field()
 
     def _facts(self) -> list[str]:
         return [str(self)]

@@ -16,9 +16,10 @@ from flrpy.model.records.priors import Parameter, as_drawn
 from flrpy.model.records.record import amended, by_name, in_years, slots_of
 from flrpy.model.stock import Stock, stock_from_slots
 from flrpy.observation.catch_errors import CatchError, catch_error
+from flrpy.observation.errors import Correlation
 from flrpy.observation.ledger import Ledger
 from flrpy.observation.source import DataSource, Ground, Series, concerns, series_of
-from flrpy.observation.units import Scope
+from flrpy.observation.units import Scope, Truths
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
 
@@ -45,6 +46,8 @@ class Observable(Protocol):
     def catch_total_sd(self) -> Parameter: ...
     @property
     def catch_sample_size(self) -> int | None: ...
+    @property
+    def catch_correlation(self) -> Correlation: ...
 
 
 class Sources(NamedTuple):
@@ -88,7 +91,19 @@ def _catch_error_of(om: Observable, scope: Scope, noise: Noise) -> CatchError | 
         raise FlrpyError(f"catch_sd is by population, so {scope.name!r} needs an assumed one.")
     sd = sds[scope.principal or scope.populations[0]]
     stream = noise.named(f"catch {scope.stream}".strip())
-    return catch_error(sd, as_drawn(om.catch_total_sd), om.catch_sample_size, stream)
+    return catch_error(
+        sd, as_drawn(om.catch_total_sd), om.catch_sample_size, om.catch_correlation, stream
+    )
+
+
+def check_knowable(sources: Sources, management_lag: int) -> None:
+    """Advice cannot use values that depend on the fishing which it is about to set."""
+    for name, series in sources.series.items():
+        if series.lag == 0 == management_lag and series.read is not None:
+            raise FlrpyError(
+                f"The survey {name!r} has a lag of 0, and the procedure a management_lag of 0: a "
+                "year's advice cannot use values that depend on that year's fishing. Set one to 1."
+            )
 
 
 def altered(
@@ -135,13 +150,18 @@ class Observer:
             )
             for name, series in sources.series.items()
         }
+        self._entered = {
+            name: min(series.index.years) - 1 for name, series in sources.series.items()
+        }
+        self._latest: tuple[range, Truths] = (range(0), {})
 
     def truth(self, last: int) -> Stock:
         """The true stock up to a year, once that has been fished."""
         if past := range(self._last_entered + 1, min(last + 1, self.run.years[0])):
-            self._enter_past(past)
+            self._enter_stock(in_years(self._past, past), erring=False)
         if fresh := range(self.next_year, last + 1):
-            self._observe(fresh)
+            truths = self._truths(fresh)
+            self._enter_stock(self.scope.as_assumed(self.scope.truth(truths), truths), erring=True)
             self.next_year = last + 1
         self._last_entered = max(self._last_entered, last)
         slots = self._true.quants
@@ -149,32 +169,43 @@ class Observer:
             slots = slots | {"landings_n": slots["catch_n"]}
         return in_years(amended(self._past, **slots), range(self.run.all_years[0], last + 1))
 
-    def data(self, truth: Stock) -> tuple[Stock, dict[str, Index]]:
-        """What has been observed by the last year of `truth`. It holds no true numbers or F."""
+    def data(self, truth: Stock, year: int | None = None) -> tuple[Stock, dict[str, Index]]:
+        """What has been observed by the last year of `truth`. It holds no true numbers or F.
+
+        Given the `year` of an advice, a source with a lag of its own ends where that says.
+        """
         catches = {} if self._catches is None else self._catches.quants
         slots = {slot: quant.sel(year=truth.years) for slot, quant in catches.items()}
-        indices = {}
+        data_year, indices = truth.years[-1], {}
         for name, series in self.sources.series.items():
-            if known := [year for year in series.index.years if year <= truth.years[-1]]:
+            last = data_year if year is None else series.last_year(year, data_year)
+            self._enter_index(name, last)
+            if known := [each for each in series.index.years if each <= last]:
                 indices[name] = amended(series.index, **self._indices[name].quants).sel(year=known)
         return amended(blinded(truth), **slots), indices
 
-    def _enter_past(self, years: range) -> None:
+    def _enter_index(self, name: str, last: int) -> None:
         """Under a lag, the first advice does not have the whole of the past."""
-        self._enter_stock(in_years(self._past, years), erring=False)
-        for name, series in self.sources.series.items():
-            # An index may start before the stock does.
-            if known := [year for year in series.index.years if year <= years[-1]]:
-                self._indices[name].enter(slots_of(series.index.sel(year=known)), known)
+        series, ledger, entered = (
+            self.sources.series[name],
+            self._indices[name],
+            self._entered[name],
+        )
+        given_to = last if series.read is None else min(last, self.run.years[0] - 1)
+        if given := [year for year in series.index.years if entered < year <= given_to]:
+            ledger.enter(slots_of(series.index.sel(year=given)), given)
+        if series.read is not None and (years := range(max(entered, given_to) + 1, last + 1)):
+            slots = slots_of(in_years(series.index, years))
+            slots["index"] = series.read(self._truths(years), self.run.fleets)
+            ledger.enter(slots, years)
+        self._entered[name] = max(entered, last)
 
-    def _observe(self, years: range) -> None:
-        truths = {name: true_stock(self.run, name, years) for name in self.run.biols}
-        self._enter_stock(self.scope.as_assumed(self.scope.truth(truths), truths), erring=True)
-        for name, series in self.sources.series.items():
-            if series.read is not None:
-                slots = slots_of(in_years(series.index, years))
-                slots["index"] = series.read(truths, self.run.fleets)
-                self._indices[name].enter(slots, years)
+    def _truths(self, years: range) -> Truths:
+        """Every population in some years. Most sources ask for the same ones in turn."""
+        if self._latest[0] != years:
+            truths = {name: true_stock(self.run, name, years) for name in self.run.biols}
+            self._latest = (years, truths)
+        return self._latest[1]
 
     def _enter_stock(self, truth: Stock, *, erring: bool) -> None:
         self._true.enter(slots_of(truth), truth.years)

@@ -1,10 +1,11 @@
 """DataSource: what every survey and monitor is, and the functions through which it is used."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 
+from flrpy.basics.checks import number
 from flrpy.model.biol import Biol
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import Index
@@ -37,6 +38,25 @@ class Series:
     read: Callable[[Truths, Fleets], Quant] | None
     # Whether it counts only the areas of the unit that uses it. If not, every unit gets it whole.
     by_area: bool = attrs.field(kw_only=True)
+    lag: int | None = attrs.field(default=None, kw_only=True)
+    # What it follows, if not its index's kind, and whether its last age holds all older fish.
+    measure: str | None = attrs.field(default=None, kw_only=True)
+    plus_group: bool = attrs.field(default=False, kw_only=True)
+
+    def last_year(self, year: int, data_year: int) -> int:
+        """The last that is known in `year`, when the catches are known up to `data_year`."""
+        return data_year if self.lag is None else year - self.lag
+
+
+def lag_field() -> Any:
+    """An attrs field for the years that a source's values take to reach a procedure."""
+    return attrs.field(default=None, validator=number(least=0, whole=True, optional=True))
+
+
+def lag_worded(lag: int | None) -> list[str]:
+    if lag is None:
+        return []
+    return ["used in its own year" if lag == 0 else f"used with a lag of {lag}"]
 
 
 class DataSource(Record):
@@ -47,6 +67,7 @@ class DataSource(Record):
     """
 
     stock: str | None  # The population that it observes, if it names one.
+    lag: int | None
 
     def _series(self, ground: Ground) -> Series:
         raise NotImplementedError
@@ -64,7 +85,7 @@ class DataSource(Record):
 
 def series_of(source: DataSource, ground: Ground) -> Series:
     """Its past values, and the way to read its future ones."""
-    return source._series(ground)
+    return attrs.evolve(source._series(ground), lag=source.lag)
 
 
 def concerns(source: DataSource, scope: Scope) -> bool:
@@ -75,6 +96,11 @@ def concerns(source: DataSource, scope: Scope) -> bool:
 def check_populations(source: DataSource, populations: Mapping[str, Biol]) -> None:
     """Refuse a source that names a population which is not there, or that must name one."""
     source._check(populations)
+
+
+def lags_of(sources: Mapping[str, DataSource]) -> dict[str, int]:
+    """Of those that have their own."""
+    return {name: source.lag for name, source in sources.items() if source.lag is not None}
 
 
 def is_settled(source: DataSource) -> bool:

@@ -6,6 +6,7 @@ from flrpy.model.records.priors import Parameter, worded
 from flrpy.model.records.record import facts_of
 from flrpy.model.recruitment.deviances import Deviances
 from flrpy.model.recruitment.stock_recruit import StockRecruit
+from flrpy.observation.errors import correlations_worded
 from flrpy.operating.fished import deviances_by_stock
 from flrpy.operating.fleet_behaviour import behaviours
 from flrpy.operating.operating_data import OperatingData, process_errors
@@ -61,6 +62,7 @@ def _catches_note(om: OperatingData, stock: str, sd: Parameter) -> str:
     flaws = []
     if worded(sd) != "0":
         flaws.append(f"log-scale error of {worded(sd)} at age")
+        flaws += correlations_worded(0, om.catch_correlation)
     if worded(om.catch_total_sd) != "0":
         flaws.append(f"log-scale error of {worded(om.catch_total_sd)} on the total")
     if om.catch_sample_size is not None:

@@ -10,6 +10,8 @@ from flrpy.model.recruitment.deviances import Deviances, Lognormal
 from flrpy.model.stock import Stock, stock_of
 from flrpy.operating.fleet_behaviour import Behaviours
 
+DRAWN = "Past"  # The note on a model whose past was drawn from a fit, and has real catches.
+
 
 class Fished(Protocol):
     """The part of an operating model that says what is true, and not how that is seen."""

@@ -18,10 +18,11 @@ from flrpy.model.projection.readiness import check_ready, joined_up
 from flrpy.model.records.cells import check_range
 from flrpy.model.records.names import for_each, the_one
 from flrpy.model.records.pieces import check_piece, name_of
-from flrpy.model.records.priors import Parameter, is_prior, parameter
+from flrpy.model.records.priors import Parameter, is_prior, parameter, worded
 from flrpy.model.records.record import Record, amended, by_name
 from flrpy.model.recruitment.deviances import Deviances
 from flrpy.model.stock import Stock
+from flrpy.observation.errors import Correlation, check_correlation, correlation_field
 from flrpy.observation.misreporting import Misreporting
 from flrpy.observation.monitor import Monitor
 from flrpy.observation.observer import Observation
@@ -63,6 +64,17 @@ def _check_quant(field: str, value: Quant, biol: Biol) -> None:
         raise FlrpyError(f"It must be known, and may vary by {by} only.")
 
 
+def _check_start(year: int, biols: dict[str, Biol], fleets: dict[str, Fleet]) -> None:
+    last = last_known_year(biols, fleets)
+    catches = [catch for fleet in fleets.values() for catch in fleet.catches.values()]
+    fished = any(not np.isnan(catch.catch_n.sel(year=last).values).all() for catch in catches)
+    if year != last + 1 and (year != last or fished):
+        raise FlrpyError(
+            f"start_year is {year}, and the numbers end in {last}. It must be the year after, or "
+            "that year itself if it has no catch yet. Leave it out, or see from_stock's replay."
+        )
+
+
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
 class OperatingData(Record):
     """What an OperatingModel holds. The code behind its methods takes this."""
@@ -89,9 +101,13 @@ class OperatingData(Record):
     )
     behaviour: FleetBehaviour | Mapping[str, FleetBehaviour] | None = None
     process_error: ProcessError | Mapping[str, ProcessError] | None = None
+    catch_correlation: Correlation = correlation_field()
+    start_year: int | None = attrs.field(default=None, validator=number(whole=True, optional=True))
 
     def __attrs_post_init__(self) -> None:
         self._set(fleets=joined_up(self.biols, self.fleets))
+        if self.start_year is not None:
+            _check_start(self.start_year, self.biols, self.fleets)
         first = self.first_year
         check_ready(self.biols, self.fleets, range(first, first + 1), self.average, self.max_f)
         for name, survey in self.surveys.items():
@@ -101,6 +117,7 @@ class OperatingData(Record):
                     stock = the_one("stock", survey.stock, self.biols)
                     abundance_in(amended(survey.index, sel_pattern=None), past_of(self, stock))
         self._check_settings()
+        self._check_catch_correlation()
         self._check_deviances()
         self._check_process_error()
         check_pieces(self)
@@ -138,6 +155,15 @@ class OperatingData(Record):
                 elif not is_prior(value):
                     check_number(field, value, least=0)
 
+    def _check_catch_correlation(self) -> None:
+        sds = for_each("catch_sd", self.catch_sd, self.biols, 0.0)
+        erring = [name for name, sd in sds.items() if worded(sd) != "0"]
+        for name in erring:
+            ages = len(self.biols[name].ages)
+            check_correlation("catch_correlation", self.catch_correlation, ages)
+        if self.catch_correlation is not None and not erring:
+            warn("catch_correlation has no effect while catch_sd is 0. Give one, or leave it out.")
+
     def _check_deviances(self) -> None:
         for name, given in for_each("deviances", self.deviances, self.biols, None).items():
             if callable(given):
@@ -160,7 +186,7 @@ class OperatingData(Record):
     @property
     def first_year(self) -> int:
         """The first year to be simulated."""
-        return last_known_year(self.biols, self.fleets) + 1
+        return self.start_year or last_known_year(self.biols, self.fleets) + 1
 
     def stock(self, name: str | None = None) -> Stock:
         """One population with all its fleets, as a Stock."""

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 import xarray as xr
 
+from flrpy.assess.fit import Fit, joint_draws
 from flrpy.basics.checks import brief, check_choice, check_kind, check_number
 from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.model.checks.labels import refuse_stale_labels
@@ -26,6 +27,7 @@ from flrpy.operating import assembly
 from flrpy.operating.assembly import Shares
 from flrpy.operating.assumptions import assumptions_of
 from flrpy.operating.fleet_behaviour import FleetBehaviour
+from flrpy.operating.from_fit import curve_for, true_system, with_estimates
 from flrpy.operating.hindsight import check_surveys, replayed
 from flrpy.operating.operating_data import OperatingData
 from flrpy.operating.pieces import (
@@ -36,6 +38,8 @@ from flrpy.operating.pieces import (
 from flrpy.operating.variation import Variation
 from flrpy.operating.yields import Fishery
 from flrpy.quant.quant import Quant
+
+_FROM_THE_FIT = {"biols", "fleets", "start_year"}
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -51,6 +55,8 @@ class OperatingModel(OperatingData):
     - `misreporting`: one `Misreporting` or several, whose effects multiply.
     - `catch_sd`: lognormal error on future catches at age, as observed. `catch_total_sd` is one
       error on all ages together, and `catch_sample_size` takes the ages from a multinomial sample.
+      `catch_correlation` is that between ages, as a `Survey`'s `correlation`.
+    - `start_year`: the last year with numbers, if that has yet to be fished. They stay as given.
     - `observation`: a function `(stock, indices) -> (stock, indices)` that alters the data further.
     - `implementation`: a step from the advice to what is fished, such as `Implementation`.
     - `behaviour`: how fleets use their quotas; a `FleetBehaviour`, or a dict of them by fleet.
@@ -113,11 +119,7 @@ class OperatingModel(OperatingData):
                 f"recruitment must be a StockRecruit or a name, not {brief(recruitment)}."
             )
         named = by_name(indices, Index, "indices")
-        if index_sd is not None and not named:
-            warn("index_sd has no effect without indices. Each of surveys has its own sd.")
-        errors = for_each("index_sd", index_sd, named, None)
-        for error in errors.values():
-            check_number("index_sd", 0 if error is None else error, least=0)
+        errors = _index_errors(index_sd, named)
         fitted = surveys_of(named, past, errors)
         biol, notes = stock.to_biol(recruitment), {}
         if (movement, recruit_shares) != (None, None):
@@ -158,6 +160,43 @@ class OperatingModel(OperatingData):
             behaviour=behaviour,
             process_error=process_error,
         )
+
+    @classmethod
+    def from_fit(
+        cls,
+        fit: Fit,
+        recruitment: StockRecruit | str,
+        *,
+        iters: int,
+        seed: int,
+        recruit_years: Iterable[int] | None = None,
+        first_numbers: str = "drawn",
+        index_sd: float | Mapping[str, float] | None = None,
+        **fields: Any,
+    ) -> Self:
+        """Take draws from a fit by SAM, SCA or ASAP as the truth. Other fields may follow.
+
+        Each iteration has its own past, as in `fit.draw(iters, seed=seed)`, with the catchabilities
+        and errors that were drawn with it. The model named in `recruitment` is fitted to each, over
+        `recruit_years`: (first, last) or a range. Procedures see the real data of the past.
+
+        A last year with surveys and no catch is the first one simulated. It starts from the drawn
+        numbers, or under `first_numbers="survivors"` from the drawn recruits and the survivors of
+        the year before. A survey that has that year keeps its value, and has a `lag` of 0.
+
+        `index_sd`, `catch_sd` and any other field take the place of what was estimated. `surveys`,
+        `misreporting` and `notes` are added to the fit's, and a survey replaces one of its name.
+        """
+        check_kind("fit", fit, Fit)
+        check_choice("first_numbers", first_numbers, ("drawn", "survivors"))
+        for name in fields:
+            check_choice("A field", name, attrs.fields_dict(cls).keys() - _FROM_THE_FIT)
+        errors = _index_errors(index_sd, fit.indices)
+        check_number("average", average := fields.get("average", 3), least=1, whole=True)
+        draws = joint_draws(fit, iters, seed)
+        curve = curve_for(draws.stock, recruitment, recruit_years)
+        truth = true_system(draws, curve, first_numbers == "survivors", average)
+        return cls(**(truth | with_estimates(fields, fit, draws, errors)))
 
     @classmethod
     def from_stocks(
@@ -208,6 +247,17 @@ class OperatingModel(OperatingData):
 
     def _quants_shown(self) -> dict[str, Quant]:
         return {}
+
+
+def _index_errors(
+    given: float | Mapping[str, float] | None, indices: Mapping[str, Index]
+) -> dict[str, float | None]:
+    if given is not None and not indices:
+        warn("index_sd has no effect without indices. Each of surveys has its own sd.")
+    errors = for_each("index_sd", given, indices, None)
+    for error in errors.values():
+        check_number("index_sd", 0 if error is None else error, least=0)
+    return errors
 
 
 def unchangeable(piece: object) -> dict[str, str]:

@@ -18,6 +18,7 @@ _MAY_HOLD_PRIORS = (
     "deviances",
     "catch_sd",
     "catch_total_sd",
+    "catch_correlation",
     "observation",
     "implementation",
     "variation",

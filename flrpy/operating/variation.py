@@ -17,6 +17,7 @@ from flrpy.model.records.pieces import name_of
 from flrpy.model.records.priors import Parameter, as_drawn, parameter, worded
 from flrpy.model.records.record import amended, in_years
 from flrpy.model.records.slots import iterations, once
+from flrpy.observation.mean_biology import Since, check_since, since_for, since_worded
 from flrpy.quant.axes import AGE, AREA, ITER, SEASON, UNIT, YEAR, Labels, axes_of
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, spread, wrap
@@ -86,6 +87,8 @@ def check_not_overwritten(
     )
     for piece in draws:
         for slot in piece.slots:
+            if since_for(piece.since, slot) is not None:  # It says which years to replace.
+                continue
             pairs = zip(
                 piece._varied_slots(slot, biols, fleets),
                 piece._varied_slots(slot, *usual),
@@ -96,7 +99,8 @@ def check_not_overwritten(
                 if (np.abs(future - mean) > 1e-6 * mean).any():
                     warn(
                         f"PastYears takes the place of the {slot} that the model was given for "
-                        "future years. To vary about that, use a Fluctuation."
+                        "future years. To vary about that, use a Fluctuation. To choose the years, "
+                        "give since."
                     )
                     break
 
@@ -250,15 +254,21 @@ class PastYears(_BuiltIn):
     """Each future year takes its `slots` from a past one, drawn from `years` in runs of `block`.
 
     The slots are any of "selectivity", "retention", "m", "maturity" and "weight". All take the
-    same year.
+    same year, and a second PastYears draws its own. Each iteration draws from its own past.
+    Future years before `since`, which may be a dict by slot, stay as the model has them.
     """
 
     slots: tuple[str, ...] = attrs.field(default="selectivity", converter=_slots)
     years: tuple[int, int] | None = attrs.field(default=None, converter=_span)
     block: int = attrs.field(default=1, validator=number(least=1, whole=True))
+    since: Since = attrs.field(default=None, hash=False)
 
     def __attrs_post_init__(self) -> None:
         self._check_fleet(self.slots)
+        check_since("PastYears", self.since, self.slots)
+
+    def _drawn_years(self, slot: str, future: range) -> range:
+        return range(max(since_for(self.since, slot) or future[0], future[0]), future.stop)
 
     def __call__(
         self, biol: Biol, fleets: Fleets, years: range, noise: Noise
@@ -277,20 +287,23 @@ class PastYears(_BuiltIn):
                 gaps = (gaps & ~gaps.all(YEAR, keepdims=True)).any((AGE, UNIT, SEASON, AREA, ITER))
                 known = known + Quant(np.where(gaps, np.nan, 0), year=pool)
 
-        def draw(quant: Quant, fleet: str) -> Quant:
+        def draw(quant: Quant, fleet: str, wanted: range) -> Quant:
             with located("PastYears"):
                 return noise.resample(
                     quant.sel(year=pool), years=years, block=self.block, known=known
-                )
+                ).sel(year=wanted)
 
         for slot in self.slots:
-            biol, fleets = self._changed(biol, fleets, slot, years, draw)
+            if wanted := self._drawn_years(slot, years):
+                biol, fleets = self._changed(
+                    biol, fleets, slot, wanted, partial(draw, wanted=wanted)
+                )
         return biol, fleets
 
     def __str__(self) -> str:
         pool = "past years" if self.years is None else "the years {}-{}".format(*self.years)
         runs = f", in runs of {self.block}" if self.block > 1 else ""
-        return f"{listing(self.slots)} drawn from {pool}{runs}"
+        return f"{listing(self.slots)} drawn from {pool}{runs}{since_worded(self.since)}"
 
 
 def _weighed(fleet: Fleet, years: range) -> Fleet:

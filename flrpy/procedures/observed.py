@@ -95,6 +95,7 @@ class Observed:
     unit: Part
     logbooks: Mapping[int, Logbook]  # Of the last year of data, and maybe the one before.
     others: OtherParts = attrs.field(factory=lambda: OtherParts({}))
+    lags: Mapping[str, int] = attrs.field(factory=dict)  # Of the indices that have their own.
 
 
 def part_of(

@@ -70,7 +70,9 @@ class Outset:
 
     `stock` has the catches and biology, and `indices` the surveys, of which those named in `ended`
     will have no more values. `first_year` is the first year simulated, and the first advice has
-    data up to `data_year`.
+    data up to `data_year`. `lags` are those of the indices that have their own. `measures` names
+    what an index follows if that is not its kind, and in `plus_groups` its last age holds all
+    older fish.
     """
 
     stock: Stock
@@ -78,6 +80,13 @@ class Outset:
     ended: frozenset[str]
     first_year: int
     data_year: int
+    lags: Mapping[str, int] = attrs.field(factory=dict)
+    measures: Mapping[str, str] = attrs.field(factory=dict)
+    plus_groups: frozenset[str] = frozenset()
+
+    def index_year(self, name: str) -> int:
+        """The last year of an index that the first advice has."""
+        return self.first_year - self.lags[name] if name in self.lags else self.data_year
 
 
 def needs_estimator(piece: object) -> bool:

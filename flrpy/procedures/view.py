@@ -114,8 +114,19 @@ class View:
         check_choice("index", name, self.indices)
         return self._series(self.indices[name], self.stock)
 
+    def index_year(self, name: str) -> int:
+        """The last year that is known of an index: `data_year`, unless it has a lag of its own."""
+        if name in self._observed.lags:
+            return self.year - self._observed.lags[name]
+        index = self.indices.get(name)
+        if index is None or max(index.years) <= self.data_year:
+            return self.data_year
+        later = [year for year in index.years if self.data_year < year <= self.year]
+        seen = [year for year in later if (index.index.sel(year=year).values >= 0).any()]
+        return max(seen, default=self.data_year)
+
     def _series(self, index: Index, stock: Stock) -> Quant:
-        series = index_total(index, stock, zeros=True)
+        series = index_total(index, stock, zeros=True, weighed_to=self.data_year)
         if not (series.values == 0).any():
             return series
         simulated = Quant([year >= self.first_year for year in series.years], year=series.years)

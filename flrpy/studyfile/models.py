@@ -1,4 +1,4 @@
-"""The operating models of a study file: from stocks, populations or priors, and their trials."""
+"""The operating models of a study file: from stocks, fits, populations or priors."""
 
 import functools
 import inspect
@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from flrpy.assess.fit import Fit
 from flrpy.basics.checks import check_kind
 from flrpy.basics.errors import FlrpyError, hiding, located
 from flrpy.experiments.trials import changed
@@ -20,6 +21,7 @@ from flrpy.observation.survey import Survey
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.prior_model import PriorModel
 from flrpy.quant.quant import Quant
+from flrpy.studyfile.assessment import assessment
 from flrpy.studyfile.changes import flattened, is_one_value
 from flrpy.studyfile.parts import Parts
 from flrpy.studyfile.settings import setting
@@ -27,6 +29,7 @@ from flrpy.studyfile.tables import Table, as_arguments, as_table, call, quoted
 
 _OWN = ("biols", "fleets", "parameters", "notes")
 _SHARED = [name for name in attrs.fields_dict(OperatingModel) if name not in _OWN]
+_OF_A_SURVEY = ("lag", "observed_until", "rho", "correlation")
 _MOVING = ("movement", "recruit_shares")
 
 
@@ -37,6 +40,8 @@ def model(parts: Parts, value: object, at: str) -> OperatingModel | PriorModel:
         return parts.data.single(table, at, OperatingModel)
     if "file" in table:
         return _from_file(parts, table, at)
+    if table.keys() & {"assessment", "fit"}:
+        return _from_fit(parts, table, at)
     if "stock" in table:
         return _from_stock(parts, table, at)
     if "basket" in table:
@@ -75,6 +80,23 @@ def _from_stock(parts: Parts, table: Table, at: str) -> OperatingModel:
         given["indices"] = parts.data.indices(table["indices"], f"{at}.indices")
     given["surveys"] = _surveys(parts, table, at, lambda name: stock)
     return call(OperatingModel.from_stock, given | {"stock": stock}, at)
+
+
+def _from_fit(parts: Parts, table: Table, at: str) -> OperatingModel:
+    """From an `assessment` to make, laid out like its own file, or from a saved `fit`."""
+    own = ["recruitment", "iters", "seed", "recruit_years", "first_numbers", "index_sd"]
+    source = "assessment" if "assessment" in table else "fit"
+    shared = [name for name in _SHARED if name != "start_year"]
+    as_table(table, at, known=[source, *own, *shared], needed=own[:3])
+    given = _shared(parts, table, at)
+    given |= {key: setting(table[key], f"{at}.{key}") for key in own if key in table}
+    if source == "fit":
+        fit = parts.data.single(table["fit"], f"{at}.fit", Fit)
+    else:
+        with located(f"{at}.assessment"):
+            fit = assessment(parts, as_table(table["assessment"], "It")).fit
+    given["surveys"] = _surveys(parts, table, at, lambda name: fit.stock)
+    return call(functools.partial(OperatingModel.from_fit, fit), given, at)
 
 
 def _from_stocks(parts: Parts, table: Table, at: str) -> OperatingModel:
@@ -184,7 +206,12 @@ def _surveys(parts: Parts, table: Table, at: str, stock_of: Callable[[str | None
         if not isinstance(survey, dict) or survey.get("type") != "Survey":
             surveys[name] = parts.survey(name, survey, f"{at}.surveys")
             continue
-        as_table(survey, place, known=["type", "index", "stock", "sd", "areas"], needed=["index"])
+        as_table(
+            survey,
+            place,
+            known=["type", "index", "stock", "sd", "areas", *_OF_A_SURVEY],
+            needed=["index"],
+        )
         indices = parts.data.indices(survey["index"], f"{place}.index")
         with located(place):
             index = indices[the_one("index", name if len(indices) > 1 else None, indices)]
@@ -193,7 +220,8 @@ def _surveys(parts: Parts, table: Table, at: str, stock_of: Callable[[str | None
             settings: dict[str, Any] = {
                 key: setting(survey[key], key) for key in survey.keys() & {"sd", "areas"}
             }
-            surveys[name] = Survey.from_history(index, past, **settings)
+            changes = {key: setting(survey[key], key) for key in survey.keys() & _OF_A_SURVEY}
+            surveys[name] = Survey.from_history(index, past, **settings).replace(**changes)
     return surveys
 
 

@@ -56,9 +56,9 @@ class Parts:
                 for item, place in listed(value, at)
             ]
         plain = is_prior(value) or is_quant(value) or not isinstance(value, dict | str)
-        if key not in (*PIECES, "observation") or (plain and key in _MAY_BE_PLAIN):
+        if key not in PIECES or (plain and key in _MAY_BE_PLAIN):
             return setting(value, at)
-        return self.piece(value, at, PIECES.get(key, {}))
+        return self.piece(value, at, PIECES[key])
 
     def survey(self, name: str, value: object, at: str) -> object:
         """One entry of the table of surveys that is `at` this place."""

@@ -7,25 +7,20 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from flrpy.assess.diagnostics.assessment import Assessment
-from flrpy.assess.methods.asap.method import ASAP
-from flrpy.basics.errors import FlrpyError, located, warn
+from flrpy.basics.errors import FlrpyError, located
 from flrpy.basics.files import BACKSLASHES, PathLike, read_text
-from flrpy.basics.frozen import Frozen
 from flrpy.experiments.design import Model
-from flrpy.io.saved.registry import METHODS
-from flrpy.model.index import Index
-from flrpy.model.stock import Stock
 from flrpy.model.target import Target
 from flrpy.observation.units import ManagementUnit
+from flrpy.studyfile.assessment import assessment
 from flrpy.studyfile.changes import merged
-from flrpy.studyfile.data import search
 from flrpy.studyfile.models import model
 from flrpy.studyfile.parts import Parts
 from flrpy.studyfile.procedures import aims, procedure
-from flrpy.studyfile.sam import case_data, case_of_stock, with_model_of_stock
+from flrpy.studyfile.sam import with_model_of_stock
 from flrpy.studyfile.settings import setting
 from flrpy.studyfile.study import Study
-from flrpy.studyfile.tables import Table, as_arguments, as_table, call, listed, quoted
+from flrpy.studyfile.tables import Table, as_table, call, listed, quoted
 
 T = TypeVar("T")
 
@@ -58,12 +53,12 @@ def read_assessment(
             stock["fbar_ages"] = fbar_ages
         parts = Parts(Path())
         table = {"stock": stock, "indices": list(map(str, indices)) or None, **chosen}
-        return _assessment(parts, {"method": "SCA"} | with_model_of_stock(parts.data, table))
+        return assessment(parts, {"method": "SCA"} | with_model_of_stock(parts.data, table))
     text = read_text(path)
     with located(str(path)):
         if indices or fbar_ages:
             raise FlrpyError("It names its own indices and Fbar ages. Give it alone.")
-        return _assessment(Parts(Path(path).parent), _parsed(text) | chosen)
+        return assessment(Parts(Path(path).parent), _parsed(text) | chosen)
 
 
 def _parsed(text: str) -> Table:
@@ -102,51 +97,6 @@ def _study(parts: Parts, table: Table, text: str) -> Study:
     fields["aims"] = aims(parts, as_table(table.get("procedures", {}), "procedures"), fields)
     fields["operating_models"] = _models(parts, table)
     return Study(**fields, text=text)
-
-
-def _assessment(parts: Parts, table: Table) -> Assessment:
-    fields: dict[str, Any] = dict(as_arguments(Assessment, table, "The assessment"))
-    fields["method"] = parts.piece(table["method"], "method", METHODS)
-    if case := case_of_stock(parts.data, table):
-        fields |= case_data(parts.data, table, case)
-        return Assessment(**fields)
-    fields["stock"] = parts.data.single(table["stock"], "stock", Stock)
-    sources = table.get("indices", [])
-    is_asap = isinstance(fields["method"], ASAP) and fields["method"].model is None
-    if is_asap and sources in ([], table["stock"], [table["stock"]]):
-        table = {**table, "stock": _as_source(table["stock"])}
-        sources = None if "file" in as_table(table["stock"], "stock") else sources
-    if sources is None:  # No files were named, so try the stock's own.
-        has_indices = any(search(parts.data.file(as_table(table["stock"], "stock")), Index))
-        sources = [table["stock"]] if has_indices else []
-        fields["method"] = _as_in_file(parts, table, fields["method"])
-    elif is_asap:
-        _warn_of_unused_model(parts, table["stock"])
-    fields["indices"] = parts.data.indices(sources, "indices")
-    return Assessment(**fields)
-
-
-def _as_source(stock: object) -> Table:
-    return {"file": stock} if isinstance(stock, str) else as_table(stock, "stock")
-
-
-def _warn_of_unused_model(parts: Parts, stock: object) -> None:
-    source = _as_source(stock)
-    brought = parts.data.file(source).get("method") if "file" in source else None
-    if isinstance(brought, ASAP) and brought.model is not None:
-        warn(
-            f"The model in {source['file']} is not used, as the indices are named apart. To fit "
-            "that model, give flrpy assess the file alone, with --method ASAP."
-        )
-
-
-def _as_in_file(parts: Parts, table: Table, chosen: object) -> object:
-    """Where the stock's file brings a method of the chosen kind, the settings given change that."""
-    brought = parts.data.file(as_table(table["stock"], "stock")).get("method")
-    if not isinstance(brought, Frozen) or type(brought) is not type(chosen):
-        return chosen
-    given = table["method"] if isinstance(table["method"], Mapping) else {}
-    return brought.replace(**{name: getattr(chosen, name) for name in given if name != "type"})
 
 
 def _named(table: Table, key: str, build: Callable[[object, str], T]) -> dict[str, T]:

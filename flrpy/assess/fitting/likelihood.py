@@ -12,12 +12,13 @@ from flrpy.assess.fitting.model import Model, names_in
 from flrpy.assess.fitting.report import reported, support_of
 from flrpy.assess.fitting.search import Settled, Start, batches, with_support
 from flrpy.assess.fitting.uncertainty import (
-    drawn_stocks,
+    drawn,
     size_error,
     standard_errors,
     variance_scale,
 )
 from flrpy.assess.method import is_hushed
+from flrpy.assess.outset import Foreseen, warn_of_unused_years
 from flrpy.basics.checks import number
 from flrpy.basics.errors import FlrpyError, listing
 from flrpy.basics.frozen import Frozen
@@ -50,6 +51,10 @@ class Likelihood(Frozen, HasCovariance):
                 model = model.supported(support)
         return estimate(self, model, previous)
 
+    def check_outset(self, outset: Foreseen) -> None:
+        """Warn of survey years that it will be given, and cannot use."""
+        warn_of_unused_years(type(self).__name__, outset)
+
     def __eq__(self, other: object) -> bool:
         return same_fields(self, other)
 
@@ -57,7 +62,7 @@ class Likelihood(Frozen, HasCovariance):
         raise NotImplementedError
 
     def _draw(self, fit: Fit, iters: int, seed: int) -> Stock:
-        return drawn_stocks(model_of(self, fit).for_drawing(), fit, iters, seed)
+        return drawn(model_of(self, fit).for_drawing(), fit, iters, seed).stock
 
 
 def model_of(method: Likelihood, fit: Fit) -> Model:

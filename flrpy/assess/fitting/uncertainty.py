@@ -1,5 +1,7 @@
 """How sure a fit is: standard errors, and stocks drawn from its covariance."""
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
@@ -68,7 +70,15 @@ def fitted(model: Model, fit: Fit) -> dict[str, Array]:
     return params
 
 
-def drawn_stocks(model: Model, fit: Fit, iters: int, seed: int) -> Stock:
+class Drawn(NamedTuple):
+    """A model with an iteration for each draw, its parameters, and the stocks that they give."""
+
+    model: Model
+    params: dict[str, Dual]
+    stock: Stock
+
+
+def drawn(model: Model, fit: Fit, iters: int, seed: int) -> Drawn:
     """Stocks at parameters that are multivariate normal about those of a one-iteration fit.
 
     A draw in which the stock could not have supplied its catches is drawn again.
@@ -76,7 +86,7 @@ def drawn_stocks(model: Model, fit: Fit, iters: int, seed: int) -> Stock:
     best = model.joined(fitted(model, fit))
     many = attrs.evolve(model, data=attrs.evolve(model.data, iters=range(1, iters + 1)))
     n, f = np.full((2, iters, len(model.data.years), len(model.data.ages)), np.nan)
-    lost = np.ones(iters, bool)
+    kept, lost = np.empty((iters, best.size)), np.ones(iters, bool)
     with np.errstate(all="ignore"):
         spread = covariance(model.objective(best, np.arange(1)).curvature)[0] * variance_scale(
             model, best
@@ -86,7 +96,7 @@ def drawn_stocks(model: Model, fit: Fit, iters: int, seed: int) -> Stock:
             scores = noise.normal(age=range(best.size)).values.reshape(best.size, iters).T.copy()
             x = best + (np.linalg.cholesky(spread) @ scores[..., None])[..., 0]
             state = many.drawn(many.split(x, tracked=False), noise)
-            n[lost], f[lost] = state.n.value[lost], state.f.value[lost]
+            n[lost], f[lost], kept[lost] = state.n.value[lost], state.f.value[lost], x[lost]
             if not (lost := lost & ~state.possible).any():
-                return many.data.estimated(n, f)
+                return Drawn(many, many.split(kept, tracked=False), many.data.estimated(n, f))
     raise FlrpyError("The fit is too uncertain to draw from. Add priors, or simplify the model.")

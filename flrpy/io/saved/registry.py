@@ -40,6 +40,7 @@ from flrpy.observation.age_survey import AgeSurvey
 from flrpy.observation.biomass_survey import BiomassSurvey
 from flrpy.observation.cpue import CPUE
 from flrpy.observation.lengths import LengthComposition, MeanLength
+from flrpy.observation.mean_biology import MeanBiology
 from flrpy.observation.misreporting import Misreporting
 from flrpy.observation.survey import Survey
 from flrpy.observation.units import ManagementUnit
@@ -99,6 +100,7 @@ PIECES = {
     "surveys": _named(AgeSurvey, BiomassSurvey, CPUE, MeanLength, LengthComposition),
     "variation": _named(Fluctuation, PastYears),
     "process_error": _named(ProcessError),
+    "observation": _named(MeanBiology),
     "misreporting": _named(Misreporting),
     "movement": _named(MovementRates, Transitions, Redistribution),
     "closures": _named(Closure),

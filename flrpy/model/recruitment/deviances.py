@@ -29,7 +29,7 @@ from flrpy.model.records.record import Titled, title_of
 from flrpy.model.records.slots import iterations, like
 from flrpy.quant.axes import ITER, YEAR, Labels, axes_of
 from flrpy.quant.noise import Noise
-from flrpy.quant.quant import Quant, as_quant, spread, varies_only_by
+from flrpy.quant.quant import Quant, as_quant, by_iteration, spread, varies_only_by
 
 Deviances = Quant | float | Callable[..., Quant]
 
@@ -137,18 +137,37 @@ def _check_centred(sr: FittedCurve) -> None:
 
 @attrs.frozen(kw_only=True)
 class Resampled(Frozen):
-    """The curve's own residuals, drawn with replacement in runs of `block` years."""
+    """The curve's own residuals, drawn with replacement in runs of `block` years.
+
+    With `smooth`, each gets normal noise, so that it is a draw from their kernel density. The
+    bandwidth is Silverman's rule of thumb, for each iteration's own residuals.
+    """
 
     block: int = attrs.field(default=1, validator=number(least=1, whole=True))
+    smooth: bool = attrs.field(default=False, validator=kind(bool))
 
     def __call__(self, sr: FittedCurve, years: Labels, noise: Noise) -> Quant:
         _check_centred(sr)
         multipliers = as_quant(np.exp(sr.residuals()))
-        return noise.resample(multipliers, years=years, block=self.block)
+        drawn = noise.resample(multipliers, years=years, block=self.block)
+        if not self.smooth:
+            return drawn
+        return drawn * noise.named("kernel").lognormal(_bandwidth(sr.residuals()), year=years)
 
     def __str__(self) -> str:
         runs = f" in runs of {self.block} years" if self.block > 1 else ""
-        return f"the fit's residuals, resampled{runs}"
+        return f"the fit's residuals, resampled{runs}{' and smoothed' if self.smooth else ''}"
+
+
+def _bandwidth(residuals: Quant) -> Quant:
+    """Silverman (1986), equation 3.31. The SD stands alone where the quartiles are the same."""
+    # Each iteration is a row of its own, so that its sums do not depend on the others.
+    rows = np.ascontiguousarray(residuals.values.reshape(residuals.shape[YEAR], -1).T)
+    count = np.isfinite(rows).sum(1)
+    low, high = np.nanquantile(rows, [0.25, 0.75], axis=1)
+    sd = np.nanstd(rows, axis=1, ddof=1)
+    width = np.where(high > low, np.minimum(sd, (high - low) / 1.34), sd)
+    return by_iteration(0.9 * width * count**-0.2, residuals.labels("iter"))
 
 
 def draw_deviances(given: Deviances, sr: FittedCurve, years: Labels, noise: Noise) -> Quant:

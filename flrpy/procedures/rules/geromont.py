@@ -65,7 +65,12 @@ class _IndexRule(CatchRule):
         check_number(f"{type(self).__name__}.years", value, least=self._fewest, whole=True)
 
     def __call__(self, view: View) -> Target:
-        catches = [self._catch(view.index(name).with_units(""), view) for name in self.index]
+        catches = [
+            self._catch(
+                view.index(name).with_units(""), latest(self.years, view.index_year(name)), view
+            )
+            for name in self.index
+        ]
         known = [as_quant(np.isfinite(catch)) for catch in catches]
         total = reduce(
             add, (catch.where(has, 0) for catch, has in zip(catches, known, strict=True))
@@ -73,11 +78,11 @@ class _IndexRule(CatchRule):
         count = reduce(add, known)
         return Target("catch", years=view.advice_years, value=total / count.where(count > 0))
 
-    def _catch(self, series: Quant, view: View) -> Quant:
+    def _catch(self, series: Quant, window: range, view: View) -> Quant:
         raise NotImplementedError
 
-    def _level(self, series: Quant, view: View, reference: tuple[int, int] | None) -> Quant:
-        level = mean(series, latest(self.years, view.data_year))
+    def _level(self, series: Quant, window: range, reference: tuple[int, int] | None) -> Quant:
+        level = mean(series, window)
         return level if reference is None else relative(level, mean(series, years_of(reference)))
 
     def _last(self, view: View, start: float | None) -> Quant | float:
@@ -88,12 +93,13 @@ class _IndexRule(CatchRule):
     def check_outset(self, outset: Outset) -> None:
         """Refuse data that it could not work on."""
         super().check_outset(outset)
-        rule, needs = type(self).__name__, [(latest(self.years, outset.data_year), self._fewest)]
-        if (reference := getattr(self, "reference", None)) is not None:
-            check_seen(outset, "reference", reference)
-            needs.append((years_of(reference), 1))
+        reference = getattr(self, "reference", None)
         for name in self.index:
-            check_series(outset, rule, name, needs, zeros=False)
+            needs = [(latest(self.years, outset.index_year(name)), self._fewest)]
+            if reference is not None:
+                check_seen(outset, "reference", reference, name)
+                needs.append((years_of(reference), 1))
+            check_series(outset, type(self).__name__, name, needs, zeros=False)
 
     def _starting(self, start: float | None) -> str:
         return "" if start is None else f", starting from {self._amount(start)}"
@@ -119,8 +125,7 @@ class IndexSlope(_IndexRule):
         if self.catch_years is not None and self.start is None:
             warn("IndexSlope.catch_years has no effect without start. Give both, or neither.")
 
-    def _catch(self, series: Quant, view: View) -> Quant:
-        window = latest(self.years, view.data_year)
+    def _catch(self, series: Quant, window: range, view: View) -> Quant:
         values = within(series, window)
         logs = as_quant(np.log(values.where(values != 0, lowest_positive(values) / 2)))
         time = Quant(list(logs.years), year=logs.years).where(logs == logs)
@@ -160,8 +165,8 @@ class IndexTarget(_IndexRule):
                 "IndexTarget needs reference years to put several indices on one scale."
             )
 
-    def _catch(self, series: Quant, view: View) -> Quant:
-        level = self._level(series, view, self.reference)
+    def _catch(self, series: Quant, window: range, view: View) -> Quant:
+        level = self._level(series, window, self.reference)
         share = self.weight + (1 - self.weight) * (level - self.limit) / (self.target - self.limit)
         if self.limit > 0:
             share = share.where(level >= self.limit, self.weight * (level / self.limit) ** 2)
@@ -201,8 +206,8 @@ class IndexStep(_IndexRule):
         if max(self.down, default=0) > min(self.up, default=np.inf):
             raise FlrpyError("IndexStep's down must lie under its up. Both are ratios, near 1.")
 
-    def _catch(self, series: Quant, view: View) -> Quant:
-        level = self._level(series, view, self.reference)
+    def _catch(self, series: Quant, window: range, view: View) -> Quant:
+        level = self._level(series, window, self.reference)
         steps = sum((level > ratio for ratio in self.up), 0 * level)
         steps = steps - sum((level < ratio for ratio in self.down), 0 * level)
         return (self._last(view, self.start) + steps * self.step * self._unit(view.stock)).clip(0)

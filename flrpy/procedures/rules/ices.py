@@ -35,13 +35,16 @@ def _trend_years(last: int) -> tuple[range, range]:
 def _trend(view: View, index: str, most: float | None) -> Quant:
     """A rise from zero has no ratio. It counts as the share `most`, or without one as no change."""
     series = observed(view, index)
-    recent, earlier = (mean(series, years) for years in _trend_years(view.data_year))
+    recent, earlier = (mean(series, years) for years in _trend_years(view.index_year(index)))
     return relative(recent, earlier, from_zero=1 + (most or 0))
 
 
-def _first_data(view: View) -> range:
-    """The years of data that the first advice had. Reference values are set from them, once."""
-    return range(view.stock.years[0], view.first_year - (view.year - view.data_year) + 1)
+def _first_data(view: View, last: int) -> range:
+    """The years that the first advice had of data which now end in `last`.
+
+    Reference values are set from them, once.
+    """
+    return range(view.stock.years[0], view.first_year - (view.year - last) + 1)
 
 
 @attrs.frozen(kw_only=True)
@@ -71,7 +74,7 @@ class TwoOverThree(Frozen):
 
     def check_outset(self, outset: Outset) -> None:
         """Refuse data that it could not work on."""
-        needs = [(years, 1) for years in _trend_years(outset.data_year)]
+        needs = [(years, 1) for years in _trend_years(outset.index_year(self.index))]
         check_series(outset, "TwoOverThree", self.index, needs, lengths=False)
 
     def __str__(self) -> str:
@@ -94,12 +97,12 @@ class _Safeguarded(Frozen):
 
     def _advice(self, catch: Quant, view: View) -> Target:
         """The biomass safeguard, and the limit on change that holds while that is not needed."""
-        series = observed(view, self.index)
+        series, last = observed(view, self.index), view.index_year(self.index)
         trigger: Quant | float | None = self.trigger
         if trigger is None:
-            past = within(series, range(series.years[0], _first_data(view)[-1] + 1))
+            past = within(series, range(series.years[0], _first_data(view, last).stop))
             trigger = _TRIGGER * lowest_positive(past)
-        safeguard = relative(mean(series, [view.data_year]), trigger).clip(None, 1)
+        safeguard = relative(mean(series, [last]), trigger).clip(None, 1)
         wanted = times(catch, safeguard)
         limited = within_limit(
             ChangeLimit(down=self.down, up=self.up), wanted, view.previous("catch")
@@ -137,16 +140,17 @@ class RFB(_Safeguarded):
     multiplier: float = attrs.field(default=0.95, validator=number(least=0))
 
     def __call__(self, view: View) -> Target:
-        f = mean(self._mean_length(view, self.length), [view.data_year]) / self.reference_length
+        lengths = self._mean_length(view, self.length)
+        f = mean(lengths, [view.index_year(self.length)]) / self.reference_length
         change = _trend(view, self.index, self.up) * f * self.multiplier
         return self._advice(times(view.previous("catch"), change), view)
 
     def check_outset(self, outset: Outset) -> None:
         """Refuse data that it could not work on."""
-        last = latest(1, outset.data_year)
-        needs = [(years, 1) for years in (*_trend_years(outset.data_year), last)]
+        last = outset.index_year(self.index)
+        needs = [(years, 1) for years in (*_trend_years(last), latest(1, last))]
         check_series(outset, "RFB", self.index, needs, lengths=False)
-        self._check_lengths(outset, self.length, last)
+        self._check_lengths(outset, self.length, latest(1, outset.index_year(self.length)))
 
     def __str__(self) -> str:
         return (
@@ -182,21 +186,25 @@ class CHR(_Safeguarded):
     def __call__(self, view: View) -> Target:
         series = observed(view, self.index)
         rate = self._past_rate(view, series) if self.harvest_rate is None else self.harvest_rate
-        return self._advice(mean(series, [view.data_year]) * rate * self.multiplier, view)
+        level = mean(series, [view.index_year(self.index)])
+        return self._advice(level * rate * self.multiplier, view)
 
     def _past_rate(self, view: View, series: Quant) -> Quant:
         lengths = self._mean_length(view, str(self.length)).with_units("")
-        years = [y for y in _first_data(view) if y in series.years and y in lengths.years]
+        last = min(view.data_year, view.index_year(self.index), view.index_year(str(self.length)))
+        years = [y for y in _first_data(view, last) if y in series.years and y in lengths.years]
         catch = view.stock.annual("catch").sel(year=years).with_units("")
         rates = catch / series.where(series > 0).sel(year=years)
         return mean(rates.where(lengths.sel(year=years) > self.reference_length), years)
 
     def check_outset(self, outset: Outset) -> None:
         """Refuse data that it could not work on."""
-        check_series(outset, "CHR", self.index, [(latest(1, outset.data_year), 1)], lengths=False)
+        last = outset.index_year(self.index)
+        check_series(outset, "CHR", self.index, [(latest(1, last), 1)], lengths=False)
         if self.length is not None:
             start = max(outset.stock.years[0], outset.indices[self.index].years[0])
-            self._check_lengths(outset, self.length, range(start, outset.data_year + 1))
+            end = min(outset.data_year, last, outset.index_year(self.length))
+            self._check_lengths(outset, self.length, range(start, end + 1))
 
     def __str__(self) -> str:
         rate = (

@@ -56,7 +56,8 @@ def lowest_positive(series: Quant) -> Quant:
 def observed(view: View, name: str) -> Quant:
     """An index as one series. A zero means that no fish were found, and NaN that none looked."""
     check_choice("index", name, view.indices)
-    return index_total(view.indices[name], view.stock, zeros=True).with_units("")
+    series = index_total(view.indices[name], view.stock, zeros=True, weighed_to=view.data_year)
+    return series.with_units("")
 
 
 def relative(level: Quant, base: Quant | float, *, from_zero: float = np.nan) -> Quant:
@@ -93,7 +94,7 @@ def check_series(
     if lengths is not None and lengths != (index.kind == "length"):
         wanted = "lengths" if lengths else "abundance"
         raise FlrpyError(f"{rule} needs a series of {wanted} there, and {name!r} is not one.")
-    series = index_total(index, outset.stock, zeros=zeros)
+    series = index_total(index, outset.stock, zeros=zeros, weighed_to=outset.data_year)
     if (np.fmax.reduce(series.values, YEAR) == 0).any():
         raise FlrpyError(
             f"{rule} cannot follow {name!r}, which has never found any fish. Check its areas and "
@@ -110,9 +111,10 @@ def check_series(
             )
 
 
-def check_seen(outset: Outset, field: str, years: tuple[int, int]) -> None:
-    if years[1] > outset.data_year:
-        raise FlrpyError(f"{field} must end by {outset.data_year}, the last year of data at first.")
+def check_seen(outset: Outset, field: str, years: tuple[int, int], index: str = "") -> None:
+    """Refuse years that the first advice has not seen: of the catches, or of an `index`."""
+    if years[1] > (last := outset.index_year(index)):
+        raise FlrpyError(f"{field} must end by {last}, the last year of data at first.")
 
 
 @attrs.frozen(kw_only=True)

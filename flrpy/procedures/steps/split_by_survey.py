@@ -72,7 +72,8 @@ class SplitBySurvey(Frozen):
 
     def _latest(self, part: Part) -> Quant:
         """A part in which the survey found no fish gets no quota."""
-        series = index_total(part.indices[self.index], part.stock, zeros=True)
+        last = part.stock.years[-1]
+        series = index_total(part.indices[self.index], part.stock, zeros=True, weighed_to=last)
         return wrap(fill_gaps(series.values, 1)[:, -1:], axes_of(series).without(YEAR))
 
     def __str__(self) -> str:

@@ -96,7 +96,7 @@ def pooled_ess(model: ASAPModel) -> Quant:
 def fisheries(model: ASAPModel, data: Data, weighting: Weighting) -> list[Fishery]:
     """The stock's catch, shared among the fleets at each age and year as it is in the file."""
     parts = [part for fleet in model.fleets for part in (fleet.landings, fleet.discards)]
-    catches = _shared_out(model, parts, data)
+    catches = shared_out(model, parts, data)
     if len(model.fleets) > 1 and (later := data.years[len(model.years) :]):
         data.notes.append(
             f"In {listing(later)}, the fleets share each age as in the file's last years."
@@ -113,7 +113,7 @@ class _Caught(NamedTuple):
     unaged: Array
 
 
-def _shared_out(model: ASAPModel, parts: list[ASAPCatch], data: Data) -> list[_Caught]:
+def shared_out(model: ASAPModel, parts: list[ASAPCatch], data: Data) -> list[_Caught]:
     catch, years = data.slot("catch_n"), data.years
     note_partial_years(data, CATCH_N, years, catch)
     in_file = _in_file(model, data)

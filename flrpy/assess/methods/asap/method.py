@@ -7,12 +7,16 @@ import numpy as np
 
 from flrpy.assess.arrays import plain
 from flrpy.assess.data import CATCH, CATCH_N, Data, GivenIndices
+from flrpy.assess.draws import Draws
 from flrpy.assess.earlier import Earlier
-from flrpy.assess.fitting.likelihood import Likelihood
+from flrpy.assess.fit import Fit
+from flrpy.assess.fitting.likelihood import Likelihood, model_of
 from flrpy.assess.fitting.model import Model, State
 from flrpy.assess.fitting.terms import Normal, Term, gathered, log_variance
+from flrpy.assess.fitting.uncertainty import drawn
 from flrpy.assess.formulas.formula import Design, design
 from flrpy.assess.methods.asap.data import Weighting
+from flrpy.assess.methods.asap.draws import joint_draws
 from flrpy.assess.methods.asap.model import ASAPModel, ASAPSurvey
 from flrpy.assess.methods.asap.objective import FleetModel
 from flrpy.assess.methods.asap.samples import Sample, catch_weights, note_partial_years
@@ -104,6 +108,10 @@ class ASAP(Likelihood):
         return FleetModel.of(
             self.model, data, weighting, self.recruitment_cv, self.recruitment_weight
         )
+
+    def _draw_jointly(self, fit: Fit, iters: int, seed: int) -> Draws:
+        with np.errstate(all="ignore"):
+            return joint_draws(*drawn(model_of(self, fit).for_drawing(), fit, iters, seed))
 
     def _follows(self, model: ASAPModel, data: Data) -> bool:
         """Whether the file's model is fitted. If it is not, the fit says why."""

@@ -109,7 +109,7 @@ class FleetModel(Model):
     def state(self, params: dict[str, Dual]) -> State:
         logs = self.logs(params)
         selectivities = self.selectivities(logs)
-        log_fs = self._log_fs(logs, selectivities)
+        log_fs = self.log_fs(logs, selectivities)
         population = self.population(logs, log_fs)
         terms: dict[str, Term] = {}
         for fleet, log_f in zip(self.fleets, log_fs, strict=True):
@@ -140,20 +140,32 @@ class FleetModel(Model):
             by_fleet.append(_taken(joined(patterns, 1), places))
         return by_fleet
 
-    def _log_fs(self, logs: dict[str, Dual], selectivities: list[Dual]) -> list[Dual]:
+    def log_fs(self, logs: dict[str, Dual], selectivities: list[Dual]) -> list[Dual]:
         return [
             logs[f"F {fleet.name}"][:, :, None] + selectivity
             for fleet, selectivity in zip(self.file.fleets, selectivities, strict=True)
         ]
 
-    def population(self, logs: dict[str, Dual], log_fs: list[Dual]) -> Population:
-        by_fleet = [
+    def deadly_fs(self, log_fs: list[Dual]) -> list[Dual]:
+        return [
             np.exp(log_f) * _deadly(fleet) * (log_f.value > np.log(NOTHING) / 2)
             for fleet, log_f in zip(self.fleets, log_fs, strict=True)
         ]
-        f = as_dual(sum(by_fleet))
+
+    def population(self, logs: dict[str, Dual], log_fs: list[Dual]) -> Population:
+        f = as_dual(sum(self.deadly_fs(log_fs)))
         recruits, first = logs[_RECRUITS][:, :, None], logs[_FIRST][:, None]
         return project(self.biology, recruits, first, f, plus_group=True)
+
+    def survey_selectivity(
+        self, survey: Surveyed, logs: dict[str, Dual], selectivities: list[Dual]
+    ) -> Dual:
+        """Its log, which is a fleet's or its own."""
+        settings = self.file.surveys[survey.place]
+        if settings.fleet is not None:
+            return selectivities[settings.fleet]
+        estimates = logs[f"selectivity {settings.name}"]
+        return log_selectivity(settings.selectivity, estimates, self.data.ages)
 
     def log_index(
         self,
@@ -164,11 +176,7 @@ class FleetModel(Model):
     ) -> Dual:
         """The numbers at age that a survey would count, averaged over its timing."""
         settings, (start, end), z = self.file.surveys[survey.place], survey.timing, population.z
-        if settings.fleet is None:
-            estimates = logs[f"selectivity {settings.name}"]
-            selectivity = log_selectivity(settings.selectivity, estimates, self.data.ages)
-        else:
-            selectivity = selectivities[settings.fleet]
+        selectivity = self.survey_selectivity(survey, logs, selectivities)
         present = population.log_n - z * start
         if end > start:
             present = present + np.log(eq.mean_survival(z * (end - start)))
@@ -345,7 +353,7 @@ class FleetModel(Model):
             self.file.fleets, selectivities, self._landed_shares(), strict=True
         ):
             settle(f"F {fleet.name}", level + share - np.log(np.exp(selectivity.value).mean(2)))
-        population = self.population(logs, self._log_fs(logs, selectivities))
+        population = self.population(logs, self.log_fs(logs, selectivities))
         for survey in self.surveys:
             name, observed = f"q {survey.name}", survey.observed
             seen = self.log_index(survey, logs, selectivities, population).value[

@@ -17,6 +17,7 @@ from flrpy.assess.method import caution, hushed
 from flrpy.assess.methods.production.hierarchy import Hierarchy, shared_precision
 from flrpy.assess.methods.production.method import SurplusProduction, as_priors, model_for, resumed
 from flrpy.assess.methods.production.objective import ProductionModel
+from flrpy.assess.outset import Foreseen, warn_of_unused_years
 from flrpy.assess.settings import copied, for_each_series
 from flrpy.basics.checks import brief, check_choice, check_kind, check_number, number
 from flrpy.basics.errors import FlrpyError, listing, located
@@ -222,6 +223,10 @@ class HierarchicalProduction(Frozen):
 
     def __eq__(self, other: object) -> bool:
         return same_fields(self, other)
+
+    def check_outset(self, outset: Foreseen) -> None:
+        """Warn of survey years that it will be given, and cannot use."""
+        warn_of_unused_years(type(self).__name__, outset)
 
     def __str__(self) -> str:
         sds = {"productivity": self.umsy_sd, "catchability": self.catchability_sd}

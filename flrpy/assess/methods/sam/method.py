@@ -1,34 +1,22 @@
 """SAM: the estimator."""
 
-from collections.abc import Mapping
-from typing import Protocol
-
 import attrs
 import numpy as np
 
 from flrpy.assess.data import GivenIndices
+from flrpy.assess.draws import Draws
 from flrpy.assess.fit import Fit, HasCovariance
 from flrpy.assess.method import is_hushed
+from flrpy.assess.methods.sam.draws import joint_draws
 from flrpy.assess.methods.sam.model import Model
 from flrpy.assess.methods.sam.optimum import Optimum
 from flrpy.assess.methods.sam.report import Report
 from flrpy.assess.methods.sam.search import estimate
 from flrpy.assess.methods.sam.settings import Settings
 from flrpy.assess.methods.sam.start import Previous
+from flrpy.assess.outset import Foreseen, warn_of_unused_years
 from flrpy.basics.errors import warn
-from flrpy.model.index import Index
 from flrpy.model.stock import Stock
-
-
-class _Outset(Protocol):
-    """What the loop knows before it starts."""
-
-    @property
-    def stock(self) -> Stock: ...
-    @property
-    def indices(self) -> Mapping[str, Index]: ...
-    @property
-    def ended(self) -> frozenset[str]: ...
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -105,27 +93,36 @@ class SAM(Settings, HasCovariance):
                 report.add(likelihood, estimate(model, likelihood, earlier, errors=errors))
         return report.fit()
 
-    def check_outset(self, outset: _Outset) -> None:
+    def check_outset(self, outset: Foreseen) -> None:
         """Warn of a survey that the loop simulates otherwise than this model reads it."""
+        warn_of_unused_years("SAM", outset, ahead=1)
         going_on = {
             name: index for name, index in outset.indices.items() if name not in outset.ended
         }
-        for name in going_on.keys() & set(self.plus_groups):
-            if (last := going_on[name].ages[-1]) < outset.stock.ages[-1]:
+        for name, index in going_on.items():
+            is_read, is_simulated = name in self.plus_groups, name in outset.plus_groups
+            if is_read != is_simulated and index.ages[-1] in outset.stock.ages[:-1]:
+                counts = {True: "to hold all older fish", False: "to be that age alone"}
                 warn(
-                    f"SAM.plus_groups takes age {last} of {name!r} to hold all older fish, but a "
-                    "simulated survey counts that age alone. Leave that age out of the index."
+                    f"SAM.plus_groups takes age {index.ages[-1]} of {name!r} {counts[is_read]}, "
+                    f"but the operating model takes it {counts[is_simulated]}. Change that, or "
+                    "the Survey's plus_group."
                 )
-        for name in going_on.keys() & self.measures.keys():
-            if self.measures[name] != going_on[name].kind:
+            read, simulated = (
+                each.get(name, index.kind) for each in (self.measures, outset.measures)
+            )
+            if read != simulated:
                 warn(
-                    f"SAM.measures takes {name!r} to follow {self.measures[name]!r}, but it is "
-                    f"simulated as {going_on[name].kind!r}. Change one, or remake the index in "
-                    "an observation function."
+                    f"SAM.measures takes {name!r} to follow {read!r}, but it is simulated as "
+                    f"{simulated!r}. Change that, or the Survey's measures."
                 )
 
     def _draw(self, fit: Fit, iters: int, seed: int) -> Stock:
         return Optimum.of(fit).drawn_stocks(iters, seed)
+
+    def _draw_jointly(self, fit: Fit, iters: int, seed: int) -> Draws:
+        with np.errstate(all="ignore"):
+            return joint_draws(Optimum.of(fit), iters, seed)
 
     def __str__(self) -> str:
         kind = self.recruitment.replace("_", " ")

@@ -73,15 +73,23 @@ class Optimum(NamedTuple):
         return uncertainty
 
     def drawn_stocks(self, iters: int, seed: int) -> Stock:
-        uncertainty = self.uncertainty()
+        return self.stocks_at(self._drawn(self.uncertainty(), iters, seed)[1])
 
+    def drawn(self, iters: int, seed: int) -> tuple[Array, Array]:
+        """Every parameter and every state, with a row for each draw."""
+        uncertainty = self.uncertainty()
+        xs, states = self._drawn(uncertainty, iters, seed)
+        return np.array([uncertainty.surface.coordinates.theta(x)[0] for x in xs]), states
+
+    @staticmethod
+    def _drawn(uncertainty: Uncertainty, iters: int, seed: int) -> tuple[Array, Array]:
         def scores(source: str, count: int) -> Array:
             noise = Noise(seed=seed, iters=iters, source=source).normal(age=range(max(count, 1)))
             return np.ascontiguousarray(noise.values.reshape(-1, iters)[:count].T)
 
         x, _, _, mode = uncertainty.position
-        _, states = uncertainty.drawn(
-            scores("SAM parameters", len(x)), scores("SAM states", len(mode))
-        )
+        return uncertainty.drawn(scores("SAM parameters", len(x)), scores("SAM states", len(mode)))
+
+    def stocks_at(self, states: Array) -> Stock:
         slots = stock_at(self.model, self.likelihood, states)
-        return with_slots(self.model.inputs.data.stock, slots, range(1, iters + 1))
+        return with_slots(self.model.inputs.data.stock, slots, range(1, len(states) + 1))

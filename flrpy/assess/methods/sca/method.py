@@ -5,12 +5,15 @@ from typing import ClassVar, NamedTuple, Self
 import attrs
 import numpy as np
 
-from flrpy.assess.arrays import positive, those
+from flrpy.assess.arrays import labelled, positive, those
 from flrpy.assess.data import CATCH_N, Data, GivenIndices
+from flrpy.assess.draws import DrawnSeries, Draws
 from flrpy.assess.earlier import Earlier
-from flrpy.assess.fitting.likelihood import Likelihood
+from flrpy.assess.fit import Fit
+from flrpy.assess.fitting.likelihood import Likelihood, model_of
 from flrpy.assess.fitting.model import Block, State
 from flrpy.assess.fitting.terms import Normal, Term, gathered, log_variance
+from flrpy.assess.fitting.uncertainty import drawn
 from flrpy.assess.formulas.expressions import numbers
 from flrpy.assess.formulas.formula import check_formula, design
 from flrpy.assess.formulas.syntax import parse
@@ -34,6 +37,7 @@ from flrpy.dynamics.dual import Dual
 from flrpy.dynamics.equations import Array, known_mean
 from flrpy.dynamics.recruitment import CURVES
 from flrpy.model.stock import Stock
+from flrpy.quant.axes import Labels
 
 _CURVES = ("bevholt", "ricker", "geomean")
 
@@ -71,6 +75,17 @@ def _require_spawners(data: Data) -> None:
             f"SCA.srmodel needs spawners, and stock_wt times mat is zero at every age in "
             f"{listing(years)}. Fill that in, or use geomean()."
         )
+
+
+def _drawn_series(term: Term, iters: Labels) -> DrawnSeries:
+    series = term.series()
+    assert series is not None
+    sd = np.where(series.observed > 0, series.sd, np.nan)
+    expected, sd = np.broadcast_arrays(series.predicted, sd)
+    return DrawnSeries(
+        expected=labelled(expected, iters, series.years, series.ages),
+        sd=labelled(sd, iters, series.years, series.ages),
+    )
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -122,6 +137,14 @@ class SCA(Likelihood):
             parts["blocks"][curve.name] = Block(tuple(CURVES[curve.name].limits), log=True)
         gaps = Gaps.of(parts["catch"], parts["series"], self._defaults(data))
         return _Model(**parts, curve=curve, gaps=gaps)
+
+    def _draw_jointly(self, fit: Fit, iters: int, seed: int) -> Draws:
+        model, params, stock = drawn(model_of(self, fit), fit, iters, seed)
+        with np.errstate(all="ignore"):
+            terms = model.state(params).terms
+        names = [CATCH_N, *(series.name for series in model.data.series)]
+        series = {name: _drawn_series(terms[name], model.data.iters) for name in names}
+        return Draws(stock=stock, catch=series.pop(CATCH_N), indices=series)
 
     def _defaults(self, data: Data) -> list[str]:
         """The designs whose formulas are the default ones."""

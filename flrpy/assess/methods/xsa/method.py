@@ -11,6 +11,7 @@ from flrpy.assess.fit import NOT_CONVERGED, NOT_IDENTIFIED, Fit
 from flrpy.assess.method import finished
 from flrpy.assess.methods.xsa.passes import POWER_FROM_PASS, Problem, Tuning, converge, one_pass
 from flrpy.assess.methods.xsa.tables import tables_of
+from flrpy.assess.outset import Foreseen, warn_of_unused_years
 from flrpy.assess.population.cohorts import Cohorts, OldestRule, ends, plus_group
 from flrpy.assess.series import Series
 from flrpy.basics.checks import kind, number
@@ -207,6 +208,10 @@ class XSA(Frozen):
             total=weight.cumsum(1)[:, -1:],
             points=(weight > 0).sum(1, keepdims=True),
         )
+
+    def check_outset(self, outset: Foreseen) -> None:
+        """Warn of survey years that it will be given, and cannot use."""
+        warn_of_unused_years(type(self).__name__, outset)
 
     def __str__(self) -> str:
         parts = ["The stock is assessed by XSA"]

@@ -1,0 +1,75 @@
+"""MeanBiology: managers who take weights, M and maturity to be as they once were."""
+
+from collections.abc import Mapping, Sequence
+
+import attrs
+
+from flrpy.basics.checks import as_span, check_choice, check_number
+from flrpy.basics.errors import FlrpyError, listing
+from flrpy.basics.frozen import Frozen
+from flrpy.model.catches import WEIGHTS
+from flrpy.model.index import Index
+from flrpy.model.records.pieces import as_names
+from flrpy.model.records.record import amended
+from flrpy.model.stock import Stock
+
+_SLOTS = {"weight": ("stock_wt", *WEIGHTS), "m": ("m",), "maturity": ("mat",)}
+
+Since = int | Mapping[str, int] | None  # A first year, which may be by slot.
+
+
+def check_since(owner: str, since: Since, slots: Sequence[str], above: int | None = None) -> None:
+    for slot in since if isinstance(since, Mapping) else ():
+        check_choice(f"A slot in {owner}.since", slot, slots)
+    for slot in slots:
+        if (year := since_for(since, slot)) is not None:
+            check_number(f"{owner}.since", year, above=above, whole=True)
+
+
+def since_for(since: Since, slot: str) -> int | None:
+    return since.get(slot) if isinstance(since, Mapping) else since
+
+
+def since_worded(since: Since) -> str:
+    if isinstance(since, Mapping):
+        return "".join(f", {slot} from {year} on" for slot, year in since.items())
+    return "" if since is None else f", from {since} on"
+
+
+def _span(given: Sequence[int]) -> tuple[int, int]:
+    return as_span("MeanBiology.years", given)
+
+
+@attrs.frozen(kw_only=True)
+class MeanBiology(Frozen):
+    """An `observation`: after `years` (first, last), the data hold the mean biology of those.
+
+    The `slots` are any of "weight", "m" and "maturity". `since` is the first year that has the
+    mean, if it is a later one, and may be a dict by slot. The truth is not changed.
+    """
+
+    years: tuple[int, int] = attrs.field(converter=_span)
+    slots: tuple[str, ...] = attrs.field(default=tuple(_SLOTS), converter=as_names)
+    since: Since = attrs.field(default=None, hash=False)
+
+    def __attrs_post_init__(self) -> None:
+        for slot in self.slots or [None]:
+            check_choice("MeanBiology.slots", slot, _SLOTS)
+        check_since("MeanBiology", self.since, self.slots, above=self.years[1])
+
+    def __call__(self, stock: Stock, indices: dict[str, Index]) -> tuple[Stock, dict[str, Index]]:
+        first, last = self.years
+        if first < stock.years[0]:
+            raise FlrpyError(f"MeanBiology.years start before the data do, in {stock.years[0]}.")
+        changes = {}
+        for slot in self.slots:
+            later = range(since_for(self.since, slot) or last + 1, stock.years[-1] + 1)
+            for name in _SLOTS[slot] if later else ():
+                seen = getattr(stock, name)
+                mean = seen.sel(year=range(first, last + 1)).mean("year", skipna=True)
+                changes[name] = seen.put(mean, year=later)
+        return amended(stock, **changes), indices
+
+    def __str__(self) -> str:
+        means = "their means of {}-{}".format(*self.years)
+        return f"later {listing(self.slots)} are seen as {means}{since_worded(self.since)}"
