@@ -1,6 +1,6 @@
 """Stock-recruit curves, and the recruitment at which each one replaces itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -98,3 +98,40 @@ def custom_curve(function: Callable[..., Array], names: list[str]) -> Curve:
         return np.where(rising[-1], np.nan, np.where(rising.any(0), low / spr, 0.0))
 
     return Curve(function, balance, dict.fromkeys(names, (-np.inf, np.inf)))
+
+
+def with_covariate(curve: Curve) -> Curve:
+    """The same curve, with its recruits multiplied by exp(effect * covariate)."""
+
+    def recruits(ssb: Array, covariate: Array, effect: Array, **params: Array) -> Array:
+        return curve.recruits(ssb, **params) * np.exp(effect * covariate)
+
+    def balance(spr: Array, covariate: Array, effect: Array, **params: Array) -> Array:
+        factor = np.exp(effect * covariate)
+        return factor * curve.balance(factor * spr, **params)
+
+    unlimited = dict.fromkeys(("effect", "covariate"), (-np.inf, np.inf))
+    return Curve(recruits, balance, curve.limits | unlimited)
+
+
+def mixed_curve(models: Sequence[str]) -> Curve:
+    """Several curves, of which each iteration follows the one at the place `form`.
+
+    A parameter is named after its curve, as `ricker_a` is.
+    """
+
+    def params_of(model: str, params: Mapping[str, Array]) -> dict[str, Array]:
+        return {name: params[f"{model}_{name}"] for name in CURVES[model].limits}
+
+    def recruits(ssb: Array, form: Array, **params: Array) -> Array:
+        each = [CURVES[model].recruits(ssb, **params_of(model, params)) for model in models]
+        return np.choose(form.astype(int), each)
+
+    def balance(spr: Array, form: Array, **params: Array) -> Array:
+        each = [CURVES[model].balance(spr, **params_of(model, params)) for model in models]
+        return np.choose(form.astype(int), each)
+
+    limits = {
+        f"{model}_{name}": limit for model in models for name, limit in CURVES[model].limits.items()
+    }
+    return Curve(recruits, balance, {"form": (0, len(models) - 1), **limits})

@@ -45,8 +45,12 @@ class Problem:
 
 def fit(problem: Problem, model: str | None, start: Params) -> tuple[Params, Array]:
     """The best parameters, and whether each iteration converged."""
+    return fit_from(problem, starts(problem, model), start)
+
+
+def fit_from(problem: Problem, guesses: Iterable[Params], start: Params) -> tuple[Params, Array]:
+    """The same from the best of some guesses, in each of which `start` overrules."""
     with np.errstate(all="ignore"):
-        guesses: Iterable[Params] = [{}] if model is None else _starts(problem, model)
         best: Params = {}
         least = np.full(problem.ssb.shape[1], np.inf)
         for guess in guesses:
@@ -59,9 +63,12 @@ def fit(problem: Problem, model: str | None, start: Params) -> tuple[Params, Arr
     return polished | problem.fixed, converged
 
 
-def _starts(problem: Problem, model: str) -> Iterator[Params]:
+def starts(problem: Problem, model: str | None) -> Iterator[Params]:
+    """Guesses for a built-in curve. A user's has only the start that came with it."""
     top = problem.ssb.max(0)
-    if model == "geomean":
+    if model is None:
+        yield {}
+    elif model == "geomean":
         yield problem.scaled()
     elif model == "bevholt":
         yield from (problem.scaled(b=top * x) for x in [0, *np.geomspace(1e-5, 1e5, 41)])

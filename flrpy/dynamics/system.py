@@ -40,7 +40,7 @@ class Population:
     plus_group: bool
     spawn_season: int
     fbar_ages: slice
-    curve: Callable[[Array], Array]  # recruits from SSB, each by iteration
+    curve: Callable[[Array, int], Array]  # recruits from SSB, by iteration, and their year's place
     deviances: Array  # (year, iter), with one year more than the rest
     # Numbers that are known already, by year's place: (age, unit, area, iter), NaN where not.
     given: dict[int, Array]

@@ -89,9 +89,8 @@ class Year:
 
     def recruits(self, ssb: Array, season: int) -> Array:
         population = self.population
-        settled = (
-            population.curve(ssb) * population.deviances[self.number] * population.recruit_share
-        )
+        expected = population.curve(ssb, self.number)
+        settled = expected * population.deviances[self.number] * population.recruit_share
         return settled if self.moving is None else self.moving.arriving(settled, season)
 
     def as_given(self, n: Array, ages: slice) -> Array:

@@ -58,6 +58,8 @@ def history_of(om: OperatingModel, future: range) -> History:
     }
     notes = {"Reference points": "; ".join(f"{k} is {v}" for k, v in sources.items())}
     lasting = Lasting(om, future[-1])
+    if recruitment := lasting.recruitment_note():
+        notes["Reference points"] += f"; at equilibrium, {recruitment}"
     return History(
         biols={k: amended(in_years(biol, past), **BARE) for k, biol in om.biols.items()},
         fleets={name: in_years(fleet, past) for name, fleet in om.fleets.items()},

@@ -14,7 +14,8 @@ from flrpy.model.convert import biol_of
 from flrpy.model.equilibrium import recent_equilibrium
 from flrpy.model.records.record import quants_in, title_of
 from flrpy.model.records.slots import iterations
-from flrpy.model.recruitment.stock_recruit import StockRecruit, balance_of
+from flrpy.model.recruitment.stock_recruit import StockRecruit
+from flrpy.model.recruitment.through_time import balance_of, settled, settled_note
 from flrpy.model.stock_data import StockData
 from flrpy.quant import units
 from flrpy.quant.axes import Labels
@@ -26,7 +27,7 @@ def equilibrium_of(stock: StockData, sr: StockRecruit, average: int) -> Equilibr
     check_number("average", average, least=1, whole=True)
     iterations(quants_in([stock, sr.params]))
     check_curve_units(sr, stock.stock_n, stock.stock_wt)
-    return recent_equilibrium(stock, balance_of(sr), average)
+    return recent_equilibrium(stock, balance_of(settled(sr, stock.years[-1], average)), average)
 
 
 def _questioned(stock: StockData, sr: StockRecruit, average: int) -> Equilibrium:
@@ -55,7 +56,7 @@ def points(stock: StockData, sr: StockRecruit, spr: Iterable[float], average: in
         fbar[f"spr.{percent:g}"] = model.f_spr(percent / 100)
     rows = [{k: v + 0 * f for k, v in model.at(f).items()} for f in fbar.values()]
     check_bmsy(rows[1]["ssb"], stock)
-    return _dataset(stock, sr, rows, "point", list(fbar))
+    return _noted(_dataset(stock, sr, rows, "point", list(fbar)), stock, sr, average)
 
 
 def curves(
@@ -69,7 +70,13 @@ def curves(
     for level in levels:
         check_number("fbar", level, least=0)
     rows = [{k: v for k, v in model.at(np.array([f])).items() if k != "fbar"} for f in levels]
-    return _dataset(stock, sr, rows, "fbar", levels)
+    return _noted(_dataset(stock, sr, rows, "fbar", levels), stock, sr, average)
+
+
+def _noted(dataset: xr.Dataset, stock: StockData, sr: StockRecruit, average: int) -> xr.Dataset:
+    """It says which regime and covariate it is for, if the curve has any."""
+    note = settled_note(sr, stock.years[-1], average)
+    return dataset.assign_attrs(recruitment=note) if note else dataset
 
 
 def _dataset(

@@ -49,6 +49,8 @@ def assumptions_of(om: OperatingData) -> dict[str, str]:
 
 
 def _curve_note(sr: StockRecruit) -> str:
+    if isinstance(sr.model, tuple):
+        return "; ".join(["an ensemble of curves", *facts_of(sr)])
     return "; ".join([_CURVE_NAMES.get(str(sr.model), describe(sr.model)), *facts_of(sr)])
 
 

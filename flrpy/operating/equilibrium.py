@@ -11,7 +11,7 @@ from flrpy.model.biol import moving_of
 from flrpy.model.fleets.fleet import extended_together, reopening_effort
 from flrpy.model.records.record import in_years
 from flrpy.model.records.structure import fbar_rows, recruit_share, spawn_index
-from flrpy.model.recruitment.stock_recruit import balance_of
+from flrpy.model.recruitment.through_time import balance_of, settled, settled_note
 from flrpy.operating.fished import Fished, deviances_by_stock
 from flrpy.operating.fleet_behaviour import behaviours, lately, shared_out
 from flrpy.quant.axes import axes_of
@@ -116,10 +116,19 @@ class Lasting:
             moving=moving and moving._replace(table=moving.table[:, 0]),
         )
 
+    def recruitment_note(self) -> str:
+        """Which regime and covariate last, for each curve that changes. Empty if none does."""
+        notes = {
+            name: settled_note(biol.recruitment, self.last, self.om.average)
+            for name, biol in self.biols.items()
+            if biol.recruitment is not None
+        }
+        return "; ".join(f"{name} recruits {note}" for name, note in notes.items() if note)
+
     def _balance(self, stock: str) -> Callable[[Array], Array]:
         curve = self.biols[stock].recruitment
         assert curve is not None
-        balance = balance_of(curve)
+        balance = balance_of(settled(curve, self.last, self.om.average))
         if stock not in self.steady:
             return balance
         factor = self.steady[stock].values.ravel()

@@ -7,8 +7,9 @@ import numpy as np
 from flrpy.basics.checks import check_number
 from flrpy.basics.errors import hiding, warn
 from flrpy.model.records.record import title_of
+from flrpy.model.recruitment.curve_data import before_changes, check_fit_units
 from flrpy.model.recruitment.parents import parents_ssb
-from flrpy.model.recruitment.stock_recruit import StockRecruit, before_changes, check_fit_units
+from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
 from flrpy.observation.monitor import Monitor

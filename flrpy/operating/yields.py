@@ -168,6 +168,8 @@ class Fishery:
     def _dataset(self, rows: list[Figures], dim: str, labels: Sequence[str | float]) -> xr.Dataset:
         coords = {dim: labels, "stock": list(self.models), "fleet": list(self.fleets)}
         dataset = xr.Dataset(coords=coords | {"iter": list(self.iters)})
+        if recruitment := self.lasting.recruitment_note():
+            dataset.attrs["recruitment"] = recruitment
         masses = {"yield": set(self.units.values()), "ssb": set(self.ssb_units.values())}
         for key, last in rows[-1].items():  # Only the last row is sure to have every figure.
             table = [

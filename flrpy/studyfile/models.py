@@ -226,16 +226,41 @@ def _surveys(parts: Parts, table: Table, at: str, stock_of: Callable[[str | None
 
 
 def _recruitment(parts: Parts, value: object, at: str, stock: Stock) -> StockRecruit:
-    """A model's name, or a table of the arguments of `StockRecruit.fit`."""
+    """A model's name, or a table of the arguments of `StockRecruit.fit`.
+
+    With `models`, they are those of `StockRecruit.ensemble`. `future` changes the fitted curve.
+    """
     table: dict[str, Any] = dict(value) if isinstance(value, dict) else {"model": value}
-    fit = functools.partial(StockRecruit.fit, stock)
+    future = table.pop("future", None)
+    method = StockRecruit.ensemble if "models" in table else StockRecruit.fit
+    fit = functools.partial(method, stock)
     as_arguments(fit, table, at)
+    if "covariate" in table:
+        table["covariate"] = _series_or_setting(parts, table["covariate"], f"{at}.covariate")
     with located(at):
         if isinstance(table.get("model"), str) and ":" in table["model"]:
             table["model"] = parts.code.find(table["model"])
         for key in table.keys() & {"fixed", "start"}:
             check_kind(key, table[key], dict)
-        return fit(**table)
+        curve = fit(**table)
+    return curve if future is None else _future_curve(parts, curve, future, f"{at}.future")
+
+
+def _future_curve(parts: Parts, curve: StockRecruit, value: object, at: str) -> StockRecruit:
+    """With a `start`, the arguments of `with_regime`. Otherwise those of `replace`."""
+    changes: dict[str, Any] = {
+        key: _series_or_setting(parts, part, f"{at}.{key}")
+        for key, part in as_table(value, at).items()
+    }
+    if "like" in changes:
+        as_table(value, at, needed=["start"])
+    with located(at):
+        return curve.with_regime(**changes) if "start" in changes else curve.replace(**changes)
+
+
+def _series_or_setting(parts: Parts, value: object, at: str) -> object:
+    given = setting(value, at)
+    return given if isinstance(given, Quant | int | float) else parts.data.series(value, at)
 
 
 def _from_priors(parts: Parts, table: Table, at: str) -> PriorModel:

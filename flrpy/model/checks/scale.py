@@ -12,7 +12,9 @@ from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.layout import Layout
 from flrpy.model.records.record import slots_of, title_of
 from flrpy.model.records.structure import recruit_index, spawn_index
-from flrpy.model.recruitment.stock_recruit import StockRecruit, question_amounts, recruits_of
+from flrpy.model.recruitment.curve_data import question_amounts
+from flrpy.model.recruitment.stock_recruit import StockRecruit
+from flrpy.model.recruitment.through_time import recruits_of, settled
 from flrpy.model.stock_data import StockData
 from flrpy.model.target import Target
 from flrpy.quant import units
@@ -109,7 +111,7 @@ def check_recruitment(biol: Biol, deviances: Quant, first: int) -> None:
     seen = n[0, :, :, recruit_index(biol)].sum((1, 2))
     mature = (n[:, -1:] * wt[:, -1:] * mat[:, -1:])[:, :, :, spawn_index(biol)]
     with np.errstate(all="ignore"):
-        usual = recruits_of(biol.recruitment)(mature.sum((0, 1, 2, 3)))
+        usual = recruits_of(settled(biol.recruitment, first, 1))(mature.sum((0, 1, 2, 3)))
     usual = np.median(usual * deviances.values.mean(YEAR).ravel())
     if not (usual > 0 and (seen > 0).any()):
         return

@@ -23,7 +23,7 @@ from flrpy.model.records.cells import require
 from flrpy.model.records.record import amended, title_of
 from flrpy.model.records.slots import like
 from flrpy.model.records.structure import fbar_rows, recruit_share, spawn_index
-from flrpy.model.recruitment.stock_recruit import recruits_of
+from flrpy.model.recruitment.through_time import recruits_by_place
 from flrpy.model.target import Target, covers, levels_in
 from flrpy.quant.axes import ITER, UNIT, YEAR, Labels, axes_of
 from flrpy.quant.quant import Quant, by_year, wrap
@@ -113,7 +113,7 @@ class Simulation:
             plus_group=biol.plus_group,
             spawn_season=spawn_index(biol),
             fbar_ages=fbar_rows(biol),
-            curve=recruits_of(biol.recruitment),
+            curve=recruits_by_place(biol.recruitment, self.all_years, self.years),
             deviances=multipliers,
             given=self._given[name],
             survival_error={} if error is None else error.by_place(self._first),

@@ -1,6 +1,6 @@
 """Whether a fitted stock-recruit curve can be trusted beyond its data."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -32,6 +32,22 @@ def warn_of_runaways(
             told |= new
     if sentences:
         warn(" ".join([*sentences, _REMEDY]))
+
+
+def runs_away(problem: Problem, model: str, params: Params, converged: Array) -> Array:
+    """By iteration, whether the fit has any fault."""
+    return np.any([~converged, *_faults(problem, model, params).values()], axis=0)
+
+
+def warn_of_ensemble(faulty: Mapping[str, Array], iters: Sequence[int]) -> None:
+    """`faulty` has, for each form, the iterations that took it in spite of a fault."""
+    if (anywhere := np.any(list(faulty.values()), axis=0)).any():
+        counts = ", ".join(f"{where.sum()} {form}" for form, where in faulty.items() if where.any())
+        warn(
+            f"The ensemble's curve runs away beyond the data{_which(anywhere, iters)}: {counts}. "
+            "At low F those can grow far beyond any SSB that was seen, which spoils means and "
+            "upper quantiles. Judge by medians, or leave those forms out."
+        )
 
 
 def _faults(problem: Problem, model: str | None, params: Params) -> dict[str, Array]:
