@@ -46,6 +46,18 @@ def test_an_iterations_fit_is_the_same_to_the_bit_alone(name):
         assert np.array_equal(alone.stock.stock_n, together.stock.stock_n.sel(iter=one))
 
 
+def test_a_production_fit_is_the_same_to_the_bit_where_only_the_index_varies(awkward):
+    indices = {
+        name: index.replace(index=index.index.lognormal(0.2, seed=1, iters=5))
+        for name, index in awkward.indices.items()
+    }
+    priors = {"r": (0.6, 0.3), "initial": (0.4, 0.3), "k": (4e5, 0.5)}
+    method = fl.SurplusProduction(initial=None, priors=priors)
+    together = method.fit(awkward.stock, indices)
+    alone = method.fit(awkward.stock, {name: index.sel(iter=2) for name, index in indices.items()})
+    assert np.array_equal(alone.stock.stock_n, together.stock.stock_n.sel(iter=2))
+
+
 @pytest.mark.parametrize("name", METHODS)
 @pytest.mark.parametrize("varying", ["index", "m"])
 def test_any_one_input_may_have_iterations(name, varying):

@@ -1,5 +1,6 @@
 """Symmetric tridiagonal matrices, one for each iteration, in time that grows with their size."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,10 @@ class Tridiagonal(NamedTuple):
     @classmethod
     def of(cls, diagonal: Array, beside: Array) -> "Tridiagonal":
         """From the diagonal and the one beside it, by (iter, row)."""
-        pivots, off = diagonal.T.copy(), beside.T
-        links = np.empty(off.shape)
-        for row in range(len(off)):
-            links[row] = off[row] / pivots[row]
-            pivots[row + 1] -= links[row] * off[row]
-        return cls(pivots, links)
+        pivots, off = diagonal.T.copy(), np.ascontiguousarray(beside.T)
+        for (pivot, following), entry in zip(pairwise(pivots), off, strict=True):
+            following -= entry / pivot * entry
+        return cls(pivots, off / pivots[:-1])
 
     @property
     def positive(self) -> Array:
@@ -33,8 +32,8 @@ class Tridiagonal(NamedTuple):
     def solve(self, right: Array) -> Array:
         """`right` is by (iter, row), with any number of sides on a further axis."""
         x = np.broadcast_to(right, (self.pivots.shape[1], *right.shape[1:])).T.copy()
-        for row, link in enumerate(self.links):
-            x[..., row + 1, :] -= link * x[..., row, :]
+        for (row, following), link in zip(pairwise(x.swapaxes(0, -2)), self.links, strict=True):
+            following -= link * row
         return self._back(x / self.pivots)
 
     def spread(self, scores: Array) -> Array:
@@ -42,13 +41,17 @@ class Tridiagonal(NamedTuple):
         return self._back(scores.T / np.sqrt(self.pivots))
 
     def _back(self, x: Array) -> Array:
-        for row in reversed(range(len(self.links))):
-            x[..., row, :] -= self.links[row] * x[..., row + 1, :]
+        _carry_back(x.swapaxes(0, -2), self.links)
         return np.ascontiguousarray(x.T)
 
     def inverse(self) -> tuple[Array, Array]:
         """The inverse's diagonal and the one beside it, by (iter, row)."""
         diagonal = 1 / self.pivots
-        for row in reversed(range(len(self.links))):
-            diagonal[row] += self.links[row] ** 2 * diagonal[row + 1]
+        _carry_back(diagonal, -(self.links**2))
         return diagonal.T.copy(), (-self.links * diagonal[1:]).T.copy()
+
+
+def _carry_back(rows: Array, links: Array) -> None:
+    """From the last row to the first, take from each its link times the row after it."""
+    for (following, row), link in zip(pairwise(rows[::-1]), links[::-1], strict=True):
+        row -= link * following

@@ -10,8 +10,10 @@ import numpy as np
 from flrpy.assess import plausibility
 from flrpy.assess.earlier import Earlier
 from flrpy.assess.fitting import laplace
+from flrpy.assess.fitting.iterations import only
 from flrpy.assess.fitting.model import Model, State
 from flrpy.assess.fitting.optimise import Local, Minimum
+from flrpy.assess.fitting.search import batches
 from flrpy.assess.fitting.terms import Normal, Plain, Term, gathered
 from flrpy.assess.methods.production import biomass
 from flrpy.assess.series import Series
@@ -28,6 +30,7 @@ _MOST_TAKEN = -np.expm1(-plausibility.MOST_F)
 _PLAUSIBLE = {"umsy": (0.002, _MOST_TAKEN), "initial": (0.01, 3.0), "shape": (0.01, 20.0)}
 # Starts are the best of these. MSY is in units of the mean catch.
 _GRID = {"msy": (0.5, 0.8, 1.1, 1.5, 2.5, 5, 20), "umsy": (0.05, 0.12, 0.3), "initial": (0.4, 1)}
+_TRIED_TOGETHER = 25  # Iterations.
 _USUAL = {"shape": 2.0, "process_sd": 0.05}
 
 
@@ -180,21 +183,29 @@ class ProductionModel(Model):
             return {
                 name: np.log(earlier.params[name].values.reshape(-1, 1)) for name in self.blocks
             }
-        best: dict[str, Array] = {}
-        least = np.full((self.data.count, 1), np.inf)
-        grid = {name: values for name, values in _GRID.items() if name in self.blocks}
-        for values in itertools.product(*grid.values()):
-            trial, misfit = self._trial(dict(zip(grid, values, strict=True)))
-            better = misfit < least
-            best = {
-                name: np.where(better, trial[name], best.get(name, np.nan)) for name in self.blocks
-            }
-            least = np.where(better, misfit, least)
-        return best
+        parts = [self._best_trial(batch) for batch in batches(self.data.count, _TRIED_TOGETHER)]
+        return {name: np.vstack([part[name] for part in parts]) for name in self.blocks}
 
-    def _trial(self, point: dict[str, float]) -> tuple[dict[str, Array], Array]:
-        """A start without process error, with the catchabilities and SDs that suit it."""
-        logs: dict[str, Array] = {k: np.log([[v]]) for k, v in (_USUAL | point).items()}
+    def _best_trial(self, which: Array) -> dict[str, Array]:
+        """For some iterations. Each is repeated for every point of the grid, to try all at once."""
+        grid = {name: values for name, values in _GRID.items() if name in self.blocks}
+        points = np.array(list(itertools.product(*grid.values())))
+        columns = np.tile(points, (len(which), 1)).T[..., None]
+        repeated = only(self, which.repeat(len(points)))
+        trial, misfit = repeated._trial(dict(zip(grid, columns, strict=True)))
+        rows = (len(which) * len(points), 1)
+        misfit = np.broadcast_to(np.where(misfit < np.inf, misfit, np.inf), rows)
+        best = misfit.reshape(len(which), -1).argmin(1) + len(points) * np.arange(len(which))
+        possible = misfit[best] < np.inf
+        return {
+            name: np.where(possible, np.broadcast_to(trial[name], rows)[best], np.nan)
+            for name in self.blocks
+        }
+
+    def _trial(self, points: dict[str, Array]) -> tuple[dict[str, Array], Array]:
+        """Starts without process error, with the catchabilities and SDs that suit them."""
+        logs: dict[str, Array] = {k: np.log([[v]]) for k, v in _USUAL.items()}
+        logs |= {k: np.log(values) for k, values in points.items()}
         logs |= {k: mean for k, (mean, _) in self.priors.items() if k in _USUAL} | self.fixed
         logs["msy"] = logs["msy"] + np.log(self.catch.mean(1, keepdims=True))
         growth = Growth.at_msy(logs["msy"], logs["umsy"], logs["shape"])
