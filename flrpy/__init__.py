@@ -69,6 +69,8 @@ from flrpy.observation.mean_biology import MeanBiology
 from flrpy.observation.misreporting import Misreporting
 from flrpy.observation.survey import Survey
 from flrpy.observation.units import ManagementUnit
+from flrpy.operating.density import DensityDependence
+from flrpy.operating.feedback import PopulationState
 from flrpy.operating.fleet_behaviour import FleetBehaviour
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.prior_model import PriorModel
@@ -113,6 +115,7 @@ __all__ = [
     "ChangeLimit",
     "Closure",
     "ConstantCatch",
+    "DensityDependence",
     "Diagnostic",
     "Dome",
     "Fit",
@@ -150,6 +153,7 @@ __all__ = [
     "Outset",
     "PastYears",
     "Perfect",
+    "PopulationState",
     "PriorModel",
     "Procedure",
     "ProcessError",

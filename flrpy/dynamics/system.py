@@ -1,13 +1,14 @@
 """The arrays that the engine reads and fills in, by (age, year, unit, season, area, iter).
 
-Those it only reads may have one iteration. Those it fills in have them all.
+Those it only reads may have one iteration. Those it fills in have them all, and under
+feedback so do the biology and the weights.
 """
 
 from collections.abc import Callable
 
 import attrs
 
-from flrpy.dynamics.equations import Array
+from flrpy.dynamics.equations import Array, ratio
 from flrpy.dynamics.movement import Moving
 
 
@@ -50,6 +51,14 @@ class Population:
     # Process error, by year's place: (age, 1, 1, iter). It multiplies the survivors on 1 January.
     survival_error: dict[int, Array] = attrs.field(factory=dict)
     error_after_catch: bool = False  # Then F and the catch come from the numbers without it.
+
+    def set_biology(self, index: int, *, m: Array, wt: Array, mat: Array) -> None:
+        """Change a year that is yet to be fished. Weights in the catch follow the stock's."""
+        growth = ratio(wt, self.wt[:, index], 1.0)
+        for fishing in self.fishing:
+            for weight in (fishing.catch_wt, fishing.landings_wt, fishing.discards_wt):
+                weight[:, index] *= growth
+        self.m[:, index], self.wt[:, index], self.mat[:, index] = m, wt, mat
 
 
 @attrs.frozen(kw_only=True, eq=False)

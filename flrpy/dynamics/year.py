@@ -221,6 +221,13 @@ def starting_numbers(before: Year, *, with_error: bool = True) -> Array:
     return n
 
 
+def new_year_numbers(before: Year) -> Array:
+    """The numbers on the next 1 January that do not depend on that year's biology."""
+    if before.population.first_age == 0:
+        return carried_over(before, with_error=True)
+    return starting_numbers(before)
+
+
 def spawns_first(population: Population, index: int) -> bool:
     """Whether a year's spawning comes before all its fishing."""
     return population.spawn_season == 0 and not population.f_spwn[:, index, :, 0].any()

@@ -12,6 +12,7 @@ from flrpy.model.records.record import amended, in_years, quants_in
 from flrpy.model.records.slots import iterations
 from flrpy.operating.assumptions import assumptions_of
 from flrpy.operating.equilibrium import Lasting
+from flrpy.operating.feedback import acting_on
 from flrpy.operating.fished import past_of
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.quant.quant import Quant, as_quant, by_iteration
@@ -37,6 +38,13 @@ def _reference(om: OperatingModel, name: str, lasting: Lasting) -> dict[str, Qua
             "msy": best["yield"] * alive,
             "ssb0": np.where(ssb0 > 0, ssb0, np.nan),
         }
+    if acting_on(name, om.feedback):
+        at_msy |= dict.fromkeys(("msy", "ssb0"), np.full(1, np.nan))
+        if not set_points.keys() >= {"fmsy", "bmsy"}:
+            warn(
+                f"The Fmsy and Bmsy of {name!r} are of its usual biology, and leave out the "
+                "model's feedback. Give the operating model both fmsy and bmsy."
+            )
     if "bmsy" not in set_points:
         check_bmsy(at_msy["bmsy"], past)
     iters = iterations(quants_in([om.biols[name], om.fleets, om.deviances, set_points]))
@@ -57,6 +65,11 @@ def history_of(om: OperatingModel, future: range) -> History:
         else "as given",
     }
     notes = {"Reference points": "; ".join(f"{k} is {v}" for k, v in sources.items())}
+    if om.feedback:
+        notes["Reference points"] += (
+            ". Those not given leave out the feedback, under which MSY and the unfished SSB are "
+            "not known"
+        )
     lasting = Lasting(om, future[-1])
     if recruitment := lasting.recruitment_note():
         notes["Reference points"] += f"; at equilibrium, {recruitment}"

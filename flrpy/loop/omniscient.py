@@ -16,9 +16,11 @@ from flrpy.loop.world import World
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.pieces import Piece, check_piece, name_of
+from flrpy.model.records.priors import walk
 from flrpy.model.records.record import in_years, some_iterations
 from flrpy.model.stock import Stock
 from flrpy.observation.observer import true_stock
+from flrpy.operating.feedback import each_year
 from flrpy.operating.fleet_behaviour import behaviours
 from flrpy.operating.yields import Fishery
 from flrpy.quant.axes import ITER
@@ -103,6 +105,8 @@ class _Planner:
         count, known = len(world.noise.iters), next(iter(world.biols.values())).years
         lead = max(om.average, *(biol.ages[0] for biol in world.biols.values()))
         span = range(max(years[0] - lead, known[0]), years[-1] + 1)
+        if om.feedback:  # It may read all the past.
+            span = range(known[0], span.stop)
         self.biols = {name: in_years(biol, span) for name, biol in world.biols.items()}
         self.fleets = {name: in_years(fleet, span) for name, fleet in world.fleets.items()}
         cells = sum(np.prod(biol.n.shape[:ITER]) for biol in self.biols.values())
@@ -153,6 +157,7 @@ class _Planner:
 
     def _score(self, points: Array, which: Array) -> Array:
         world, years = self.world, self.world.years
+        feedback = walk(world.om.feedback, lambda quant, _: some_iterations(quant, which))
         run = Simulation(
             some_iterations(self.biols, which),
             some_iterations(self.fleets, which),
@@ -165,6 +170,7 @@ class _Planner:
                 name: error._replace(factors=some_iterations(error.factors, which))
                 for name, error in world.errors.items()
             },
+            feedback=each_year(feedback, world.om.average),
         )
         _fish(run, effort := self.effort(points, which))
         stocks = {name: true_stock(run, name, years) for name in run.biols}

@@ -25,6 +25,7 @@ from flrpy.observation.observer import Sources, true_stock
 from flrpy.observation.source import Ground
 from flrpy.observation.units import ManagementUnit, Scope, Truths
 from flrpy.operating.allocation import Allocation
+from flrpy.operating.feedback import each_year
 from flrpy.operating.fished import deviances_by_stock, past_of
 from flrpy.operating.operating_data import process_errors
 from flrpy.operating.operating_model import OperatingModel
@@ -164,6 +165,7 @@ class World:
             max_f=self.om.max_f,
             overrun={name: factors.whole for name, factors in self.misreported.items()},
             errors=self.errors,
+            feedback=each_year(self.om.feedback, self.om.average),
         )
 
     def unmanaged(self, targets: Interim) -> tuple[Truths, dict[str, Fleet]]:

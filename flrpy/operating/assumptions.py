@@ -38,6 +38,8 @@ def assumptions_of(om: OperatingData) -> dict[str, str]:
         notes[f"Catches{of} as seen"] = _catches_note(om, name, errors[name])
     if om.variation:
         notes["Variation"] = "; ".join(map(describe, om.variation))
+    if om.feedback:
+        notes["Feedback"] = "; ".join(map(describe, om.feedback))
     notes |= {f"Survey {name}": str(survey) for name, survey in om.surveys.items()}
     if om.observation is not None:
         notes["Further observation error"] = describe(om.observation)

@@ -6,7 +6,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from flrpy.basics.checks import check_kind, check_number, number
+from flrpy.basics.checks import check_choice, check_kind, check_number, number
 from flrpy.basics.errors import FlrpyError, located, warn
 from flrpy.model.biol import Biol
 from flrpy.model.checks.scale import check_same, mass_units
@@ -28,10 +28,13 @@ from flrpy.observation.monitor import Monitor
 from flrpy.observation.observer import Observation
 from flrpy.observation.source import check_populations
 from flrpy.observation.survey import Survey
+from flrpy.operating.density import DensityDependence, check_against
+from flrpy.operating.feedback import Feedback
 from flrpy.operating.fished import deviances_by_stock, past_of
 from flrpy.operating.fleet_behaviour import FleetBehaviour, behaviours
 from flrpy.operating.pieces import (
     ImplementationStep,
+    as_feedback,
     as_misreporting,
     as_surveys,
     as_variation,
@@ -103,6 +106,7 @@ class OperatingData(Record):
     process_error: ProcessError | Mapping[str, ProcessError] | None = None
     catch_correlation: Correlation = correlation_field()
     start_year: int | None = attrs.field(default=None, validator=number(whole=True, optional=True))
+    feedback: tuple[Feedback, ...] = attrs.field(default=(), converter=as_feedback)
 
     def __attrs_post_init__(self) -> None:
         self._set(fleets=joined_up(self.biols, self.fleets))
@@ -120,6 +124,7 @@ class OperatingData(Record):
         self._check_catch_correlation()
         self._check_deviances()
         self._check_process_error()
+        self._check_feedback()
         check_pieces(self)
         behaviours(self.behaviour, self.fleets)
         check_stocks_named(self, self.biols)
@@ -182,6 +187,14 @@ class OperatingData(Record):
             check_kind("process_error", error, ProcessError)
             with located(f"process_error of {name!r}"):
                 check_ages(error, self.biols[name].ages)
+
+    def _check_feedback(self) -> None:
+        for piece in self.feedback:
+            check_piece("feedback", piece, "f(state)", 1)
+            if (named := getattr(piece, "stock", None)) is not None:
+                check_choice(f"{name_of(piece)}.stock", named, self.biols)
+            if isinstance(piece, DensityDependence):
+                check_against(piece, self.biols)
 
     @property
     def first_year(self) -> int:

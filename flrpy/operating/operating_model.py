@@ -26,6 +26,7 @@ from flrpy.observation.survey import Survey, idle_fields, surveys_of, with_real_
 from flrpy.operating import assembly
 from flrpy.operating.assembly import Shares
 from flrpy.operating.assumptions import assumptions_of
+from flrpy.operating.feedback import Feedback
 from flrpy.operating.fleet_behaviour import FleetBehaviour
 from flrpy.operating.from_fit import curve_for, true_system, with_estimates
 from flrpy.operating.hindsight import check_surveys, replayed
@@ -52,6 +53,8 @@ class OperatingModel(OperatingData):
       `LengthComposition`.
     - `variation`: in future selectivity and biology; `Fluctuation`, `PastYears` or functions.
     - `process_error`: a `ProcessError`, in the survivors from each year to the next.
+    - `feedback`: sets each year's biology from the state of the populations; `DensityDependence`,
+      or functions of a `PopulationState` that return a dict of "m", "weight" or "maturity".
     - `misreporting`: one `Misreporting` or several, whose effects multiply.
     - `catch_sd`: lognormal error on future catches at age, as observed. `catch_total_sd` is one
       error on all ages together, and `catch_sample_size` takes the ages from a multinomial sample.
@@ -96,6 +99,7 @@ class OperatingModel(OperatingData):
         effort: Quant | None = None,
         behaviour: FleetBehaviour | None = None,
         process_error: ProcessError | None = None,
+        feedback: Feedback | Sequence[Feedback] = (),
     ) -> Self:
         """Take an assessed stock as the truth. `recruitment` is a curve, or a model to fit.
 
@@ -159,6 +163,7 @@ class OperatingModel(OperatingData):
             max_f=max_f,
             behaviour=behaviour,
             process_error=process_error,
+            feedback=feedback,
         )
 
     @classmethod
@@ -233,13 +238,21 @@ class OperatingModel(OperatingData):
         Effort is `times` the usual in the `fleets` named, or in all. With prices, each fleet has
         its revenue and profit too.
         """
-        return Fishery(self).curves(fleets, times)
+        return self._fishery().curves(fleets, times)
 
     def reference_points(self) -> xr.Dataset:
         """The same at each `point`: "stock msy", where each stock alone yields most, "fishery msy",
         the fleets' efforts that yield most in all, and with prices "fishery mey", the most profit.
         """
-        return Fishery(self).points()
+        return self._fishery().points()
+
+    def _fishery(self) -> Fishery:
+        if self.feedback:
+            warn(
+                "This equilibrium is of the usual biology, and leaves out the model's feedback. To "
+                "include it, evaluate a Grid of FixedF over many years, with deviances=1."
+            )
+        return Fishery(self)
 
     def _facts(self) -> list[str]:
         head = f"{listing(self.biols)}, fished by {listing(self.fleets)}, from {self.first_year}"

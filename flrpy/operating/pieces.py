@@ -11,6 +11,7 @@ from flrpy.observation.misreporting import Misreporting
 from flrpy.observation.monitor import Monitor
 from flrpy.observation.observer import Observation
 from flrpy.observation.survey import Survey
+from flrpy.operating.feedback import Feedback
 from flrpy.operating.variation import Variation
 
 Surveys = Survey | Monitor | Sequence[Survey | Monitor] | Mapping[str, Survey | Monitor]
@@ -34,6 +35,10 @@ def as_surveys(given: Surveys | None) -> dict[str, Survey | Monitor]:
 
 
 def as_variation(given: Variation | Sequence[Variation] | None) -> tuple[Variation, ...]:
+    return as_pieces(given)
+
+
+def as_feedback(given: Feedback | Sequence[Feedback] | None) -> tuple[Feedback, ...]:
     return as_pieces(given)
 
 

@@ -24,6 +24,7 @@ _MAY_HOLD_PRIORS = (
     "variation",
     "misreporting",
     "process_error",
+    "feedback",
 )
 
 

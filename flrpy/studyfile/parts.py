@@ -20,7 +20,7 @@ from flrpy.studyfile.settings import is_prior, is_quant, setting
 from flrpy.studyfile.tables import Table, as_arguments, as_table, call, listed, quoted
 from flrpy.studyfile.user_code import UserCode
 
-_LISTS = ("advice", "variation", "misreporting", "closures")
+_LISTS = ("advice", "variation", "feedback", "misreporting", "closures")
 _ONE_TYPE = {"misreporting": "Misreporting", "closures": "Closure"}
 _MAY_BE_PLAIN = ("deviances", "maturity", "selectivity", "m")
 

@@ -153,6 +153,7 @@ def noisy_model(told):
         "implementation": fl.Implementation(sd=0.1),
         "misreporting": fl.Misreporting(bias=1.1, sd=0.1, years="future"),
         "variation": [fl.Fluctuation(slot="m", sd=0.1), fl.Fluctuation(sd=0.1)],
+        "process_error": fl.ProcessError(sd=0.1),
     }
 
 

@@ -132,6 +132,8 @@ def all_else_differs():
         fl.StockRecruit("ricker", a=4, b=0.001),
         deviances=fl.Lognormal(sd=0.6),
         variation=fl.Fluctuation(slot="weight", sd=0.2),
+        process_error=fl.ProcessError(sd=0.2),
+        feedback=fl.DensityDependence(slot="m", power=0.5),
         implementation=fl.Implementation(bias=1.2),
         misreporting=fl.Misreporting(bias=1.3, years="future"),
         **{"catch_sd": 0.3, "max_f": 2, "average": 5, "blim": 90, "bmsy": 500, "fmsy": 0.2},

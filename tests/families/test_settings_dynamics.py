@@ -3,6 +3,9 @@
 from settings_walk import (
     COD,
     CURVE,
+    CURVES,
+    DAB,
+    ONE_QUOTA,
     POINTS,
     Case,
     Walk,
@@ -38,7 +41,32 @@ PROCESS_ERRORS = Walk(
     ],
     within=(erring, "process_error."),
 )
-WALKS = [PROCESS_ERRORS]
+PAIR = fl.OperatingModel.from_stocks([COD, DAB], CURVES, deviances=1, fmsy=0.3, bmsy=500)
+
+
+def depending(piece):
+    return PAIR.replace(feedback=piece)
+
+
+DENSITIES = Walk(
+    fl.DensityDependence,
+    fl.DensityDependence(slot="m", power=0.5),
+    {"evaluate": model_places(depending, ONE_QUOTA.replace(stock="cod"))["evaluate"]},
+    [
+        Case("slot", "weight"),
+        Case("slot", "maturity", "maturity"),
+        Case("power", pair(0.5, 1), by_iteration=True),
+        Case("density", "cohort"),
+        Case("reference", 500),
+        Case("ages", (2, 3)),
+        Case("of", "dab"),
+        Case("stock", "dab"),
+        Case("min", 1.2),
+        Case("max", 0.8),
+    ],
+    within=(depending, "feedback."),
+)
+WALKS = [PROCESS_ERRORS, DENSITIES]
 
 
 @each_walk(WALKS)

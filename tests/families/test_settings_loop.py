@@ -34,6 +34,7 @@ from settings_walk import (
     each_place,
     each_trial,
     each_walk,
+    entry,
     evaluated,
     in_parts,
     model_places,
@@ -94,6 +95,11 @@ MODEL_CASES = [
     ),
     Case("variation", fl.Fluctuation(slot="m", sd=0.3), idle=NOT_AN_EQUILIBRIUM),
     Case("process_error", fl.ProcessError(sd=0.3), idle=NOT_AN_EQUILIBRIUM),
+    Case(
+        "feedback",
+        fl.DensityDependence(slot="m", power=1),
+        says={(*LOOP, *POINTS): "out the model's feedback"},
+    ),
     Case("misreporting", fl.Misreporting(bias=1.3, years="future"), idle=NOT_AN_EQUILIBRIUM),
     Case(
         "behaviour",
@@ -162,7 +168,7 @@ FROM_STOCK = Walk(
         Case("effort", PATTERN, usual=ONE_SPLIT),
         Case("average", 1, "with effort", usual=UNEVEN),
         *(
-            Case(case.setting, case.value, says={EVERYWHERE: MISSED} if case.says else {})
+            Case(case.setting, case.value, says={EVERYWHERE: entry(case.says, "evaluate")})
             for case in MODEL_CASES
         ),
     ],

@@ -24,7 +24,7 @@ def procedure(model, targets, stock):
     )
 
 
-def check_loop(model, targets):
+def check_loop(model, targets, **fields):
     run = compare.expected_run(model, targets)
     om = fl.OperatingModel(
         biols=translate.biols(model),
@@ -32,9 +32,12 @@ def check_loop(model, targets):
         deviances=translate.deviances(model),
         average=model.average,
         max_f=model.max_f,
+        **fields,
     )
     procedures = {"fixed": [procedure(model, targets, stock) for stock in model.populations]}
-    results, _ = noted(fl.evaluate, om, procedures, years=len(run.missed), iters=1, progress=False)
+    results, _ = noted(
+        fl.evaluate, om, procedures, years=len(run.missed), iters=1, seed=1, progress=False
+    )
     for fleet in results.fleets().values():
         compare.check_fleet(run, fleet)
     for name in model.populations:

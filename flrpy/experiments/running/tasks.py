@@ -58,7 +58,7 @@ class Task(NamedTuple):
         for name, candidate in self.candidates.items():
             with noted(self.where(name) + some), one_thread() as extend_limit:
                 if isinstance(candidate, Omniscient):
-                    run = run_omniscient(candidate, world)
+                    run = run_omniscient(candidate, _afresh(world, ())[0])
                     for _ in world.years:
                         tick()
                 else:
@@ -82,7 +82,7 @@ def _afresh(world: World, team: Team) -> tuple[World, Team]:
     """Each unit in each run gets its own copies of the user's objects, as they may remember."""
     shared: dict[int, object] = {}
     new_world = copy.copy(world)
-    new_world.om = _renewed(world.om, shared, "observation", "implementation")
+    new_world.om = _renewed(world.om, shared, "observation", "implementation", "feedback")
     for member in team:
         if is_joint(member.estimator):  # One fit serves all its units.
             _fresh(member.estimator, shared)

@@ -44,6 +44,7 @@ from flrpy.observation.mean_biology import MeanBiology
 from flrpy.observation.misreporting import Misreporting
 from flrpy.observation.survey import Survey
 from flrpy.observation.units import ManagementUnit
+from flrpy.operating.density import DensityDependence
 from flrpy.operating.fleet_behaviour import FleetBehaviour
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.prior_model import PriorModel
@@ -101,6 +102,7 @@ PIECES = {
     "variation": _named(Fluctuation, PastYears),
     "process_error": _named(ProcessError),
     "observation": _named(MeanBiology),
+    "feedback": _named(DensityDependence),
     "misreporting": _named(Misreporting),
     "movement": _named(MovementRates, Transitions, Redistribution),
     "closures": _named(Closure),

@@ -1,6 +1,6 @@
 """Simulation: Biols and Fleets laid out in the engine's arrays, and read back from them."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import attrs
 import numpy as np
@@ -35,7 +35,8 @@ class Simulation:
     `biols` and `fleets` are read-only views of those arrays. Inputs are trusted: `readiness`
     checks them. A missing value in one iteration stays in that iteration. `deviances` may have a
     year more, for `ssb_next`. `overrun` is each population's true catch over the catch that targets
-    count, by year. `errors` are in the survival of some populations.
+    count, by year. `errors` are in the survival of some populations. `feedback(run, year)` is
+    called before each year is fished, and may `set_biology`.
     """
 
     def __init__(
@@ -50,8 +51,9 @@ class Simulation:
         max_f: float,
         overrun: Mapping[str, Quant] | None = None,
         errors: Mapping[str, SurvivalError] | None = None,
+        feedback: Callable[["Simulation", int], None] | None = None,
     ) -> None:
-        self._errors = errors or {}
+        self._errors, self._feedback = errors or {}, feedback
         self.years, self.iters, self.overrun = years, iters, overrun or {}
         self._given = {name: given_numbers(biol, fleets, years) for name, biol in biols.items()}
         self.biols, self.fleets = extended_together(biols, fleets, years[-1], average)
@@ -79,6 +81,17 @@ class Simulation:
         values[:, : self._first], values[:, self._end :] = quant.values[:, : self._first], later
         return values, wrap(values, axes, quant.units)
 
+    def _alterable(self, **slots: Quant) -> tuple[dict[str, Array], dict[str, Quant]]:
+        """Slots' arrays, and views of them. Under feedback, they are this run's own copies."""
+        if self._feedback is None:
+            return {name: quant.values for name, quant in slots.items()}, slots
+        arrays, views = {}, {}
+        for name, quant in slots.items():
+            axes = axes_of(quant).put(ITER, self.iters)
+            arrays[name] = np.broadcast_to(quant.values, axes.shape).copy()
+            views[name] = wrap(arrays[name], axes, quant.units)
+        return arrays, views
+
     def _effort(self) -> Array:
         _, years, _, seasons, areas, _ = next(iter(self.fleets.values())).effort.shape
         effort = np.empty((years, len(self.fleets), seasons, areas, len(self.iters)))
@@ -97,16 +110,17 @@ class Simulation:
         usual = sum(others, first)
         f, self.harvest[name] = self._buffer(usual, usual.values[:, self._end :])
         n, view = self._buffer(biol.n)
-        self.biols[name] = amended(biol, n=view)
+        biology, views = self._alterable(m=biol.m, wt=biol.wt, mat=biol.mat)
+        self.biols[name] = amended(biol, n=view, **views)
         multipliers = np.ones((len(self.all_years) + 1, deviances.iters))
         multipliers[self._first :][: deviances.shape[YEAR]] = deviances.values[0, :, 0, 0, 0]
         error = self._errors.get(name)
         return Population(
             n=n,
             f=f,
-            m=biol.m.values,
-            wt=biol.wt.values,
-            mat=biol.mat.values,
+            m=biology["m"],
+            wt=biology["wt"],
+            mat=biology["mat"],
             f_spwn=biol.harvest_spwn.values,
             m_spwn=biol.m_spwn.values,
             first_age=biol.ages[0],
@@ -137,19 +151,18 @@ class Simulation:
             buffers = dict.fromkeys(NUMBERS, self._buffer(catch.catch_n)) | {"discards_n": none}
         else:
             buffers = {slot: self._buffer(getattr(catch, slot)) for slot in NUMBERS}
-        views = {slot: view for slot, (_, view) in buffers.items()}
-        catches = self.fleets[fleet.name].catches | {
-            name: amended(catch, catch_wt=catch_wt, **views)
-        }
+        weights, views = self._alterable(
+            catch_wt=catch_wt, landings_wt=catch.landings_wt, discards_wt=catch.discards_wt
+        )
+        views |= {slot: view for slot, (_, view) in buffers.items()}
+        catches = self.fleets[fleet.name].catches | {name: amended(catch, **views)}
         self.fleets[fleet.name] = amended(fleet, catches=catches)
         return Fishing(
             fleet=number,
             selectivity=catch.selectivity.values,
             retention=catch.retention.values,
-            catch_wt=catch_wt.values,
-            landings_wt=landed,
-            discards_wt=discarded,
             all_landed=all_landed,
+            **weights,
             **{slot: values for slot, (values, _) in buffers.items()},
         )
 
@@ -174,6 +187,11 @@ class Simulation:
         """Restore the one population's past F exactly: effort times selectivity rounds it."""
         self.system.populations[0].f[:, : self._first] = harvest.values[:, : self._first]
 
+    def set_biology(self, name: str, year: int, *, m: Array, wt: Array, mat: Array) -> None:
+        """For `feedback` to call, with arrays by (age, unit, season, area, iter)."""
+        population = self.system.populations[self.layout.stocks.index(name)]
+        population.set_biology(self.all_years.index(year), m=m, wt=wt, mat=mat)
+
     def fish(
         self,
         year: int,
@@ -188,6 +206,8 @@ class Simulation:
         or for the fleets named in `last`, at the last.
         """
         index = self.all_years.index(year)
+        if self._feedback is not None:
+            self._feedback(self, year)
         goals = []
         for target in targets:
             if covers(target, year):
@@ -223,6 +243,11 @@ class Simulation:
         return goals
 
     def _check_next_year(self, goal: Goal, year: int) -> None:
+        if self._feedback is not None:
+            raise FlrpyError(
+                "Under feedback, next year's biology is not known until this year is fished. "
+                "Use 'ssb_end', or add TAC() to the advice so that a forecast meets the target."
+            )
         for place in goal.populations:
             if not spawns_first(self.system.populations[place], self.all_years.index(year)):
                 raise FlrpyError(

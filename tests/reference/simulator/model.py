@@ -68,6 +68,18 @@ class Movement:
 
 
 @dataclass
+class Dependence:
+    """On the density `of` some population, or with None its own, over its recent mean."""
+
+    slot: str
+    density: str
+    power: float
+    of: str | None
+    min: float
+    max: float
+
+
+@dataclass
 class Population:
     """Years with biology but no numbers are assumptions about the future."""
 
@@ -86,6 +98,9 @@ class Population:
     biology: dict[int, Biology] = field(default_factory=dict, repr=False)
     gears: dict[int, dict[str, Gear]] = field(default_factory=dict, repr=False)
     deviances: dict[int, float] = field(default_factory=dict)
+    errors: dict[tuple[int, int], float] = field(default_factory=dict)  # By year and age.
+    after_catch: bool = False
+    dependences: list[Dependence] = field(default_factory=list)
     # The last years with numbers, whose recruits show where new ones settle.
     recent_years: list[int] = field(default_factory=list)
 

@@ -1,15 +1,18 @@
 """A projection, year after year."""
 
+from .feedback import feed_back
 from .future import with_added_years
 from .model import Effort, History, Model, Run, Target
 from .targets import choose_effort
-from .year import live_year, replay_year
+from .year import fished_year, live_year, replay_year
 
 
 def project(model: Model, targets: list[Target]) -> Run:
     last = max(target.year for target in targets)
     run = start_run(model, last)
     for year in range(model.past[-1] + 1, last + 1):
+        if any(population.dependences for population in model.populations.values()):
+            feed_back(run, year)
         due = [target for target in targets if target.year == year]
         effort, run.missed[year] = choose_effort(run, year, due)
         fish_year(run, year, effort)
@@ -33,4 +36,7 @@ def fish_year(run: Run, year: int, effort: Effort) -> None:
     run.effort[year] = effort
     for name, population in run.model.populations.items():
         history = run.histories[name]
-        history[year] = live_year(population, year, effort, history)
+        history[year] = fished_year(population, year, effort, history)
+        if population.after_catch:
+            real = live_year(population, year, effort, history, with_error=True)
+            history[year].numbers, history[year].survivors = real.numbers, real.survivors

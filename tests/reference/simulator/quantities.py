@@ -5,7 +5,7 @@ from itertools import product
 from .future import closed_slots
 from .model import Cell, Effort, Model, Outcome, Population, Run, Slot, Target, among, mean
 from .recruitment import spawning_biomass, weigh
-from .year import live_year
+from .year import fished_year, live_year
 
 REMOVALS = ("effort", "fbar", "catch", "landings", "discards")
 BIOMASSES = ("ssb", "biomass", "ssb_end", "biomass_end", "ssb_next")
@@ -46,10 +46,12 @@ def measure(run: Run, target: Target, year: int, effort: Effort) -> float:
     total = 0.0
     for population in counted_populations(run.model, target):
         history = run.histories[population.name]
-        outcome = history.get(year) or live_year(population, year, effort, history)
+        outcome = history.get(year) or fished_year(population, year, effort, history)
         if target.quantity == "ssb_next":
             no_effort = dict.fromkeys(effort, 0.0)
-            following = live_year(population, year + 1, no_effort, history | {year: outcome})
+            following = live_year(
+                population, year + 1, no_effort, history | {year: outcome}, with_error=False
+            )
             total += spawning_biomass(population, year + 1, following)
         else:
             total += measure_population(population, target, year, outcome)

@@ -7,11 +7,20 @@ from .movement import jump, survive
 from .recruitment import add_recruits
 
 
-def live_year(population: Population, year: int, effort: Effort, history: History) -> Outcome:
+def fished_year(population: Population, year: int, effort: Effort, history: History) -> Outcome:
+    """The year from which F and the catch come."""
+    return live_year(population, year, effort, history, with_error=not population.after_catch)
+
+
+def live_year(
+    population: Population, year: int, effort: Effort, history: History, *, with_error: bool
+) -> Outcome:
     outcome = start_outcome(population, year, effort)
     for season in population.seasons:
         if season == population.seasons[0]:
             arrivals = grow_older(population, history[year - 1].survivors)
+            for cell in arrivals if with_error else ():
+                arrivals[cell] *= population.errors.get((year, cell.age), 1.0)
         else:
             arrivals = {
                 cell: outcome.survivors[cell.age, cell.unit, season - 1, cell.area]
