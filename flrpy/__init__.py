@@ -81,7 +81,9 @@ from flrpy.procedures.rules.geromont import IndexSlope, IndexStep, IndexTarget
 from flrpy.procedures.rules.ices import CHR, RFB, TwoOverThree
 from flrpy.procedures.rules.simple import ConstantCatch, FixedF, HarvestRate, HockeyStick
 from flrpy.procedures.stand_ins import Perfect, Shortcut
+from flrpy.procedures.steps.bank_and_borrow import BankAndBorrow
 from flrpy.procedures.steps.change_limit import ChangeLimit
+from flrpy.procedures.steps.condition import Condition
 from flrpy.procedures.steps.implementation import Implementation
 from flrpy.procedures.steps.split_by_survey import SplitBySurvey
 from flrpy.procedures.steps.tac import TAC
@@ -109,11 +111,13 @@ __all__ = [
     "XSA",
     "AgeSurvey",
     "Assessment",
+    "BankAndBorrow",
     "Biol",
     "BiomassSurvey",
     "Catch",
     "ChangeLimit",
     "Closure",
+    "Condition",
     "ConstantCatch",
     "DensityDependence",
     "Diagnostic",

@@ -304,11 +304,11 @@ def eased(target, view, *, times=1.0):
 
 def tuned(om, procedure=QUOTA):
     """Any value meets its goal, so the search is short and its run is known."""
-    steps = (*procedure.advice, eased)
+    steps = sorted((*procedure.advice, eased), key=lambda step: isinstance(step, fl.BankAndBorrow))
     tuning = fl.tune(
         om,
         procedure.replace(advice=steps),
-        parameter=f"advice.{len(steps)}.times",
+        parameter=f"advice.{steps.index(eased) + 1}.times",
         between=(1, 1 + 1e-9),
         statistic="catch",
         stock=next(iter(om.biols)),

@@ -8,7 +8,7 @@ from flrpy.dynamics.year import BIOMASSES, CATCHES
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.stock import Stock
 from flrpy.observation.units import Scope
-from flrpy.procedures.decide import FIXED_STEPS, STATUSES, Advice
+from flrpy.procedures.decide import FIXED_STEPS, STATUSES, Decided
 from flrpy.procedures.notes import Notes
 from flrpy.procedures.plan import Key, Plan
 from flrpy.quant.units import common
@@ -27,14 +27,18 @@ class Journal:
         self.perceived = {name: np.full(shape, np.nan) for name in PERCEIVED}
         self.tracked: dict[str, Array] = {}
         self.tracked_units: dict[str, str] = {}
+        self._transfers: list[str] = []
         self.on_truth: set[str] = set()  # The quantities that were met by the true stock.
 
-    def add(self, advice: Advice, truth: Stock) -> None:
+    def add(self, advice: Decided, truth: Stock) -> None:
         if advice.view.fit is not None:
             self._perceive(advice.view.fit.stock, truth, advice.status)
         for step, plan in advice.steps.items():
             self.record(step, plan)
         self.record("advice", advice.plan)
+        for step, plan in advice.transfers.items():
+            self.record(step, plan)
+        self._transfers = list(advice.transfers)
         self._note_truth(advice.plan, advice.memory.unadvised)
         years = advice.view.advice_years
         self.status[years[0] - self._simulation.years[0] :][: len(years)] = advice.status
@@ -60,8 +64,9 @@ class Journal:
     @property
     def steps(self) -> list[str]:
         """Those that have been recorded, in the order of a year."""
-        added = dict.fromkeys(step for step, _ in self.decisions if step not in FIXED_STEPS)
-        return [*FIXED_STEPS[:2], *added, *FIXED_STEPS[2:]]
+        placed = (*FIXED_STEPS, *self._transfers)
+        added = dict.fromkeys(step for step, _ in self.decisions if step not in placed)
+        return [*FIXED_STEPS[:2], *added, FIXED_STEPS[2], *self._transfers, FIXED_STEPS[3]]
 
     def _perceive(self, estimate: Stock, truth: Stock, status: Array) -> None:
         year = truth.years[-1]

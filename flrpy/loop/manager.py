@@ -17,7 +17,7 @@ from flrpy.model.records.pieces import noted
 from flrpy.model.stock import Stock
 from flrpy.observation.observer import Observer, altered
 from flrpy.observation.source import lags_of
-from flrpy.procedures.decide import Advice
+from flrpy.procedures.decide import Decided
 from flrpy.procedures.memory import Memory
 from flrpy.procedures.notes import Notes, Remembered
 from flrpy.procedures.observed import (
@@ -114,7 +114,7 @@ class Manager:
         by_area = frozenset(name for name in series if series[name].by_area)
         return part_of(observer.scope, self.simulation.layout, stock, indices, by_area)
 
-    def remember(self, advice: Advice, aim: Aim) -> None:
+    def remember(self, advice: Decided, aim: Aim) -> None:
         self.memory = advice.memory
         self.journal.add(advice, self.truth)
         self.journal.track(aim.notes)

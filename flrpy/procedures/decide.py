@@ -4,6 +4,7 @@ It needs only data and a memory, so it works alike in the loop and on a real sto
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -11,22 +12,21 @@ import numpy as np
 from flrpy.assess.fit import Fit
 from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.dynamics.equations import Array
-from flrpy.model.checks.scale import differ, mass_units, question_units
+from flrpy.model.checks.scale import differ, mass_units
 from flrpy.model.records.pieces import adjust, name_of, noted
-from flrpy.model.records.record import amended
 from flrpy.model.stock import Stock
-from flrpy.model.target import Target, as_targets, folded
-from flrpy.observation.units import Scope
+from flrpy.model.target import Target
 from flrpy.procedures.estimators import failed
 from flrpy.procedures.memory import Memory
 from flrpy.procedures.notes import Notes
 from flrpy.procedures.observed import Observed
 from flrpy.procedures.plan import Plan
-from flrpy.procedures.procedure import Procedure
-from flrpy.procedures.protocols import AdviceStep, Rule, takes_all_targets
+from flrpy.procedures.protocols import AdviceStep, Recipe, Rule, makes_transfers, takes_all_targets
+from flrpy.procedures.reader import Reader, acted_on
 from flrpy.procedures.steps.change_limit import ChangeLimit
 from flrpy.procedures.steps.tac import TAC
 from flrpy.procedures.view import View, view_of
+from flrpy.quant.quant import by_iteration
 
 # A status is a position in this tuple: the first step that failed in that year and iteration.
 STATUSES = ("ok", "estimator", "rule", "advice", "implementation")
@@ -35,16 +35,22 @@ FIXED_STEPS = ("interim", "rule", "advice", "implemented")
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Advice:
-    plan: Plan
-    steps: dict[str, Plan]  # What the rule and each step made of it, by name.
+class Decided:
+    plan: Plan  # The advice.
+    steps: dict[str, Plan]  # What the rule and each step made of it on the way, by name.
+    transfers: dict[str, Plan]  # What a last step, such as BankAndBorrow, then made of it.
     status: Array
     view: View
     notes: Notes
     memory: Memory  # For the next advice.
 
+    @property
+    def allowed(self) -> Plan:
+        """What may be fished: the advice, after any transfers."""
+        return self.memory.allowed[-1]
 
-def decide(procedure: Procedure, observed: Observed, fit: Fit | None, memory: Memory) -> Advice:
+
+def decide(procedure: Recipe, observed: Observed, fit: Fit | None, memory: Memory) -> Decided:
     first = observed.year + procedure.management_lag
     years = range(first, first + procedure.interval)
     notes = Notes(years, observed.remit.noise.iters, dict(memory.remembered))
@@ -56,46 +62,48 @@ def decide(procedure: Procedure, observed: Observed, fit: Fit | None, memory: Me
             _check_estimate(fit.stock, observed)
             flag(status, failed(fit, observed.data_year), "estimator")
 
+    named = _by_name(procedure.advice)
+    late = {name: named.pop(name) for name in list(named) if makes_transfers(named[name])}
     with observed.others.asked_by(observed.unit.name):
-        steps = _run_steps(procedure, reader, status)
+        steps = _run_steps(procedure.rule, named, reader, status)
         *on_the_way, last = steps.values()
         plan, fails = last.within_bounds(), status > 0
+        unadvised = memory.unadvised & fails
         if fails.any():
-            instead, its_notes = _fallback(procedure.fallback, reader, memory, notes)
-            plan, notes = plan.unless(fails, instead), notes.unless(fails, its_notes)
+            view = attrs.evolve(view, fell_back=by_iteration(1.0 * fails, notes.iters))
+            instead = _fallback(procedure.fallback, Reader(view, reader.scope), memory, notes)
+            plan, notes = plan.unless(fails, instead.plan), notes.unless(fails, instead.notes)
+            unadvised &= instead.is_repeated
             on_the_way = [made.without(fails) for made in on_the_way]
+
+        allowed, transfers = plan, {}
+        for name, step in late.items():
+            before, notes = notes, notes.copy()
+            reader = Reader(attrs.evolve(view, notes=notes), reader.scope)
+            with noted(f"Step: {name}, in {view.year}"):
+                allowed, unusable = acted_on(step, allowed, reader, unadvised, name)
+            flag(status, unusable, "advice")
+            notes = notes.unless(unusable, before) if unusable.any() else notes
+            transfers[name] = allowed
 
     remembered = Memory(
         plans=(*memory.plans, plan),
+        allowed=(*memory.allowed, allowed),
         standing=plan,
-        unadvised=memory.unadvised & fails & (procedure.fallback is None),
+        unadvised=unadvised,
         steps=tuple(on_the_way),
         fit=fit,
         remembered=notes.remembered,
     )
-    return Advice(plan=plan, steps=steps, status=status, view=view, notes=notes, memory=remembered)
-
-
-@attrs.frozen(eq=False)
-class Reader:
-    """Reads what a piece returns: it is for the advice years and the unit, unless it says."""
-
-    view: View
-    scope: Scope | None
-
-    def targets(self, returned: object, what: str) -> list[Target]:
-        targets = []
-        for target in as_targets(returned, what):
-            question_units(target, self.view.stock, what)
-            dated = amended(folded(target), years=target.years or self.view.advice_years)
-            targets.append(dated if self.scope is None else self.scope.aimed(dated))
-        return targets
-
-    def writing_in(self, notes: Notes) -> "Reader":
-        return Reader(attrs.evolve(self.view, notes=notes), self.scope)
-
-    def plan(self, targets: list[Target]) -> Plan:
-        return Plan.of(targets, self.view.advice_years, self.view.noise.iters)
+    return Decided(
+        plan=plan,
+        steps=steps,
+        transfers=transfers,
+        status=status,
+        view=view,
+        notes=notes,
+        memory=remembered,
+    )
 
 
 def flag(status: Array, fails: Array, step: str) -> None:
@@ -103,21 +111,29 @@ def flag(status: Array, fails: Array, step: str) -> None:
     status[(status == 0) & fails] = STATUSES.index(step)
 
 
-def _run_steps(procedure: Procedure, reader: Reader, status: Array) -> dict[str, Plan]:
+def _by_name(steps: Sequence[AdviceStep]) -> dict[str, AdviceStep]:
+    """The steps as they act. One whose name is taken has its number too."""
+    names, named = [name_of(step) for step in steps], {}
+    for number, (name, step) in enumerate(zip(names, _in_effect(steps), strict=True), 1):
+        is_unique = names.count(name) == 1 and name not in FIXED_STEPS
+        named[name if is_unique else f"{name} {number}"] = step
+    return named
+
+
+def _run_steps(
+    rule: Rule, steps: dict[str, AdviceStep], reader: Reader, status: Array
+) -> dict[str, Plan]:
     view = reader.view
     with noted(f"Step: rule, in {view.year}"):
-        targets = reader.targets(procedure.rule(view), "The rule's result")
+        targets = reader.targets(rule(view), "The rule's result")
         plans = {"rule": reader.plan(targets)}
     flag(status, plans["rule"].failed, "rule")
 
-    names = [name_of(step) for step in procedure.advice]
-    for number, (name, step) in enumerate(zip(names, _in_effect(procedure.advice), strict=True), 1):
-        with noted(f"Step: {name}, in {view.year}"):
+    for name, step in steps.items():
+        with noted(f"Step: {name_of(step)}, in {view.year}"):
             targets = _stepped(step, targets, reader)
-            plan = reader.plan(targets)
-        is_unique = names.count(name) == 1 and name not in FIXED_STEPS
-        plans[name if is_unique else f"{name} {number}"] = plan
-        flag(status, plan.failed, "advice")
+            plans[name] = reader.plan(targets)
+        flag(status, plans[name].failed, "advice")
     return plans
 
 
@@ -148,18 +164,25 @@ def _stepped(step: AdviceStep, targets: list[Target], reader: Reader) -> list[Ta
     return changed
 
 
-def _fallback(
-    rule: Rule | None, reader: Reader, memory: Memory, notes: Notes
-) -> tuple[Plan, Notes]:
+class _Instead(NamedTuple):
+    plan: Plan
+    notes: Notes
+    is_repeated: Array  # By iteration, whether it is only the last advice again.
+
+
+def _fallback(rule: Rule | None, reader: Reader, memory: Memory, notes: Notes) -> _Instead:
     """It starts from the memory as it was before this advice."""
     repeated, before = memory.standing.repeated(notes.years), notes.afresh(memory.remembered)
     if rule is None:
-        return repeated, before
+        return _Instead(repeated, before, np.ones(len(notes.iters), bool))
     notes = before.copy()
-    reader = reader.writing_in(notes)
-    with noted(f"Step: fallback, in {reader.view.year}"):
-        plan = reader.plan(reader.targets(rule(reader.view), "The fallback's result"))
-    return plan.within_bounds().unless(plan.failed, repeated), notes.unless(plan.failed, before)
+    view = attrs.evolve(reader.view, notes=notes)
+    with noted(f"Step: fallback, in {view.year}"):
+        plan = reader.plan(reader.targets(rule(view), "The fallback's result"))
+    fails = plan.failed
+    return _Instead(
+        plan.within_bounds().unless(fails, repeated), notes.unless(fails, before), fails
+    )
 
 
 def _check_estimate(estimate: Stock, observed: Observed) -> None:

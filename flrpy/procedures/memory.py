@@ -26,6 +26,7 @@ _WHOLE_CATCH = Target("catch", value=0)
 @attrs.frozen(kw_only=True, eq=False)
 class Memory:
     plans: tuple[Plan, ...]  # The interim of all units, and then each advice.
+    allowed: tuple[Plan, ...]  # The same, after any banking and borrowing.
     standing: Plan  # What is repeated where a step fails.
     unadvised: Array  # By iteration, whether every advice so far has been the interim repeated.
     steps: tuple[Plan, ...] = ()  # What the rule and each step made on the way to the last advice.
@@ -34,7 +35,12 @@ class Memory:
 
     @classmethod
     def at_first(cls, interim: Plan, standing: Plan) -> Self:
-        return cls(plans=(interim,), standing=standing, unadvised=np.ones(len(interim.iters), bool))
+        unadvised = np.ones(len(interim.iters), bool)
+        return cls(plans=(interim,), allowed=(interim,), standing=standing, unadvised=unadvised)
+
+    def after_transfers(self) -> Self:
+        """As if the advice had been what could be fished."""
+        return attrs.evolve(self, plans=self.allowed)
 
     @property
     def is_first(self) -> bool:

@@ -63,7 +63,9 @@ class Notes:
                 axes = axes.put(YEAR, self.years)
             self.tracked[name] = wrap(quant.values, axes, quant.units)
 
-    def read(self, name: str) -> Quant:
+    def read(self, name: str, default: Quant | float | None) -> Quant:
+        if name not in self.tracked and default is not None:
+            return self._whole(default)
         if name not in self.tracked:
             so_far = listing(sorted(self.tracked)) if self.tracked else "nothing"
             raise FlrpyError(

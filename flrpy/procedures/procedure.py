@@ -12,7 +12,7 @@ from flrpy.model.records.record import Record, amended, facts_of
 from flrpy.observation.units import ManagementUnit
 from flrpy.procedures.estimators import check_estimator, is_joint
 from flrpy.procedures.observed import Unit
-from flrpy.procedures.protocols import AdviceStep, Estimator, Rule, needs_estimator
+from flrpy.procedures.protocols import AdviceStep, Estimator, Rule, makes_transfers, needs_estimator
 from flrpy.quant.quant import Quant
 
 
@@ -53,6 +53,10 @@ class Procedure(Record):
             check_piece("fallback", self.fallback, "f(view), like a rule", 1)
         for step in self.advice:
             check_piece("Each step of advice", step, "f(target, view) or f(target)", 1, 2)
+        for step in filter(makes_transfers, self.advice[:-1]):
+            raise FlrpyError(
+                f"{name_of(step)} acts on the finished advice, so it must be the last step."
+            )
         if self.estimator is not None:
             check_estimator(self.estimator)
         for closure in self.closures:

@@ -7,6 +7,7 @@ Besides being callable, a rule or a step may have any of these, and none is need
   estimator may have this too.
 - `takes_all_targets = True`: a step gets the whole list of targets, bounds included.
 - `parts_wanted(populations, areas)`: the other units that it will ask `View.part` for.
+- `makes_transfers = True`: the last step changes what may be fished, and not the advice itself.
 - `takes_bounds = True`: an `implementation` gets bounds on catch, effort and F too.
 """
 
@@ -17,6 +18,7 @@ import attrs
 
 from flrpy.assess.fit import Fit
 from flrpy.model.index import Index
+from flrpy.model.projection.closure import Closure
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
 from flrpy.observation.units import Scope
@@ -64,6 +66,29 @@ Estimator = EstimatingMethod | EstimatingFunction | JointMethod
 AdviceStep = StepWithView | PlainStep
 
 
+class Recipe(Protocol):
+    """The fields of a Procedure, for the code behind its methods, which cannot import it."""
+
+    @property
+    def estimator(self) -> Estimator | None: ...
+    @property
+    def rule(self) -> Rule: ...
+    @property
+    def advice(self) -> tuple[AdviceStep, ...]: ...
+    @property
+    def fallback(self) -> Rule | None: ...
+    @property
+    def data_lag(self) -> int: ...
+    @property
+    def management_lag(self) -> int: ...
+    @property
+    def interval(self) -> int: ...
+    @property
+    def stock(self) -> Unit | Sequence[Unit] | None: ...
+    @property
+    def closures(self) -> tuple[Closure, ...]: ...
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Outset:
     """What a piece's `check_outset` is given before a run: the data of the past, and no more.
@@ -95,6 +120,10 @@ def needs_estimator(piece: object) -> bool:
 
 def takes_all_targets(step: object) -> bool:
     return getattr(step, "takes_all_targets", False) is True
+
+
+def makes_transfers(step: object) -> bool:
+    return getattr(step, "makes_transfers", False) is True
 
 
 def takes_bounds(step: object) -> bool:

@@ -11,7 +11,7 @@ from flrpy.dynamics.year import CATCHES
 from flrpy.model.index import Index, index_total
 from flrpy.model.projection.closure import Closure, closed_years
 from flrpy.model.records.pieces import as_names
-from flrpy.model.records.record import amended, in_years
+from flrpy.model.records.record import ZERO, amended, in_years
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target, as_targets, uncovered
 from flrpy.procedures.forecast import Forecast, check_areas_alike
@@ -29,6 +29,7 @@ class View:
     `stock` is the estimator's, or without one the observed catches and biology. `indices` are the
     observed surveys. `first_advice` is true until advice has been given once. `noise` gives
     random draws that every procedure shares, and `first_year` is the first year simulated.
+    For a fallback, a transfer or an implementation, `fell_back` is 1 where this advice has failed.
 
     It holds data only, and nothing that leads back to the simulation.
     """
@@ -45,6 +46,12 @@ class View:
     _observed: Observed
     _memory: Memory
     _notes: Notes
+    fell_back: Quant = ZERO
+
+    @property
+    def unadvised(self) -> Quant:
+        """By iteration, 1 until an advice has been given that did not fail."""
+        return by_iteration(1.0 * self._memory.unadvised, self.noise.iters)
 
     def remember(self, name: str, value: Quant | float) -> None:
         """Keep a number or Quant under a name, for `recall` in this advice and in later ones.
@@ -64,23 +71,27 @@ class View:
         """
         self._notes.track(name, value)
 
-    def tracked(self, name: str) -> Quant:
-        """What the rule or an earlier step has tracked under a name in this advice."""
-        return self._notes.read(name)
+    def tracked(self, name: str, default: Quant | float | None = None) -> Quant:
+        """What the rule or an earlier step has tracked in this advice, or else the `default`."""
+        return self._notes.read(name, default)
 
-    def previous(self, quantity: str | Target = "catch", *, any_step: bool = False) -> Quant:
+    def previous(
+        self, quantity: str | Target = "catch", *, any_step: bool = False, transfers: bool = False
+    ) -> Quant:
         """The last advice on a quantity, by iteration, before any implementation error.
 
         A catch that a rule or step set on the way counts too, and with `any_step` so does all else,
         such as the F behind a quota. Relative advice is turned into an amount, and a part of a
         quota has its share of the last catch.
-        Where there was no such advice, it is the latest value in the data.
+        Where there was no such advice, it is the latest value in the data. With `transfers`, it is
+        what could be caught after banking and borrowing.
 
         A Target stands for its own quantity, fleet and season. Effort is on record exactly, so
         where a fleet's effort was made from F, it is the true Fbar.
         """
         subject = quantity if isinstance(quantity, Target) else Target(quantity, value=0)
-        return by_iteration(self._recall().previous(subject, any_step=any_step), self.noise.iters)
+        amount = self._recall(transfers=transfers).previous(subject, any_step=any_step)
+        return by_iteration(amount, self.noise.iters)
 
     def share(self, target: Target) -> Quant:
         """The share of the unit's last reported catch in a target's stock, fleet, season and area.
@@ -161,8 +172,9 @@ class View:
         )
         return forecast.under(goals, recruits, average)
 
-    def _recall(self) -> Recall:
-        return Recall(self._memory, self._observed, self.stock)
+    def _recall(self, *, transfers: bool = False) -> Recall:
+        memory = self._memory.after_transfers() if transfers else self._memory
+        return Recall(memory, self._observed, self.stock)
 
     def _known_closures(self, stock: Stock) -> list[tuple[Closure, range]]:
         """Those that start by the forecast's end, if the stock has the areas and seasons."""

@@ -13,6 +13,9 @@ from flrpy.loop.omniscient import Omniscient
 from flrpy.model.projection.process_error import ProcessError
 from flrpy.observation.units import ManagementUnit
 from flrpy.operating.fleet_behaviour import FleetBehaviour
+from flrpy.procedures.steps.bank_and_borrow import BankAndBorrow
+from flrpy.procedures.steps.change_limit import ChangeLimit
+from flrpy.procedures.steps.condition import Condition
 from flrpy.procedures.steps.split_by_survey import SplitBySurvey
 from flrpy.studyfile.data import Data
 from flrpy.studyfile.sam import method_from_file
@@ -85,11 +88,30 @@ class Parts:
             return {key: self.field(key, settings[key], f"{at}.{key}") for key in keys}
         if maker is HierarchicalProduction and "model" in settings:
             return {"model": self._one_or_each(SurplusProduction, settings["model"], f"{at}.model")}
+        if maker in (ChangeLimit, BankAndBorrow, Condition):
+            return self._tests(settings, at)
         if maker is SplitBySurvey and "parts" in settings:
             return {"parts": unit(settings["parts"], f"{at}.parts")}
         if maker is Omniscient and "objective" in settings:
             return {"objective": self.piece(settings["objective"], f"{at}.objective", {})}
         return {}
+
+    def _tests(self, settings: Table, at: str) -> Table:
+        """A table with no type is a Condition."""
+
+        def test(value: object, place: str) -> object:
+            typed = {"type": "Condition"} | value if isinstance(value, dict) else value
+            return self.piece(typed, place, PIECES["unless"])
+
+        made: Table = {}
+        for key, value in settings.items():
+            if key in ("all", "any"):
+                made[key] = [test(part, place) for part, place in listed(value, f"{at}.{key}")]
+            elif key == "unless" and value is not None:
+                made[key] = test(value, f"{at}.{key}")
+            elif key == "pattern" and isinstance(value, str | dict):
+                made[key] = self.piece(value, f"{at}.{key}", {})
+        return made
 
     def _one_or_each(self, maker: type, value: object, at: str) -> object:
         """The fields of a class, or a table of those by name."""

@@ -361,8 +361,44 @@ LIMITS = part_walk(
         Case("max_limit", 2),
         Case("start", 50),
         Case("per", "advice"),
+        Case("unless", lambda view: view.first_advice),
     ],
     procedure=SWINGING,
+)
+
+
+def noting(view):
+    view.track("one", 1)
+    view.track("three", 3)
+    return fl.Target("catch", value=100)
+
+
+NOTING = fl.Procedure(rule=noting, management_lag=0)
+TRUE, FALSE = fl.Condition("one", below=2), fl.Condition("three", below=2)
+TRANSFERS = part_walk(
+    fl.BankAndBorrow(),
+    "advice",
+    [Case("share", 0.2), Case("first", "borrow"), Case("pattern", 0.3), Case("unless", TRUE)],
+    procedure=NOTING,
+)
+
+
+def suspending(condition):
+    return NOTING.replace(advice=fl.BankAndBorrow(unless=condition))
+
+
+CONDITIONS = Walk(
+    fl.Condition,
+    TRUE,
+    procedure_places(MODEL, suspending),
+    [
+        Case("tracked", "three"),
+        Case("below", 0.5),
+        Case("above", 1.5),
+        Case("all", [TRUE, FALSE], usual=TRUE & TRUE),
+        Case("any", [FALSE, FALSE], usual=TRUE | FALSE),
+    ],
+    within=(suspending, "advice.unless."),
 )
 BY_AREA = [fl.ManagementUnit(areas=area) for area in ("north", "south")]
 SPLITS = part_walk(
@@ -473,6 +509,8 @@ WALKS = [
     UNITS,
     TACS,
     LIMITS,
+    TRANSFERS,
+    CONDITIONS,
     SPLITS,
     *RULES,
     OMNISCIENT,

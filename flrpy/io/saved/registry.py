@@ -54,7 +54,9 @@ from flrpy.procedures.rules.geromont import IndexSlope, IndexStep, IndexTarget
 from flrpy.procedures.rules.ices import CHR, RFB, TwoOverThree
 from flrpy.procedures.rules.simple import ConstantCatch, FixedF, HarvestRate, HockeyStick
 from flrpy.procedures.stand_ins import Perfect, Shortcut
+from flrpy.procedures.steps.bank_and_borrow import BankAndBorrow
 from flrpy.procedures.steps.change_limit import ChangeLimit
+from flrpy.procedures.steps.condition import Condition
 from flrpy.procedures.steps.implementation import Implementation
 from flrpy.procedures.steps.split_by_survey import SplitBySurvey
 from flrpy.procedures.steps.tac import TAC
@@ -95,8 +97,9 @@ PIECES = {
     "estimator": METHODS | _named(HierarchicalProduction, Perfect, Shortcut),
     "rule": RULES,
     "fallback": RULES,
-    "advice": _named(TAC, ChangeLimit, SplitBySurvey),
-    "implementation": _named(Implementation),
+    "advice": _named(TAC, ChangeLimit, SplitBySurvey, BankAndBorrow),
+    "implementation": _named(Implementation, BankAndBorrow),
+    "unless": _named(Condition),
     "deviances": _named(Lognormal, Resampled),
     "surveys": _named(AgeSurvey, BiomassSurvey, CPUE, MeanLength, LengthComposition),
     "variation": _named(Fluctuation, PastYears),

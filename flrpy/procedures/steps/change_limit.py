@@ -6,7 +6,9 @@ import numpy as np
 from flrpy.basics.checks import choice, number
 from flrpy.basics.errors import FlrpyError, warn
 from flrpy.basics.frozen import Frozen
+from flrpy.model.records.pieces import describe
 from flrpy.model.target import Target
+from flrpy.procedures.steps.condition import Test, answer, check_test, in_advice_years
 from flrpy.procedures.view import View
 from flrpy.quant.axes import YEAR, Labels
 from flrpy.quant.display import number as shown
@@ -23,7 +25,8 @@ class ChangeLimit(Frozen):
     The limit lapses where the perceived SSB is under `above`, and where there is nothing to change
     from: after a closure, the fishery could otherwise never reopen. A change of `min_limit` is
     always allowed, and one of over `max_limit` never is (Geromont 2014, equation 2.20). Those are
-    weights, or whatever else is advised. `start` stands in for the last advice the first time.
+    weights, or whatever else is advised. It also lapses where `unless(view)`, such as a
+    `Condition`, is true. `start` stands in for the last advice until there has been one.
     """
 
     down: float = attrs.field(default=1.0, validator=number(least=0, most=1))
@@ -33,6 +36,7 @@ class ChangeLimit(Frozen):
     max_limit: float | None = attrs.field(default=None, validator=number(above=0, optional=True))
     start: float | None = attrs.field(default=None, validator=number(least=0, optional=True))
     per: str = attrs.field(default="year", validator=choice("year", "advice"))
+    unless: Test | None = attrs.field(default=None, validator=check_test)
 
     def __attrs_post_init__(self) -> None:
         if self.max_limit is not None and self.min_limit > self.max_limit:
@@ -40,7 +44,7 @@ class ChangeLimit(Frozen):
         if self.min_limit and self.down == 1 and self.up is None:
             raise FlrpyError("min_limit widens the limits down and up, so give one of those too.")
         free = (self.down, self.up, self.max_limit) == (1, None, None)
-        if free and (self.above, self.start) != (None, None):
+        if free and (self.above, self.start, self.unless) != (None, None, None):
             warn("This ChangeLimit limits nothing. Give it down, up or max_limit.")
         if 0.5 < self.down < 1 < (self.up or 0) < 2:
             warn(
@@ -56,9 +60,12 @@ class ChangeLimit(Frozen):
     def __call__(self, target: Target, view: View) -> Target:
         if target.value is None:
             return target
-        applies = as_quant(1.0)
+        applies = Quant(1.0, year=view.advice_years)
         if self.above is not None:
-            applies = view.stock.sel(year=view.data_year).annual("ssb") >= self.above
+            ssb = view.stock.sel(year=view.data_year).annual("ssb")
+            applies = in_advice_years(ssb >= self.above, view)
+        if self.unless is not None:
+            applies &= ~answer(self.unless, view)
         years = target.years or view.advice_years
         self._check_target(target, years, view)
         before = self._before(target, view)
@@ -70,8 +77,10 @@ class ChangeLimit(Frozen):
         limited = Quant(np.nan, year=years)
         for year in years:
             wanted = target.value.sel(year=year) if target.value.shape[YEAR] > 1 else target.value
+            # A change that is made once is judged once.
+            holds = applies.sel(year=year if self.per == "year" else years[0]).relabel(year=[year])
             value = within_limit(self, wanted.with_units(""), before).where(
-                applies, wanted.with_units("")
+                holds, wanted.with_units("")
             )
             limited = limited.put(value, year=year)
             if self.per == "year" and not target.relative:
@@ -94,10 +103,13 @@ class ChangeLimit(Frozen):
     def _before(self, target: Target, view: View) -> Quant:
         if target.relative:
             return as_quant(1.0)
-        if not view.first_advice or self.start is None:
+        if self.start is None or not view.unadvised.values.any():
             return view.previous(target, any_step=True)
         # `start` is for the whole unit, so a season, area or fleet takes its share of it.
-        return self.start * view.share(target)
+        start = self.start * view.share(target)
+        if view.unadvised.values.all():
+            return start
+        return start.where(view.unadvised, view.previous(target, any_step=True))
 
     def __str__(self) -> str:
         limits = []
@@ -113,6 +125,8 @@ class ChangeLimit(Frozen):
             words += f", but always by {shown(self.min_limit)}"
         if self.above is not None:
             words += f", unless SSB is below {shown(self.above)}"
+        if self.unless is not None:
+            words += f", {'unless' if self.above is None else 'or'} {describe(self.unless)}"
         if self.start is not None:
             words += f", starting from {shown(self.start)}"
         return words
