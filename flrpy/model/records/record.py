@@ -255,7 +255,10 @@ def quants_in(value: object) -> Iterator[Quant]:
         yield from quants_in([getattr(value, field.name) for field in attrs.fields(kind)])
     elif isinstance(value, dict | list | tuple):
         for part in value.values() if isinstance(value, dict) else value:
-            yield from quants_in(part)
+            if isinstance(part, Quant):
+                yield part
+            elif part is not None:
+                yield from quants_in(part)
 
 
 class Named(Protocol):

@@ -23,16 +23,16 @@ class Coordinates:
     """`held` has a value for each parameter that is not free, and NaN for the rest."""
 
     def __init__(self, parameters: Parameters, held: Array, *, linked: bool = False) -> None:
-        self.free, self._held = np.flatnonzero(np.isnan(held)), held
+        self.free, self._held = np.isnan(held).nonzero()[0], held
         # Under the variance link, logSdLogObs is no SD, and has no natural size.
         folds = {name: fold for name, fold in _FOLDS.items() if name != "logSdLogObs" or not linked}
         least, sign, size = (
             parameters.per_vector({name: fold[part] for name, fold in folds.items()}, 0)[self.free]
             for part in range(3)
         )
-        self._folded = np.flatnonzero(sign)
+        self._folded = sign.nonzero()[0]
         self._least, self._sign, self._size = (row[self._folded] for row in (least, sign, size))
-        self._bounded = np.flatnonzero(parameters.belong_to("sigmaObsParUS")[self.free])
+        self._bounded = parameters.belong_to("sigmaObsParUS")[self.free].nonzero()[0]
 
     def theta(self, x: Array) -> tuple[Array, Array]:
         """Every parameter, and the derivative of each free one in its coordinate."""
@@ -52,24 +52,28 @@ class Coordinates:
         x = theta[self.free]
         square = np.exp(2 * np.minimum(self._sign * x[self._folded], 20)) - self._least**2
         x[self._folded] = np.arcsinh(np.sqrt(np.maximum(square, 0)) / self._size)
-        x[self._bounded] = _BOUND * np.arcsin(np.clip(x[self._bounded] / _BOUND, -1, 1))
+        if self._bounded.size:
+            x[self._bounded] = _BOUND * np.arcsin(np.clip(x[self._bounded] / _BOUND, -1, 1))
         return x
 
     def start(self, theta: Array) -> Array:
         x = self.x(theta)
         x[self._folded] = np.maximum(x[self._folded], _OFF_THE_LIMIT)
-        x[self._bounded] = np.clip(x[self._bounded], -1.5 * _BOUND, 1.5 * _BOUND)
+        if self._bounded.size:
+            x[self._bounded] = np.clip(x[self._bounded], -1.5 * _BOUND, 1.5 * _BOUND)
         return x
 
     def signs(self, x: Array) -> Array:
         """-1 where a coordinate has crossed its fold, so that `x` would give its mirror image."""
         signs = np.ones(len(x))
         signs[self._folded] = np.where(x[self._folded] < 0, -1, 1)
-        signs[self._bounded] = np.where(np.cos(x[self._bounded] / _BOUND) < 0, -1, 1)
+        if self._bounded.size:
+            signs[self._bounded] = np.where(np.cos(x[self._bounded] / _BOUND) < 0, -1, 1)
         return signs
 
     def at_limit(self, x: Array) -> Array:
         limited = np.zeros(len(x), bool)
         limited[self._folded] = np.abs(x[self._folded]) < _AT_THE_LIMIT
-        limited[self._bounded] = np.abs(np.cos(x[self._bounded] / _BOUND)) < _AT_THE_LIMIT
+        if self._bounded.size:
+            limited[self._bounded] = np.abs(np.cos(x[self._bounded] / _BOUND)) < _AT_THE_LIMIT
         return limited

@@ -1,5 +1,6 @@
 """The BFGS method, on one iteration's likelihood."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ _LONGEST_STEP = 1.0
 _MOST_TRIES = 12
 # A long step needs only a rough mode: one whose decrement is this share of the step's gain.
 _ROUGH, _ROUGHEST = 1e-4, 1e-3
+_FINEST = 1e-2  # Nor need it be any finer than this share of the search's tolerance.
 _STEEPEST = 100.0  # Times the root of the tolerance. The inverse Hessian may understate a gain.
 ROUNDING = 1e-5  # If no step gains anything, a predicted gain below this is rounding.
 
@@ -41,7 +43,7 @@ class Surface(NamedTuple):
         theta, slopes = self.coordinates.theta(x)
         nll, by_theta = self.likelihood.nll(theta, tolerance)
         gradient = by_theta[self.coordinates.free] * slopes
-        is_sound = np.isfinite(nll + gradient.sum())
+        is_sound = math.isfinite(nll + gradient.sum())
         return Position(x, nll if is_sound else np.nan, gradient, self.likelihood.integral.mode)
 
 
@@ -49,6 +51,10 @@ class Limits(NamedTuple):
     tol: float  # A search ends once a step would gain less.
     steps: int
     misses: int = 100  # Trial points that are no lower, beyond one for each step.
+
+    def of_mode(self, gain: float = 0.0) -> float:
+        """The tolerance of the mode, at the end of a step that should gain about this much."""
+        return min(max(_ROUGH * gain, _FINEST * self.tol, USUAL), _ROUGHEST)
 
 
 def descend(
@@ -63,7 +69,8 @@ def descend(
             return Descent(here, inverse, steps, True)
         if steps == limits.steps or spare <= 0:
             break
-        there, misses = _along(surface, here, direction, min(spare, _MOST_TRIES) if gain > 0 else 0)
+        tries = min(spare, _MOST_TRIES) if gain > 0 else 0
+        there, misses = _along(surface, here, direction, tries, limits)
         spare -= max(misses - 1, 0)
         if there is not None:
             inverse, here = _updated(inverse, here, there), there
@@ -75,13 +82,12 @@ def descend(
 
 
 def _along(
-    surface: Surface, here: Position, direction: Array, tries: int
+    surface: Surface, here: Position, direction: Array, tries: int, limits: Limits
 ) -> tuple[Position | None, int]:
     """A point that is lower by enough (Armijo's rule), if there is one, and how many were not."""
     slope, size = direction @ here.gradient, min(1, _LONGEST_STEP / np.abs(direction).max())
     for misses in range(tries):
-        tolerance = min(max(-_ROUGH * size * slope, USUAL), _ROUGHEST)
-        there = surface.at(here.x + size * direction, tolerance)
+        there = surface.at(here.x + size * direction, limits.of_mode(-size * slope))
         rise = there.nll - here.nll
         # Where rounding hides so small a gain, the gradient still shows it.
         is_hidden = rise < ROUNDING / 10 and abs(direction @ there.gradient) < -0.9 * slope

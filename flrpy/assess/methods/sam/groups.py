@@ -1,5 +1,6 @@
 """How settings name ages and years, and the groups of them that share a parameter."""
 
+import functools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,23 +28,35 @@ class Group(NamedTuple):
     is_none: bool = False
 
 
-def limits(span: object) -> list[tuple[float, float]]:
-    """The first and last of each run. An open end is infinite."""
+Run: TypeAlias = tuple[float, float]  # The first and last. An open end is infinite.
+
+
+def limits(span: object) -> Sequence[Run]:
+    if type(span) is int:
+        return ((span, span),)
+    if isinstance(span, str):
+        return _runs_in(span)
     if isinstance(span, list | tuple | range):
         return [run for part in span for run in limits(part)]
-    if isinstance(span, int) and not isinstance(span, bool):
-        return [(span, span)]
-    if isinstance(span, str):
-        if span == "all":
-            return [(-math.inf, math.inf)]
-        if "," in span:
-            return limits([part.strip() for part in span.split(",")])
-        if match := _RANGE.fullmatch(span):
-            first, last = int(match[1]), math.inf if match[2] else int(match[3] or match[1])
-            if first <= last:
-                return [(first, last)]
-    raise FlrpyError(
-        f"{brief(span)} names no ages or years. Write 3, '3-6', '3+', 'all', or a list of those."
+    raise _no_span(span)
+
+
+@functools.lru_cache
+def _runs_in(text: str) -> tuple[Run, ...]:
+    if text == "all":
+        return ((-math.inf, math.inf),)
+    if "," in text:
+        return tuple(limits([part.strip() for part in text.split(",")]))
+    if match := _RANGE.fullmatch(text):
+        first, last = int(match[1]), math.inf if match[2] else int(match[3] or match[1])
+        if first <= last:
+            return ((first, last),)
+    raise _no_span(text)
+
+
+def _no_span(given: object) -> FlrpyError:
+    return FlrpyError(
+        f"{brief(given)} names no ages or years. Write 3, '3-6', '3+', 'all', or a list of those."
     )
 
 
@@ -58,6 +71,8 @@ def within(span: object, labels: range) -> list[int]:
 
 def among(span: object, ages: range, owner: str) -> list[int]:
     """As `within`, but it may name no other age. An index without ages has one cell, 'all'."""
+    if type(span) is int and span in ages:
+        return [span - ages.start]
     for run in limits(span):
         for end in run:
             if math.isfinite(end) and end not in ages:
@@ -75,21 +90,20 @@ def written(labels: Iterable[int]) -> int | str:
             runs[-1][1] = label
         else:
             runs.append([label, label])
-    text = ", ".join(str(low) if low == high else f"{low}-{high}" for low, high in runs)
+    text = ", ".join([str(low) if low == high else f"{low}-{high}" for low, high in runs])
     return int(text) if text.isdecimal() else text
 
 
 def _group(spans: Mapping[str, Span]) -> Group:
-    marked = [isinstance(span, str) and span.startswith(NONE) for span in spans.values()]
-    if any(marked) != all(marked) and marked:
-        raise FlrpyError(f"A group cannot mix {NONE!r} with ages that have a parameter.")
-    bare = {
-        name: span.removeprefix(NONE) if isinstance(span, str) else span
-        for name, span in spans.items()
-    }
-    for span in bare.values():
+    bare, marked = {}, 0
+    for name, span in spans.items():
+        if isinstance(span, str) and span.startswith(NONE):
+            span, marked = span.removeprefix(NONE), marked + 1
+        bare[name] = span
         limits(span)
-    return Group(bare, any(marked))
+    if 0 < marked < len(spans):
+        raise FlrpyError(f"A group cannot mix {NONE!r} with ages that have a parameter.")
+    return Group(bare, marked > 0)
 
 
 def of_ages(given: object, series: str = "") -> list[Group]:

@@ -82,8 +82,9 @@ class Inputs:
         for name in data.indices.keys() & _RESERVED:
             raise FlrpyError(f"{name!r} names a part of SAM's fit. Give the index another name.")
         data.note_zeros()
-        closed = (data.slot("catch_n") == 0).all(2)
-        data.note_zero_catches((data.slot("catch_n") == 0) & ~closed[:, :, None])
+        zero = data.slot("catch_n") == 0
+        closed = zero.all(2)
+        data.note_zero_catches(zero & ~closed[:, :, None])
         surveys = (_survey(settings, data, name) for name in data.indices)
         series = {each.name: each for each in (_catches(settings, data), *surveys) if each}
         _check_names(settings, series)
@@ -110,7 +111,7 @@ def _check_names(settings: Settings, series: dict[str, Observations]) -> None:
     def having(least: int) -> list[str]:
         return [name for name, each in series.items() if len(each.ages) >= least]
 
-    totals = [name for name in series if name not in having(1)]
+    totals = [name for name, each in series.items() if not each.ages]
     surveys = [name for name in having(1) if name != CATCH_N]
     _check_series("weights", settings.weights, series, "series in the data")
     _check_series("variances", settings.variances, series, "series in the data")
@@ -188,7 +189,7 @@ def _survey(settings: Settings, data: Data, name: str) -> Observations | None:
         if name in settings.plus_groups and ages[-1] == data.ages[-1]:
             data.flag(f"SAM.plus_groups has no effect on {name}, which has the stock's last age.")
     measure = SURVEYED if ages else settings.measures.get(name, index.kind)
-    values = positive(_on_grid(index.index, years, ages))
+    values, listed = positive(_on_grid(index.index, years, ages)), index.years
     return Observations(
         name=name,
         measure=measure,
@@ -197,7 +198,7 @@ def _survey(settings: Settings, data: Data, name: str) -> Observations | None:
         values=values,
         weights=_weights(settings, data, name, years, ages, values),
         weights_are_variances=name in settings.variances,
-        listed=np.array([year in index.years for year in years]),
+        listed=np.array([year in listed for year in years]),
         time=sum(index.timing) / 2,
         plus_group=name in settings.plus_groups,
         selection=_selection(data, name, index, measure, years),
@@ -210,10 +211,12 @@ def _on_grid(quant: Quant, years: range, ages: Sequence[int]) -> Array:
     def places(wanted: Sequence[int], given: Labels) -> list[int]:
         if not wanted or not isinstance(given[0], int):
             return [0] * max(len(wanted), 1)
-        place = {label: number for number, label in enumerate(given)}
+        place = dict(zip(given, range(len(given)), strict=True))
         return [place.get(label, -1) for label in wanted]
 
     source = plain(quant)
+    if quant.years == years and quant.ages == ages:
+        return source
     padded = np.full((len(source), source.shape[1] + 1, source.shape[2] + 1), np.nan)
     padded[:, :-1, :-1] = source
     return padded[:, places(years, quant.years)][:, :, places(ages, quant.ages)]

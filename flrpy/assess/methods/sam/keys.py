@@ -90,7 +90,7 @@ def youngest_ages(f_state: Array) -> list[int]:
 
 
 def _label(name: str, ages: range, places: Iterable[int]) -> str:
-    span = f"age {written(ages[place] for place in places)}" if ages else ""
+    span = f"age {written([ages[place] for place in places])}" if ages else ""
     return span if name == _STOCK else f"{name} {span}".strip()
 
 
@@ -132,7 +132,8 @@ def _f_states(given: Groups, inputs: Inputs, caught: Array) -> Array:
         raise FlrpyError("SAM.f_groups needs at least one group, and an age in each.")
     if ignored := those(ages, caught & (keys[_STOCK] < 0)):
         inputs.data.notes.append(f"Age {listing(ignored)} has no F, so its catch is left out.")
-    if uncaught := [label for key, label in enumerate(labels) if key not in keys[_STOCK][caught]]:
+    with_catch = keys[_STOCK][caught].tolist()
+    if uncaught := [label for key, label in enumerate(labels) if key not in with_catch]:
         inputs.data.flag(
             f"SAM.f_groups: {listing(uncaught)} has an F of its own, and no catch to estimate it "
             "by. Join it to another group, or give it no F, as in 'none: 0'."
@@ -221,7 +222,8 @@ def _by_cell(
                 if (name := str(table.get("series", CATCH_N))) not in series:
                     raise FlrpyError(f"{name!r} is no series in the data. {suggest(name, series)}")
                 ages = groups.among(table.get("ages", "all"), series[name].ages, name)
-                hits = np.ix_(groups.within(table["years"], series[name].years), ages)
+                years = np.array(groups.within(table["years"], series[name].years), int)
+                hits = (years[:, None], np.array(ages, int))
                 parts.append(f"{_label(name, series[name].ages, ages)} in {table['years']}")
                 if (keys[name][hits] >= 0).any():
                     raise FlrpyError(f"{parts[-1]} is in an earlier group too. Keep one.")
@@ -234,10 +236,14 @@ def unstructured_labels(name: str, ages: Sequence[int]) -> list[str]:
     return [f"{name} ages {age} and {younger}" for age in ages for younger in ages if younger < age]
 
 
+def _state_labels(ages: range, f_state: Array) -> list[str]:
+    return [f"age {written(those(ages, f_state == state))}" for state in range(f_state.max() + 1)]
+
+
 def _unkeyed(settings: Settings, inputs: Inputs, f_state: Array) -> dict[str, list[str]]:
     """The labels of the vectors that no groups shape."""
     ages, breaks = inputs.data.ages, settings.recruitment_breaks
-    states = [f"age {written(those(ages, f_state == state))}" for state in range(f_state.max() + 1)]
+    count = f_state.max() + 1
     labels = {"rec_pars": _CURVES.get(settings.recruitment, []), "sigmaObsParUS": []}
     if settings.recruitment == "geomean":
         labels["rec_pars"] = ["log mean", *(f"log mean after {year}" for year in breaks)]
@@ -245,13 +251,13 @@ def _unkeyed(settings: Settings, inputs: Inputs, f_state: Array) -> dict[str, li
         if settings.correlation.get(name) == "unstructured":
             fitted = those(ages, f_state >= 0) if name == CATCH_N else series.ages
             labels["sigmaObsParUS"] += unstructured_labels(name, fitted)
-    if settings.f_correlation in ("equal", "ar1") and len(states) > 1:
+    if settings.f_correlation in ("equal", "ar1") and count > 1:
         labels["itrans_rho"] = ["F"]
     if settings.f_correlation == "separable":
-        labels["sepFalpha"] = [*states[:-1], "level"]
+        labels["sepFalpha"] = [*_state_labels(ages, f_state)[:-1], "level"]
         labels["sepFlogitRho"] = labels["sepFlogSd"] = ["selectivity", "level"]
     if settings.initial_state:
-        labels |= {"initF": states, "initN": [f"age {age}" for age in ages]}
+        labels |= {"initF": _state_labels(ages, f_state), "initN": [f"age {age}" for age in ages]}
     if inputs.tags is not None:
         types = [f"Type {kind}" for kind in inputs.tags.types]
         labels["logitReleaseSurvival"] = labels["logitRecapturePhi"] = types

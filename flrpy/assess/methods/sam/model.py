@@ -63,9 +63,9 @@ class Blueprint(NamedTuple):
 class Likelihood:
     """That of one iteration. `theta` is always every parameter, laid out as `Parameters` says."""
 
-    def __init__(self, blueprint: Blueprint, row: int, iteration: int) -> None:
+    def __init__(self, blueprint: Blueprint, place: int, iteration: int) -> None:
         self.blueprint, self.iteration = blueprint, iteration
-        self.integral = Integral(blueprint.layout, row)
+        self.integral = Integral(blueprint.layout, place)
         self.n_places = self.integral.places(blueprint.log_n)
         self.f_places = self.integral.places(blueprint.log_f)
         self._normaliser = None
@@ -118,8 +118,8 @@ class Model:
                 iterations = alike[first : first + _BATCH]
                 with np.errstate(all="ignore"):
                     blueprint = self._blueprint(iterations)
-                for row, iteration in enumerate(iterations):
-                    yield Likelihood(blueprint, row, iteration)
+                for place, iteration in enumerate(iterations):
+                    yield Likelihood(blueprint, place, iteration)
 
     def _alike(self) -> list[list[int]]:
         """The iterations, in sets with the same cells observed and weighted."""
@@ -225,6 +225,10 @@ class Model:
 def rows(table: Array, iterations: list[int]) -> Array:
     """Some iterations of a table, in which one may stand for all."""
     return table if len(table) == 1 else table[iterations]
+
+
+def row(table: Array, iteration: int) -> Array:
+    return table[0 if len(table) == 1 else iteration]
 
 
 def _in(series: Observations, iterations: list[int]) -> Observations:

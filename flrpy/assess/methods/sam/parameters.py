@@ -1,6 +1,7 @@
 """Parameters: SAM's named vectors laid end to end, with the values that the user gave."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Self
 
 import attrs
@@ -34,7 +35,7 @@ class Parameters:
     def of(cls, settings: Settings, labels: dict[str, list[str]]) -> Self:
         places = laid_out({name: len(each) for name, each in labels.items()})
         start, fixed = (
-            _given(name, getattr(settings, name), labels) for name in ("start", "fixed")
+            _given(name, getattr(settings, name), labels, places) for name in ("start", "fixed")
         )
         return cls(labels=labels, places=places, start=start, fixed=fixed)
 
@@ -47,11 +48,15 @@ class Parameters:
 
     def per_vector(self, values: Mapping[str, float], default: float) -> Array:
         """A number for each parameter, from one for each vector."""
-        sizes = [len(labels) for labels in self.labels.values()]
-        return np.repeat([values.get(name, default) for name in self.labels], sizes)
+        return np.array([values.get(name, default) for name in self.labels])[self._vectors]
 
     def belong_to(self, *names: str) -> Array:
-        return self.per_vector(dict.fromkeys(names, 1.0), 0.0) > 0
+        return np.array([name in names for name in self.labels])[self._vectors]
+
+    @cached_property
+    def _vectors(self) -> Array:
+        """For each parameter, the place of its vector."""
+        return np.repeat(np.arange(len(self.labels)), [len(each) for each in self.labels.values()])
 
     def usual(self) -> Array:
         """SAM's own starting values."""
@@ -61,7 +66,9 @@ class Parameters:
         return np.concatenate([np.ravel(vectors[name]) for name in self.labels]).astype(float)
 
 
-def _given(setting: str, given: Values, labels: dict[str, list[str]]) -> Array:
+def _given(
+    setting: str, given: Values, labels: dict[str, list[str]], places: dict[str, slice]
+) -> Array:
     for name, values in given.items():
         if name not in labels:
             raise FlrpyError(
@@ -72,5 +79,7 @@ def _given(setting: str, given: Values, labels: dict[str, list[str]]) -> Array:
                 f"SAM.{setting} has {len(values)} values for {name}, and this model has "
                 f"{len(labels[name])}: {listing(labels[name], 30)}. Write None for any to skip."
             )
-    parts = [np.full(len(each), np.array(given.get(name), float)) for name, each in labels.items()]
-    return np.concatenate(parts)
+    spread = np.full(sum(map(len, labels.values())), np.nan)
+    for name, values in given.items():
+        spread[places[name]] = np.array(values, float)
+    return spread

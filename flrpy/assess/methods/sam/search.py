@@ -126,12 +126,13 @@ def _from(
     coordinates, limits = surface.coordinates, Limits(settings.tol, settings.max_iter)
     if brief:
         limits = limits._replace(steps=min(limits.steps, 60), misses=4)
-    free = np.ix_(coordinates.free, coordinates.free)
+    free = (coordinates.free[:, None], coordinates.free)
     inverse = plain = np.diag(model.parameters.per_vector(_VARIANCES, _USUAL_VARIANCE))[free]
     if start.inverse is not None:
-        inverse = start.inverse[free] + plain * (start.inverse[free].diagonal() == 0)
+        inverse = start.inverse[free]
+        inverse = inverse + plain * (inverse.diagonal() == 0)
     likelihood.restart(start.states)
-    here = surface.at(coordinates.start(start.theta))
+    here = surface.at(coordinates.start(start.theta), limits.of_mode())
     descent, status, uncertainty = Descent(here, inverse, 0, False), NOT_CONVERGED, None
     if np.isfinite(here.nll):
         descent = descend(surface, here, inverse, plain, limits)
@@ -148,7 +149,7 @@ def _as_estimate(
     x, nll, _, states = descent.position
     theta, signs = coordinates.theta(x)[0], coordinates.signs(x)
     whole, at_limit = np.zeros((len(theta), len(theta))), np.zeros(len(theta), bool)
-    whole[np.ix_(coordinates.free, coordinates.free)] = descent.inverse * signs * signs[:, None]
+    whole[coordinates.free[:, None], coordinates.free] = descent.inverse * signs * signs[:, None]
     at_limit[coordinates.free] = coordinates.at_limit(x)
     states = states if np.isfinite(nll) else states * np.nan
     return Estimate(theta, states, nll, status, descent.steps, whole, at_limit, uncertainty)

@@ -8,10 +8,11 @@ from flrpy.assess.data import CATCH_N
 from flrpy.assess.earlier import Earlier
 from flrpy.assess.fit import Fit
 from flrpy.assess.methods.sam.keys import youngest_ages
-from flrpy.assess.methods.sam.model import Likelihood, Model, rows
+from flrpy.assess.methods.sam.model import Likelihood, Model, row
 from flrpy.assess.methods.sam.process import parent_years
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
+from flrpy.quant.axes import Labels
 
 # In a fit's details: the search's inverse Hessian, with parameters as both units and areas.
 INVERSE_HESSIAN = "inverse Hessian"
@@ -43,12 +44,12 @@ def states_of(model: Model, likelihood: Likelihood, log_n: Array, log_f: Array) 
     integral, blueprint = likelihood.integral, likelihood.blueprint
     states = np.zeros(len(integral.mode))
     states[likelihood.n_places] = log_n
-    if (closed := np.isneginf(log_f).all(1, keepdims=True)).any():
+    if (closed := (log_f == -np.inf).all(1, keepdims=True)).any():
         log_f = np.where(closed, _filled(log_f), log_f)
     states[likelihood.f_places] = log_f[:, youngest_ages(blueprint.f_state)]
     if blueprint.log_stock_wt is not None:
         logs = np.full(blueprint.log_stock_wt.shape, np.nan)
-        logs[: len(log_n)] = np.log(rows(model.inputs.stock_wt, [likelihood.iteration])[0])
+        logs[: len(log_n)] = np.log(row(model.inputs.stock_wt, likelihood.iteration))
         states[integral.places(blueprint.log_stock_wt)] = _filled(logs)
     return states
 
@@ -58,9 +59,9 @@ def from_data(model: Model, likelihood: Likelihood, given: Array) -> Start:
 
     `given` has NaN where there is no value to obey.
     """
-    iteration, parameters = [likelihood.iteration], model.parameters
-    catch = rows(model.inputs.series[CATCH_N].values, iteration)[0]
-    z = _F + rows(model.inputs.slots["m"], iteration)[0]
+    iteration, parameters = likelihood.iteration, model.parameters
+    catch = row(model.inputs.series[CATCH_N].values, iteration)
+    z = _F + row(model.inputs.slots["m"], iteration)
     log_n = _filled(np.log(catch / (_F * eq.mean_numbers(np.ones(1), z))))
     states = states_of(model, likelihood, log_n, np.full(log_n.shape, np.log(_F)))
     theta = np.where(np.isnan(given), parameters.usual(), given)
@@ -77,11 +78,11 @@ def _guesses(model: Model, likelihood: Likelihood, theta: Array, states: Array) 
     log_n = values[blueprint.log_n]
     if "logFpar" in places:
         total, count = np.zeros((2, len(keys.labels["logFpar"]) + 1))
-        for name, row in keys.by_series["logFpar"].items():
+        for name, q_keys in keys.by_series["logFpar"].items():
             fitted = blueprint.series[name]
             residuals = np.where(fitted.seen, values[fitted.observed] - values[fitted.predicted], 0)
-            np.add.at(total, row, residuals.sum(0))
-            np.add.at(count, row, fitted.seen.sum(0))
+            np.add.at(total, q_keys, residuals.sum(0))
+            np.add.at(count, q_keys, fitted.seen.sum(0))
         guesses["logFpar"] = theta[places["logFpar"]] + total[:-1] / count[:-1]
     if "rec_pars" in places:
         guesses["rec_pars"] = _recruitment(model, likelihood.iteration, log_n)
@@ -91,8 +92,10 @@ def _guesses(model: Model, likelihood: Likelihood, theta: Array, states: Array) 
         guesses["sepFalpha"] = np.zeros(len(keys.labels["sepFalpha"]))
         guesses["sepFalpha"][-1] = (np.tanh(theta[places["sepFlogitRho"]][1]) - 1) * np.log(_F)
     if blueprint.log_stock_wt is not None:
-        logs, row = values[blueprint.log_stock_wt], keys.by_age["meanLogSW"]
-        means = [_known_mean(logs[:, row == key]) for key in range(len(keys.labels["meanLogSW"]))]
+        logs, mean_keys = values[blueprint.log_stock_wt], keys.by_age["meanLogSW"]
+        means = [
+            _known_mean(logs[:, mean_keys == key]) for key in range(len(keys.labels["meanLogSW"]))
+        ]
         guesses["meanLogSW"] = np.array(means)
     return guesses
 
@@ -103,12 +106,21 @@ def _recruitment(model: Model, iteration: int, log_n: Array) -> Array:
         return np.array([recruits])
     if kind == "ar1":
         return np.array([recruits, 0.0])
-    mat, weight = (rows(model.inputs.slots[name], [iteration])[0] for name in ("mat", "stock_wt"))
+    mat, weight = (row(model.inputs.slots[name], iteration) for name in ("mat", "stock_wt"))
     ssb = (np.exp(log_n) * mat * weight).sum(1)[parent_years(model.inputs.data.stock)]
     log_ssb = _known_mean(np.log(ssb))
     if kind == "segreg":
         return np.array([recruits, log_ssb])
     return np.array([recruits - log_ssb + (1 if kind == "ricker" else np.log(2)), -log_ssb])
+
+
+def _in_order(matrices: Array, labels: Labels, wanted: list[str]) -> Array:
+    """With the `wanted` rows and columns, which are zero where the matrices lack them."""
+    if list(labels) == wanted:
+        return matrices
+    known = {name: place for place, name in enumerate(labels)}
+    places = [known.get(name, -1) for name in wanted]
+    return np.pad(matrices, ((0, 0), (0, 1), (0, 1)))[:, places][:, :, places]
 
 
 class Previous(NamedTuple):
@@ -123,31 +135,27 @@ class Previous(NamedTuple):
         data, names = model.inputs.data, model.parameters.names()
         if (earlier := Earlier.of(previous, data)) is None or previous is None:
             return None
-        values = {
-            f"{name}: {label}": row
-            for name, quant in previous.params.items()
-            if name in model.parameters.labels
-            for label, row in zip(quant.labels("unit"), quant.values[0, 0, :, 0, 0], strict=True)
-        }
+        if (kept := previous.details.get(INVERSE_HESSIAN)) is None:
+            inverse = np.zeros((1, len(names), len(names)))
+        else:
+            inverse = _in_order(kept.values[0, 0, :, 0].T, kept.labels("unit"), names)
         theta = np.full((data.count, len(names)), np.nan)
-        for place, name in enumerate(names):
-            theta[:, place] = values.get(name, np.nan)
-        inverse = np.zeros((1, len(names), len(names)))
-        if (kept := previous.details.get(INVERSE_HESSIAN)) is not None:
-            known = {name: place for place, name in enumerate(kept.labels("unit"))}
-            places = [known.get(name, -1) for name in names]
-            padded = np.pad(kept.values[0, 0, :, 0].T, ((0, 0), (0, 1), (0, 1)))
-            inverse = padded[:, places][:, :, places]
+        for name, place in model.parameters.places.items():
+            if (quant := previous.params.get(name)) is None:
+                continue
+            known = dict(zip(quant.labels("unit"), quant.values[0, 0, :, 0, 0], strict=True))
+            for column, label in enumerate(model.parameters.labels[name], place.start):
+                theta[:, column] = known.get(label, np.nan)
         return cls(earlier, theta, inverse)
 
     def start(self, model: Model, likelihood: Likelihood, given: Array) -> Start | None:
         """None, unless that iteration converged."""
-        iteration = [likelihood.iteration]
-        n, f, safe = (rows(table, iteration)[0] for table in self.earlier[:3])
+        iteration = likelihood.iteration
+        n, f, safe = (row(table, iteration) for table in self.earlier[:3])
         states = states_of(model, likelihood, np.log(n), np.log(f))
         if not safe or not np.isfinite(states).all():
             return None
         theta = self.theta[likelihood.iteration]
         if np.isnan(theta).any():
             theta = np.where(np.isnan(theta), from_data(model, likelihood, given).theta, theta)
-        return Start(theta, states, rows(self.inverse, iteration)[0])
+        return Start(theta, states, np.ascontiguousarray(row(self.inverse, iteration)))

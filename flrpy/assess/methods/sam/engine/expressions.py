@@ -4,37 +4,23 @@ from __future__ import annotations
 
 import math
 from itertools import zip_longest
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flrpy.assess.methods.sam.engine.kernels import functions
-from flrpy.assess.methods.sam.engine.kernels.tape import Places
 from flrpy.dynamics.equations import Array
 
 Nodes = NDArray[np.intp]
 Operand: TypeAlias = "Expression | Array | float"
 Key: TypeAlias = int | slice | Array | list[int] | None
 ZERO, ONE = 0, 1  # The first two nodes of every graph.
+_NO_NODE = np.array([ZERO])
 
 
-class Term(NamedTuple):
-    """coefficient * factor * source. The three broadcast together."""
-
-    source: Nodes | int
-    factor: Nodes | None
-    coefficient: Array | float
-
-
-class Batch(NamedTuple):
-    """Nodes that were made together, with their edges by (node, edge)."""
-
-    first: int
-    function: int
-    source: Places
-    factor: Places
-    coefficient: Array
+# A source, a factor (or None) and a coefficient, which multiply, and broadcast together.
+Term: TypeAlias = tuple[Nodes | int, Nodes | None, Array | float]
 
 
 class Recorder:
@@ -42,7 +28,9 @@ class Recorder:
 
     def __init__(self) -> None:
         self.size = 2
-        self.batches: list[Batch] = []
+        # For the nodes that were made together, as `unpack_edges` reads them.
+        self.batches: list[tuple[int, int, int, int, int]] = []
+        self.tables: list[Array] = []
 
     def new_nodes(self, shape: tuple[int, ...]) -> Nodes:
         first, self.size = self.size, self.size + math.prod(shape)
@@ -50,18 +38,17 @@ class Recorder:
 
     def record(self, function: int, argument: Expression, *, summed: bool = False) -> Nodes:
         """Nodes for a function of each element, or of their sums along the last axis."""
-        full = (*argument.shape, len(argument.terms))
-        source, factor = np.empty(full, np.uint32), np.empty(full, np.uint32)
-        coefficient = np.empty(full)
-        for place, term in enumerate(argument.terms):
-            source[..., place] = term.source
-            factor[..., place] = ONE if term.factor is None else term.factor
-            coefficient[..., place] = term.coefficient
-        shape = argument.shape[:-1] if summed else argument.shape
-        rows = (math.prod(shape), math.prod(full[len(shape) :]))
-        edges = (source.reshape(rows), factor.reshape(rows), coefficient.reshape(rows))
-        self.batches.append(Batch(self.size, function, *edges))
-        return self.new_nodes(shape)
+        shape, terms = argument.shape, argument.terms
+        table, row = np.empty((3 * len(terms), *shape)), 0
+        for source, factor, coefficient in terms:
+            table[row] = source
+            table[row + 1] = ONE if factor is None else factor
+            table[row + 2] = coefficient
+            row += 3
+        first, nodes = self.size, self.new_nodes(shape[:-1] if summed else shape)
+        self.batches.append((function, first, nodes.size, shape[-1] if summed else 1, len(terms)))
+        self.tables.append(table)
+        return nodes
 
 
 class Expression:
@@ -80,27 +67,36 @@ class Expression:
 
     @classmethod
     def of(cls, recorder: Recorder, nodes: Nodes, *, moves: bool) -> Expression:
-        return cls(recorder, nodes.shape, [Term(nodes, None, 1.0)], moves)
+        return cls(recorder, nodes.shape, [(nodes, None, 1.0)], moves)
 
     def nodes(self) -> Nodes:
         """A node for each element."""
         source, factor, coefficient = self.terms[0]
         is_bare = factor is None and isinstance(coefficient, float) and coefficient == 1
-        if is_bare and len(self.terms) == 1 and np.shape(source) == self.shape:
+        is_whole = not isinstance(source, int) and source.shape == self.shape
+        if is_bare and is_whole and len(self.terms) == 1:
             return np.asarray(source)
         return self.recorder.record(functions.IDENTITY, self)
 
     def through(self, function: int) -> Expression:
-        return Expression.of(self.recorder, self.recorder.record(function, self), moves=self.moves)
+        return self._of(self.recorder.record(function, self))
 
     def gathered(self) -> Expression:
         """The same values as one term, so that many uses share one sum."""
-        return Expression.of(self.recorder, self.nodes(), moves=self.moves)
+        return self._of(self.nodes())
+
+    def without_factors(self) -> Expression:
+        for _, factor, _ in self.terms:
+            if factor is not None:
+                return self.gathered()
+        return self
 
     def sum(self) -> Expression:
         """Along the last axis."""
-        nodes = self.recorder.record(functions.IDENTITY, self, summed=True)
-        return Expression.of(self.recorder, nodes, moves=self.moves)
+        return self._of(self.recorder.record(functions.IDENTITY, self, summed=True))
+
+    def _of(self, nodes: Nodes) -> Expression:
+        return Expression(self.recorder, nodes.shape, [(nodes, None, 1.0)], self.moves)
 
     def __getitem__(self, key: Key | tuple[Key, ...]) -> Expression:
         if isinstance(key, slice) and key.indices(self.shape[0]) == (0, self.shape[0], 1):
@@ -113,8 +109,8 @@ class Expression:
             whole[...] = array
             return np.asarray(whole[key])
 
-        terms = [
-            Term(
+        terms: list[Term] = [
+            (
                 source if isinstance(source, int) else part(source),
                 None if factor is None else part(factor),
                 coefficient if isinstance(coefficient, float) else part(coefficient),
@@ -126,8 +122,11 @@ class Expression:
     def __add__(self, other: Operand) -> Expression:
         if not isinstance(other, Expression):
             constant = other if isinstance(other, np.ndarray) else float(other)
-            other = Expression(
-                self.recorder, np.shape(constant), [Term(ONE, None, constant)], False
+            shape = (
+                self.shape if isinstance(constant, float) else _common(self.shape, constant.shape)
+            )
+            return Expression(
+                self.recorder, shape, [*self.terms, (ONE, None, constant)], self.moves
             )
         shape = _common(self.shape, other.shape)
         return Expression(self.recorder, shape, self.terms + other.terms, self.moves or other.moves)
@@ -135,7 +134,7 @@ class Expression:
     def __mul__(self, other: Operand) -> Expression:
         if not isinstance(other, Expression):
             times = other if isinstance(other, np.ndarray) else float(other)
-            terms = [Term(source, factor, by * times) for source, factor, by in self.terms]
+            terms = [(source, factor, by * times) for source, factor, by in self.terms]
             shape = self.shape if isinstance(times, float) else _common(self.shape, times.shape)
             return Expression(self.recorder, shape, terms, self.moves)
         if self.moves and other.moves:
@@ -144,18 +143,18 @@ class Expression:
             return ((left + right).through(square) - (left - right).through(square)) * 0.25
         if other.moves:
             return other * self
-        has_factor = any(term.factor is not None for term in self.terms)
-        plain, nodes = self.gathered() if has_factor else self, other.nodes()
-        terms = [Term(source, nodes, by) for source, _, by in plain.terms]
+        plain, nodes = self.without_factors(), other.nodes()
+        terms = [(source, nodes, by) for source, _, by in plain.terms]
         return Expression(self.recorder, _common(self.shape, other.shape), terms, self.moves)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def __neg__(self) -> Expression:
-        return self * -1.0
+        terms = [(source, factor, -by) for source, factor, by in self.terms]
+        return Expression(self.recorder, self.shape, terms, self.moves)
 
     def __sub__(self, other: Operand) -> Expression:
-        return self + other * -1.0
+        return self + -other
 
     def __rsub__(self, other: Operand) -> Expression:
         return -self + other
@@ -164,6 +163,8 @@ class Expression:
 def _common(left: tuple[int, ...], right: tuple[int, ...]) -> tuple[int, ...]:
     if left[len(left) - len(right) :] == right:
         return left
+    if right[len(right) - len(left) :] == left:
+        return right
     pairs = zip_longest(reversed(left), reversed(right), fillvalue=1)
     return tuple(first if second == 1 else second for first, second in pairs)[::-1]
 
@@ -206,7 +207,7 @@ def where(mask: Array, chosen: Expression, otherwise: Expression) -> Expression:
 
 def keyed(parameters: Expression, keys: Array) -> Expression:
     """The parameter at each key, and zero where the key is -1."""
-    nodes = np.concatenate([parameters.nodes(), [ZERO]])[keys]
+    nodes = np.concatenate([parameters.nodes(), _NO_NODE])[keys]
     return Expression.of(parameters.recorder, nodes, moves=parameters.moves)
 
 

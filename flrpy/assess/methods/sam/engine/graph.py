@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     data_nodes: Nodes
     data: Array  # By (iter, data node).
     costs: dict[str, Cost]
+    state_places: Nodes  # By node, its place among the states, or -1.
 
 
 class Graph:
@@ -55,12 +56,11 @@ class Graph:
 
     def add(self, part: str, cost: Expression) -> None:
         """Add every element to the objective, under the name of a part."""
-        if any(term.factor is not None for term in cost.terms):
-            cost = cost.gathered()
+        cost = cost.without_factors()
         nodes = np.empty((len(cost.terms), *cost.shape), np.intp)
         coefficients = np.empty(nodes.shape)
-        for place, term in enumerate(cost.terms):
-            nodes[place], coefficients[place] = term.source, term.coefficient
+        for place, (source, _, coefficient) in enumerate(cost.terms):
+            nodes[place], coefficients[place] = source, coefficient
         kept = coefficients != 0
         self._costs.setdefault(part, []).append(Cost(nodes[kept], coefficients[kept]))
 
@@ -85,35 +85,42 @@ class Graph:
             data[:, first : first + len(nodes)] = values
             first += len(nodes)
         parameters = self.parameters.nodes()
-        tape = _tape(function, edges, cost, states, moves, needed)
-        return Layout(tape, edges, parameters, needed[parameters], data_nodes, data, costs)
+        tape, places = _tape(function, edges, cost, states, moves, needed), np.full(size, -1)
+        places[states] = np.arange(len(states))
+        return Layout(tape, edges, parameters, needed[parameters], data_nodes, data, costs, places)
 
     def _edges(self) -> tuple[NDArray[np.uint8], Edges]:
-        batches = self._recorder.batches
-        function = np.full(self._recorder.size, functions.INPUT, np.uint8)
-        counts = np.zeros(self._recorder.size, np.intp)
-        for batch in batches:
-            nodes = slice(batch.first, batch.first + len(batch.source))
-            function[nodes], counts[nodes] = batch.function, batch.source.shape[1]
-        target = np.repeat(np.arange(len(counts), dtype=np.uint32), counts)
-        source = np.concatenate([batch.source.ravel() for batch in batches])
-        factor = np.concatenate([batch.factor.ravel() for batch in batches])
-        coefficient = np.concatenate([batch.coefficient.ravel() for batch in batches])
-        every = Edges(target[:0], target[:0], target, source, factor, coefficient)
-        kept = (coefficient != 0) & (source != ZERO) & (factor != ZERO)
-        return function, _some(every, function != functions.INPUT, kept)
+        recorder = self._recorder
+        tables = np.concatenate(recorder.tables, axis=None)
+        function = np.full(recorder.size, functions.INPUT, np.uint8)
+        edges = _room(recorder.size, len(tables) // 3)
+        count = structure.unpack_edges(np.array(recorder.batches), tables, function, edges)
+        return function, _trimmed(edges, count)
 
 
-def _some(edges: Edges, targets: Flags, kept: Flags) -> Edges:
-    """The `kept` edges into some nodes."""
-    nodes = np.flatnonzero(targets).astype(np.uint32)
-    places = np.flatnonzero(kept & targets.take(edges.target))
-    target, source, factor = (
-        row.take(places) for row in (edges.target, edges.source, edges.factor)
+def _room(nodes: int, edges: int) -> Edges:
+    lists, ends = np.empty((2, nodes + 1), np.uint32), np.empty((3, edges), np.uint32)
+    return Edges(lists[0], lists[1], ends[0], ends[1], ends[2], np.empty(edges))
+
+
+def _trimmed(edges: Edges, count: int) -> Edges:
+    """To its first `count` nodes."""
+    nodes, first, target, source, factor, coefficient = edges
+    end = first.item(count)
+    return Edges(
+        nodes[:count],
+        first[: count + 1],
+        target[:end],
+        source[:end],
+        factor[:end],
+        coefficient[:end],
     )
-    first = np.zeros(len(nodes) + 1, np.uint32)
-    first[1:] = np.bincount(target, minlength=len(targets)).take(nodes).cumsum()
-    return Edges(nodes, first, target, source, factor, edges.coefficient.take(places))
+
+
+def _some(edges: Edges, targets: Flags, sources: Flags) -> Edges:
+    """Those from some nodes into some others."""
+    chosen = _room(len(edges.nodes), len(edges.target))
+    return _trimmed(chosen, structure.select_edges(edges, targets, sources, chosen))
 
 
 def _tape(
@@ -124,19 +131,19 @@ def _tape(
     moves: Flags,
     needed: Flags,
 ) -> Tape:
-    computed, from_moving = needed & (function != functions.INPUT), moves.take(edges.source)
-    moving = _some(edges, computed & moves, from_moving)
-    curved = moving.nodes[function[moving.nodes] != functions.IDENTITY]
+    stays = ~moves
+    moving = _some(edges, needed & moves, moves)
+    curved = moving.nodes[function.take(moving.nodes) != functions.IDENTITY]
     slots, reach = _slots(moving, states, len(function)), np.zeros(len(states), np.uint32)
     structure.measure_reach(curved, slots, reach)
     return Tape(
         function=function,
         cost=cost,
-        costly=np.flatnonzero(cost).astype(np.uint32),
+        costly=(cost != 0).nonzero()[0].astype(np.uint32),
         states=states,
         curved=curved,
-        still=_some(edges, computed & ~moves, ~from_moving),
-        offsets=_some(edges, computed & moves, ~from_moving),
+        still=_some(edges, needed & stays, stays),
+        offsets=_some(edges, needed & moves, stays),
         moving=moving,
         slots=slots,
         reach=reach,

@@ -26,7 +26,7 @@ class Integral:
         weight, gradient, factor = np.zeros(edges), np.zeros(slots), np.zeros((states, reach + 1))
         self._point = Point(value, slope, curve, twist, offset, adjoint, weight, gradient, factor)
         self._newton = Newton(*np.zeros((4, states)))
-        covariance = np.zeros((states, 2 * reach + 1))
+        covariance = np.zeros((states, 2 * reach + band.SIDE_BY_SIDE))
         variance, *by_node = np.zeros((4, nodes))
         self._back = Pullback(covariance, variance, np.zeros(slots), np.zeros(edges), *by_node)
         self._factored = False
@@ -34,9 +34,7 @@ class Integral:
 
     def places(self, nodes: Nodes) -> Nodes:
         """Where these states are in `mode`. A node that is no state gives -1."""
-        place = np.full(len(self._point.value), -1)
-        place[self.layout.tape.states] = np.arange(len(self.mode))
-        return place[nodes]
+        return self.layout.state_places[nodes]
 
     def put(self, data: Nodes, values: Array) -> None:
         self._point.value[data] = values

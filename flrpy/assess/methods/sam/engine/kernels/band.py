@@ -6,8 +6,13 @@ factorised, it holds D for k = 0, and L below.
 
 import math
 
+import numpy as np
+
 from flrpy.assess.methods.sam.engine.kernels.jit import inner, kernel
 from flrpy.assess.methods.sam.engine.kernels.tape import Floats, Places
+
+# Sums that the inverse works out at once, so that none waits on another. Rows need room to overrun.
+SIDE_BY_SIDE = 4
 
 
 @inner
@@ -79,11 +84,16 @@ def invert_within_band(band: Floats, reach: Places, inverse: Floats) -> None:
     middle = band.shape[1] - 1
     for j in range(len(band) - 1, -1, -1):
         column, count, right = band[j], int(reach[j]), inverse[j, middle + 1 :]
-        for k in range(count):
-            right[k] = 0
-        for k in range(1, count + 1):
-            if column[k] != 0:
-                _subtract(right, column[k], inverse[j + k, middle + 1 - k :], count)
+        for first in range(0, count, SIDE_BY_SIDE):
+            a = b = c = d = 0.0
+            for k in range(1, count + 1):
+                row, times = inverse[np.uint64(j + k)], column[np.uint64(k)]
+                place = np.uint32(middle + 1 - k + first)
+                a -= times * row[place]
+                b -= times * row[place + np.uint32(1)]
+                c -= times * row[place + np.uint32(2)]
+                d -= times * row[place + np.uint32(3)]
+            right[first], right[first + 1], right[first + 2], right[first + 3] = a, b, c, d
         diagonal = 1 / column[0]
         for k in range(1, count + 1):
             diagonal -= column[k] * right[k - 1]

@@ -1,7 +1,60 @@
 """Finding which nodes matter, which states each depends on, and how wide the band is."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from flrpy.assess.methods.sam.engine.kernels.jit import kernel
-from flrpy.assess.methods.sam.engine.kernels.tape import Edges, Flags, Places, Slots
+from flrpy.assess.methods.sam.engine.kernels.tape import Edges, Flags, Floats, Places, Slots
+
+
+@kernel
+def unpack_edges(
+    batches: NDArray[np.intp], tables: Floats, function: NDArray[np.uint8], edges: Edges
+) -> int:
+    """Fill in `function` and `edges`, but for any that are zero. Give the number of their nodes.
+
+    A batch is a function, its first node, and its numbers of nodes, of cells summed in each, and of
+    terms. Its table has three rows of cells for each term: sources, factors and coefficients.
+    """
+    count = edge = start = 0
+    for batch in range(len(batches)):
+        first, size = batches[batch, 1], batches[batch, 2]
+        width, terms = batches[batch, 3], batches[batch, 4]
+        cells = size * width
+        for place in range(size):
+            function[first + place] = batches[batch, 0]
+            edges.nodes[count], edges.first[count] = first + place, edge
+            count += 1
+            for cell in range(start + place * width, start + (place + 1) * width):
+                for term in range(terms):
+                    at = cell + 3 * term * cells
+                    source, factor, times = tables[at], tables[at + cells], tables[at + 2 * cells]
+                    if source != 0 and factor != 0 and times != 0:
+                        edges.target[edge], edges.source[edge] = first + place, source
+                        edges.factor[edge], edges.coefficient[edge] = factor, times
+                        edge += 1
+        start += 3 * terms * cells
+    edges.first[count] = edge
+    return count
+
+
+@kernel
+def select_edges(edges: Edges, targets: Flags, sources: Flags, chosen: Edges) -> int:
+    """Copy those from `sources` into `targets`, and give the number of targets."""
+    count = kept = 0
+    for place, node in enumerate(edges.nodes):
+        if not targets[node]:
+            continue
+        chosen.nodes[count], chosen.first[count] = node, kept
+        count += 1
+        for edge in range(edges.first[place], edges.first[place + 1]):
+            if sources[edges.source[edge]]:
+                chosen.target[kept], chosen.source[kept] = node, edges.source[edge]
+                chosen.factor[kept] = edges.factor[edge]
+                chosen.coefficient[kept] = edges.coefficient[edge]
+                kept += 1
+    chosen.first[count] = kept
+    return count
 
 
 @kernel
