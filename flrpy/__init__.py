@@ -94,6 +94,8 @@ from flrpy.reports.report import write_report
 from flrpy.results.estimates import SimulationTest
 from flrpy.results.figures import plot_performance
 from flrpy.results.outcome import Outcome
+from flrpy.results.quantile import Quantile
+from flrpy.results.rebuilding import Recovered, RecoveryYear
 from flrpy.results.results import Results, Tuning
 from flrpy.studyfile.reader import read_assessment, read_study
 from flrpy.studyfile.study import Study
@@ -163,6 +165,9 @@ __all__ = [
     "ProcessError",
     "Projection",
     "Quant",
+    "Quantile",
+    "Recovered",
+    "RecoveryYear",
     "Redistribution",
     "Resampled",
     "Results",

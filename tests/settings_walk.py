@@ -21,7 +21,8 @@ AGES, PAST, FUTURE = range(1, 5), range(2001, 2007), range(2007, 2010)
 ITERS = 2
 SERIES = ("rec", "ssb", "fbar", "catch", "landings", "discards")
 EVERYWHERE = "everywhere"
-NOT_FOR_TRIALS = ("name", "parameters", "notes")  # A part's key is its name. Records are refused.
+# A part's key is its name. Records are refused, and factors do not count in equality.
+NOT_FOR_TRIALS = ("name", "parameters", "notes", "factors")
 
 # The walk
 

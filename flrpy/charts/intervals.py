@@ -16,6 +16,7 @@ class Panel(NamedTuple):
     label: str
     share: bool
     lines: Sequence[float]
+    is_year: bool = False
 
 
 def plot_intervals(panels: Sequence[Panel], given: GivenAxes) -> Figure:
@@ -41,7 +42,9 @@ def plot_intervals(panels: Sequence[Panel], given: GivenAxes) -> Figure:
             style.plain_numbers(ax.xaxis, 3 if ax.dataLim.xmax >= 1e3 else 5)
             if panel.share:
                 ax.xaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
-            if ax.dataLim.xmin >= 0:
+            if panel.is_year:
+                style.whole_numbers(ax.xaxis, 4)
+            elif ax.dataLim.xmin >= 0:
                 ax.set_xlim(0, 1.05 * ax.dataLim.xmax or 1)
             ax.set_title(style.wrapped(panel.label))
             ax.set_yticks(range(len(names)), [style.wrapped(name, 40) for name in names])

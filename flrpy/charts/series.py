@@ -1,7 +1,8 @@
 """Series over years: a median line, ribbons over iterations, and single iterations."""
 
+import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, TypedDict
 
 import numpy as np
@@ -18,6 +19,7 @@ from flrpy.quant.axes import Labels
 from flrpy.quant.quant import Quant
 
 Panels = Mapping[str, Mapping[str, Quant]]
+_KEY_COLUMNS = 4
 _RIBBONS = {(0.05, 0.95): 0.17, (0.25, 0.75): 0.3}  # Quantiles, and the opacity between them.
 
 
@@ -82,15 +84,25 @@ def plot_series(panels: Panels, given: GivenAxes, *, title: str = "", samples: i
 
 
 def plot_comparison(
-    panels: Panels, *, lines: Mapping[str, Mapping[str, float]], start: int, samples: int
+    panels: Panels,
+    *,
+    lines: Mapping[str, Mapping[str, float]],
+    start: int,
+    samples: int,
+    beside: Mapping[str, Panels],
 ) -> Figure:
-    """A row for each procedure and a column for each quantity, which shares its scale."""
+    """A row for each procedure and a column for each quantity, which shares its scale.
+
+    `beside` has, by name, the medians of other operating models.
+    """
     check_number("samples", samples, least=0, whole=True)
     names = list(next(iter(panels.values())))
     width, height = 3 * len(panels), 1.2 + 1.55 * len(names)
+    key_height = 0.25 * math.ceil(len(beside) / _KEY_COLUMNS)
+    height += key_height
     # Fixed margins: solving a layout for this many panels takes longer than the simulation.
     margins = {"left": 1.35 / width, "right": 1 - 0.2 / width, "wspace": 0.42, "hspace": 0.14}
-    margins |= {"bottom": 0.5 / height, "top": 1 - 0.75 / height}
+    margins |= {"bottom": (0.5 + key_height) / height, "top": 1 - 0.75 / height}
     options: style.Layout = {
         "sharex": True,
         "sharey": "col",
@@ -105,9 +117,10 @@ def plot_comparison(
                 ax.axvline(start - 0.5, color="#999999", linewidth=0.8)
                 for name, level in levels.items():
                     ax.axhline(level, **_reference_line(name))
+            medians = _draw_beside(column, [others[quantity] for others in beside.values()])
             style.whole_numbers(ax.xaxis, 5)
             column[0].set_title(style.titled(quantity, quant.units), y=1.02)
-            column[0].set_ylim(0, _ceiling(series, levels))
+            column[0].set_ylim(0, max(_ceiling(series, levels), 1.05 * _highest(medians)))
             column[-1].set_xlabel("Year")
         for ax, name in zip(axes[:, 0], names, strict=True):
             ax.set_ylabel(style.wrapped(name, 16), fontweight="bold")
@@ -116,7 +129,33 @@ def plot_comparison(
         handles += [Line2D([], [], **_reference_line(name)) for name in ("Blim", "MSY")]
         labels += ["Blim", "Bmsy, Fmsy"]
         figure.legend(handles, labels, loc="upper center", ncols=len(labels))
+        if beside:
+            labels = [f"median in {name}" for name in beside]
+            figure.legend(medians[: len(beside)], labels, loc="lower center", ncols=_KEY_COLUMNS)
     return figure
+
+
+def _draw_beside(column: np.ndarray, models: Sequence[Mapping[str, Quant]]) -> list[Line2D]:
+    """The lines of the first row come first."""
+    lines = []
+    for row, ax in enumerate(column):
+        for number, by_procedure in enumerate(models):
+            median = list(by_procedure.values())[row]
+            lines += ax.plot(
+                median.years,
+                median.values.ravel(),
+                color="black",
+                linewidth=0.9,
+                marker=style.marker(number),
+                markersize=3.5,
+                markerfacecolor="white",
+                markevery=max(len(median.years) // 5, 1),
+            )
+    return lines
+
+
+def _highest(lines: Sequence[Line2D]) -> float:
+    return max((np.nanmax(line.get_ydata(), initial=0) for line in lines), default=0)
 
 
 def plot_estimates(rows: Mapping[str, Mapping[str, tuple[Quant, Quant]]]) -> Figure:

@@ -4,13 +4,17 @@ import difflib
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from flrpy.basics.checks import check_kind
 from flrpy.basics.errors import FlrpyError, located, suggest, warn
 from flrpy.model.records.pieces import name_of, parameters
 from flrpy.model.records.priors import opened
-from flrpy.operating.operating_model import unchangeable
+from flrpy.model.records.record import amended
+from flrpy.operating.operating_model import OperatingModel, unchangeable
+from flrpy.operating.prior_model import PriorModel
+from flrpy.operating.standing import Level, as_factors
+from flrpy.quant.quant import Quant
 
 T = TypeVar("T")
 Key = str | int  # The name of a part, or its place in a list.
@@ -88,7 +92,8 @@ def trials(base: T, changes: Mapping[str, Mapping[str, object]]) -> dict[str, T]
 
         trials(model, {"low M": {"life_history.m": 0.1}, "noisy": {"surveys.cpue.sd": 0.4}})
 
-    To combine two trials, join their changes with `|`.
+    To combine two trials, join their changes with `|`. Each setting that a trial changes is one of
+    its `factors`. The level is the number or text, or else the name of the first trial to set it.
     """
     if not isinstance(changes, Mapping) or not all(
         isinstance(v, Mapping) for v in changes.values()
@@ -99,5 +104,34 @@ def trials(base: T, changes: Mapping[str, Mapping[str, object]]) -> dict[str, T]
     models = {"base": base}
     for name, settings in changes.items():
         with located(f"Trial {name!r}"):
-            models[name] = changed(base, settings)
+            models[name] = as_trial(changed(base, settings), name, changes)
     return models
+
+
+def as_trial(model: T, name: str, changes: Mapping[str, Mapping[str, object]]) -> T:
+    """A model with the factors that its trial changes, unless the trial names its own."""
+    heads = {path: path.partition(".")[0] for path in changes[name]}
+    if not isinstance(model, OperatingModel | PriorModel) or "factors" in heads.values():
+        return model
+    levels = {
+        path: _level(path, value, changes)
+        for path, value in changes[name].items()
+        if heads[path] not in ("weight", "role")
+    }
+    return cast(T, amended(model, factors=model.factors | as_factors(levels)))
+
+
+def _level(path: str, value: object, changes: Mapping[str, Mapping[str, object]]) -> Level:
+    if isinstance(value, str | int | float):
+        return value
+    setting = {name: each[path] for name, each in changes.items() if path in each}
+    return next(name for name, other in setting.items() if _is_alike(other, value))
+
+
+def _is_alike(left: object, right: object) -> bool:
+    if isinstance(left, Quant):
+        return left is right or left.equals(right)
+    try:
+        return left is right or bool(left == right)
+    except ValueError:  # They hold arrays, which have no one answer.
+        return False

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from flrpy.basics.errors import warn
+from flrpy.basics.errors import FlrpyError, warn
 from flrpy.basics.files import PathLike
 from flrpy.experiments.design import GivenModels, GivenProcedure
 from flrpy.experiments.running.experiment import Experiment
@@ -12,6 +12,7 @@ from flrpy.experiments.running.means import AnyExecutor, Means
 from flrpy.experiments.tuning_aim import Aim, check_aim
 from flrpy.experiments.tuning_search import Search
 from flrpy.loop.interim import Interim
+from flrpy.model.records.record import amended
 from flrpy.results.periods import Period, years_of
 from flrpy.results.results import Results, Tuning, evaluation_of, warn_of_troubles
 from flrpy.results.statistics import NameOrFunction
@@ -47,10 +48,11 @@ def tune(
     Several parameters in a list all take the same value.
     `statistic` is a name from `Results.performance`, or a function of an `Outcome`. Its mean over
     iterations is tuned, or its `quantile`. The iterations of several operating models are pooled
-    before it is worked out. Every run meets the same noise. It may end within
+    by their weights before it is worked out, and robustness models are run only at the end. Every run meets the same noise. It may end within
     `tolerance` of the goal (by default 0.1%, or one iteration's worth for a probability), on the
-    `side` "below", "above" or "either". Risks end below by default. If no value `between` the two
-    given meets the goal, there is a warning, and the result is not `met`. The arguments
+    `side` "below", "above" or "either". Risks and a `RecoveryYear` end below by default, and
+    `Recovered` above. If no value `between` the two given
+    meets the goal, there is a warning, and the result is not `met`. The arguments
     from `years` on are those of `evaluate`.
     """
     aim = Aim(
@@ -71,23 +73,33 @@ def tune(
     sample = {"tuned": aim.sample(procedure)}
     with Experiment(om, sample, years, iters, seed, interim, means) as experiment:
         tuning = tuned(experiment, procedure, aim, "tuned")
-        assert tuning.results is not None
-        experiment.finish(tuning.results, aim.suffix(tuning.value))
-    warn_of_troubles(tuning.results)
-    return tuning
+        results, suffix = tuning.results, aim.suffix(tuning.value)
+        assert results is not None
+        if len(results.operating_models) < len(experiment.worlds):
+            results = experiment.run({"tuned": tuning.procedure}, suffix=suffix)
+        experiment.finish(results, suffix)
+    warn_of_troubles(results)
+    return amended(tuning, results=results)
 
 
 def tuned(experiment: Experiment, procedure: GivenProcedure, aim: Aim, name: str) -> Tuning:
-    """Tune one procedure, under this `name`, in an experiment that is under way."""
+    """Tune one procedure, under this `name`, in an experiment that is under way.
+
+    Its results lack the models that do not count towards the goal.
+    """
+    weights = experiment.weights or dict.fromkeys(experiment.worlds, 1.0)
+    counted = [om for om, weight in weights.items() if weight > 0]
 
     def run(value: float) -> Results:
-        return experiment.run({name: aim.at(procedure, value)}, suffix=aim.suffix(value))
+        candidate = {name: aim.at(procedure, value)}
+        return experiment.run(candidate, suffix=aim.suffix(value), models=counted)
 
     # A store of flrpy 0.1 holds only the runs of a search that took each model apart.
     pooled = experiment.earlier is None
-    search = Search(
-        aim, run, iters=len(experiment.iters), models=len(experiment.worlds), pooled=pooled
-    )
+    if not pooled and experiment.weights:
+        raise FlrpyError("A store of flrpy 0.1 was tuned without weights. Name another store.")
+    share = max(weights.values()) / sum(weights.values())
+    search = Search(aim, run, iters=len(experiment.iters), share=share, pooled=pooled)
     search.solve()
     best = search.best
     tuning = Tuning(

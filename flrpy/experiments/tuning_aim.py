@@ -9,13 +9,16 @@ from flrpy.basics.checks import brief, check_choice, check_kind, check_number, c
 from flrpy.basics.errors import FlrpyError, located
 from flrpy.experiments.design import GivenProcedure
 from flrpy.experiments.trials import changed
-from flrpy.model.records.pieces import as_pieces, name_of
+from flrpy.model.records.pieces import as_pieces
 from flrpy.procedures.procedure import as_team
-from flrpy.results.performance import values_by_run
+from flrpy.results.measuring import values_by_run
 from flrpy.results.periods import Period
-from flrpy.results.pooled import pooled_values
+from flrpy.results.pooled import pools_of
+from flrpy.results.quantile import Quantile
+from flrpy.results.rebuilding import Recovered, RecoveryYear
 from flrpy.results.results import Results, evaluation_of
-from flrpy.results.statistics import CHANCES, NameOrFunction, as_statistic
+from flrpy.results.samples import Sample, mean
+from flrpy.results.statistics import CHANCES, NameOrFunction, as_statistic, statistic_name
 
 
 def _range(given: Sequence[float]) -> tuple[float, float]:
@@ -54,6 +57,10 @@ class Aim:
         as_statistic(self.statistic)
         if self.quantile is not None:
             check_number("quantile", self.quantile, least=0, most=1)
+            if isinstance(self.statistic, Quantile | Recovered | RecoveryYear):
+                raise FlrpyError(f"The statistic is {self.statistic}. Leave quantile out.")
+        if self.is_year:
+            check_number("The goal for a year of recovery", self.goal, whole=True)
         if self.is_chance:
             if self.quantile is not None and str(self.statistic).startswith("risk"):
                 raise FlrpyError(f"{self.statistic} is a probability already. Leave quantile out.")
@@ -63,11 +70,24 @@ class Aim:
 
     @property
     def is_chance(self) -> bool:
-        return isinstance(self.statistic, str) and self.statistic in CHANCES
+        if isinstance(self.statistic, str):
+            return self.statistic in CHANCES
+        return isinstance(self.statistic, Recovered)
+
+    @property
+    def is_year(self) -> bool:
+        return isinstance(self.statistic, RecoveryYear)
+
+    @property
+    def usual_side(self) -> str:
+        """Risks and recovery end on the safe side of their goal."""
+        if isinstance(self.statistic, Recovered):
+            return "above"
+        return "below" if self.is_year or str(self.statistic).startswith("risk") else "either"
 
     @property
     def label(self) -> str:
-        name = self.statistic if isinstance(self.statistic, str) else name_of(self.statistic)
+        name = statistic_name(self.statistic)
         return name if self.quantile is None else f"the {100 * self.quantile:g}% quantile of {name}"
 
     @property
@@ -88,16 +108,19 @@ class Aim:
 
     def measure(self, results: Results, *, pooled: bool = True) -> float:
         """The iterations of all operating models are one sample, or else a sample for each."""
-        wanted = evaluation_of(results), self.statistic, self.period, self.stock
+        evaluation = evaluation_of(results)
+        wanted = evaluation, self.statistic, self.period, self.stock
         if pooled:
-            values = pooled_values(*wanted)
+            [pool] = pools_of(*wanted).values()
+            summary = pool.summary(evaluation.shares)
         else:
-            values = np.concatenate(list(values_by_run(*wanted).values()))
-        if self.quantile is None:
-            return float(values.mean())
-        if len(values) < results.iters * len(results.operating_models):
+            tables = [values[None] for values in values_by_run(*wanted).values()]
+            summary = mean(Sample(tables, np.full(len(tables), 1 / len(tables))))
+        if self.quantile is None or np.isnan(summary.value):
+            return summary.value
+        if summary.spread is None or len(summary.sway) < results.iters:
             raise FlrpyError("A quantile needs a statistic that has a value for each iteration.")
-        return float(np.quantile(values, self.quantile))
+        return float(summary.spread([self.quantile])[0])
 
 
 def check_aim(aim: Aim, procedure: GivenProcedure) -> None:

@@ -22,7 +22,9 @@ class Attempt(NamedTuple):
 
 
 class Search:
-    """`run` gives the results at a value, with `iters` iterations in each of its `models`.
+    """`run` gives the results at a value, with `iters` iterations in each model.
+
+    `share` is that of the heaviest model.
 
     A chance moves in steps of one iteration, so it may have no value that is just at the goal.
     """
@@ -30,15 +32,16 @@ class Search:
     best: Attempt  # Set by the first run.
 
     def __init__(
-        self, aim: Aim, run: Callable[[float], Results], *, iters: int, models: int, pooled: bool
+        self, aim: Aim, run: Callable[[float], Results], *, iters: int, share: float, pooled: bool
     ) -> None:
         self.aim, self.run, self.pooled = aim, run, pooled
         self.tried: dict[float, float] = {}  # What each value achieved.
-        self.side = aim.side or ("below" if str(aim.statistic).startswith("risk") else "either")
-        self.exact = aim.tolerance or 1e-3 * abs(aim.goal)
-        self.stepped = aim.is_chance and aim.tolerance is None and iters > 1
-        sample = iters * models if pooled else iters
-        self.tolerance = max(self.exact, (1 - 1e-9) / sample if self.stepped else 0)
+        self.side = aim.side or aim.usual_side
+        self.exact = aim.tolerance or (0.5 if aim.is_year else 1e-3 * abs(aim.goal))
+        in_steps = aim.is_year or (aim.is_chance and iters > 1)
+        self.stepped = in_steps and aim.tolerance is None
+        step = (share if pooled else 1) / iters if self.stepped and aim.is_chance else 0
+        self.tolerance = max(self.exact, (1 - 1e-9) * step)
         self.crossed = False
 
     def solve(self) -> None:

@@ -41,6 +41,7 @@ from flrpy.operating.pieces import (
     check_pieces,
     check_stocks_named,
 )
+from flrpy.operating.standing import Level, as_factors, check_standing
 from flrpy.operating.variation import Variation
 from flrpy.quant.axes import AGE, ITER, axes_of
 from flrpy.quant.quant import Quant, as_quant, varies_only_by
@@ -107,8 +108,12 @@ class OperatingData(Record):
     catch_correlation: Correlation = correlation_field()
     start_year: int | None = attrs.field(default=None, validator=number(whole=True, optional=True))
     feedback: tuple[Feedback, ...] = attrs.field(default=(), converter=as_feedback)
+    weight: float | None = None
+    role: str | None = None
+    factors: dict[str, Level] = attrs.field(factory=dict, converter=as_factors, eq=False)
 
     def __attrs_post_init__(self) -> None:
+        check_standing(self.weight, self.role)
         self._set(fleets=joined_up(self.biols, self.fleets))
         if self.start_year is not None:
             _check_start(self.start_year, self.biols, self.fleets)

@@ -36,6 +36,7 @@ from flrpy.operating.pieces import (
     Surveys,
     as_surveys,
 )
+from flrpy.operating.standing import Factors
 from flrpy.operating.variation import Variation
 from flrpy.operating.yields import Fishery
 from flrpy.quant.quant import Quant
@@ -65,6 +66,9 @@ class OperatingModel(OperatingData):
     - `behaviour`: how fleets use their quotas; a `FleetBehaviour`, or a dict of them by fleet.
     - `blim`, `bmsy`, `fmsy`: what performance is judged against. By default the lowest past SSB,
       the equilibrium SSB at `fmsy`, and the F with this model's highest equilibrium yield.
+    - `weight`, `role`: among several models, how much this one counts in the "reference" set, whose
+      results are pooled. A "robustness" model is shown beside that, whatever its weight.
+    - `factors`: its level of each thing in which the models differ, like `{"m": "low"}`.
 
     With several populations, deviances, process_error, catch_sd and the reference points may be
     dicts by population. A model that was conditioned on priors has its draws in `parameters`, and
@@ -100,6 +104,9 @@ class OperatingModel(OperatingData):
         behaviour: FleetBehaviour | None = None,
         process_error: ProcessError | None = None,
         feedback: Feedback | Sequence[Feedback] = (),
+        weight: float | None = None,
+        role: str | None = None,
+        factors: Factors | None = None,
     ) -> Self:
         """Take an assessed stock as the truth. `recruitment` is a curve, or a model to fit.
 
@@ -162,6 +169,9 @@ class OperatingModel(OperatingData):
             average=average,
             max_f=max_f,
             behaviour=behaviour,
+            weight=weight,
+            role=role,
+            factors={} if factors is None else factors,
             process_error=process_error,
             feedback=feedback,
         )

@@ -56,6 +56,7 @@ from flrpy.operating.pieces import (
     check_stocks_named,
 )
 from flrpy.operating.redrawing import Solved, solve_all
+from flrpy.operating.standing import Level, as_factors, check_standing
 from flrpy.operating.variation import Fleets, PastYears, Variation, continued_variation, varied
 from flrpy.quant import units
 from flrpy.quant.axes import AGE, ITER, UNIT, YEAR
@@ -71,6 +72,9 @@ _PASSED_ON = (
     "implementation",
     "max_f",
     "behaviour",
+    "weight",
+    "role",
+    "factors",
 )
 _FAINT = 0.1  # Ages that are selected at under this share of the peak do not show the fishing.
 
@@ -131,8 +135,12 @@ class PriorModel(Record):
     behaviour: FleetBehaviour | None = attrs.field(
         default=None, validator=kind(FleetBehaviour, optional=True)
     )
+    weight: float | None = None
+    role: str | None = None
+    factors: dict[str, Level] = attrs.field(factory=dict, converter=as_factors, eq=False)
 
     def __attrs_post_init__(self) -> None:
+        check_standing(self.weight, self.role)
         check_pieces(self)
         self._set(future=dict(self.future))
         for key in self.future:

@@ -13,7 +13,8 @@ from flrpy.model.records.pieces import as_pieces
 from flrpy.results.evaluation import Evaluation
 from flrpy.results.formulas import rank_among
 from flrpy.results.grids import cells, short_names
-from flrpy.results.performance import performance_table, values_by_run
+from flrpy.results.measuring import values_by_run
+from flrpy.results.performance import performance_table
 from flrpy.results.periods import Period, one_period
 from flrpy.results.statistics import NameOrFunction, UserStatistics, best_end
 

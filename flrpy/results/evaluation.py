@@ -1,19 +1,21 @@
 """Evaluation: the runs inside a Results, which its statistics, tables and figures all read."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Self
+from typing import Self, TypeVar
 
 import attrs
 
-from flrpy.basics.checks import check_choice
+from flrpy.basics.checks import check_choice, check_kind, check_number
 from flrpy.basics.errors import FlrpyError
 from flrpy.loop.run import History, Run, joined
 from flrpy.model.records.names import the_one
+from flrpy.operating.standing import POOL, Level
 from flrpy.quant.quant import Quant
 from flrpy.results.grids import GridValues, cells
 from flrpy.results.lazy import Lazy
 from flrpy.results.totals import kept
 
+T = TypeVar("T")
 Runs = Mapping[str, Mapping[str, Run]]  # By operating model, and then by procedure.
 Selection = str | Sequence[str] | None  # One name, several, or all.
 
@@ -22,7 +24,7 @@ Selection = str | Sequence[str] | None  # One name, several, or all.
 class Evaluation:
     """Every procedure's run on every operating model. `om` is always a model's name here."""
 
-    histories: dict[str, History]  # By operating model.
+    histories: Mapping[str, History]  # By operating model.
     runs: Runs
     procedures: dict[str, tuple[str, ...]]  # Each one in words.
     grids: dict[str, GridValues]
@@ -31,13 +33,34 @@ class Evaluation:
     unranked: tuple[str, ...]  # The procedures that are Omniscient.
     seed: int
     version: str
+    weights: Mapping[str, float]  # Of the reference models, if there is a reference set.
+    factors: Mapping[str, Mapping[str, Level]]  # By operating model.
 
-    def each(self, only: str | None = None) -> Iterator[tuple[str, str, Run]]:
+    def each(
+        self, only: str | None = None, *, procedure: str | None = None
+    ) -> Iterator[tuple[str, str, Run]]:
         """Each run after its om and procedure, in every operating model or `only` one."""
         for om, runs in self.runs.items():
             if only in (None, om):
-                for procedure, run in runs.items():
-                    yield om, procedure, run
+                for name in runs if procedure is None else [procedure]:
+                    yield om, name, runs[name]
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether its statistics are those of a reference set. A lone model is no pool."""
+        return len(self.weights) > 1
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Of the models that count in a pool. Without a reference set, all count alike."""
+        weights = self.weights or dict.fromkeys(self.runs, 1.0)
+        total = sum(weights.values())
+        return {om: weight / total for om, weight in weights.items() if weight > 0}
+
+    @property
+    def unpooled(self) -> list[str]:
+        """The models that are shown by themselves."""
+        return [om for om in self.runs if not self.is_pooled or om not in self.weights]
 
     @property
     def first_run(self) -> Run:
@@ -96,9 +119,12 @@ class Evaluation:
     def sel(self, *, procedure: Selection = None, om: Selection = None) -> Self:
         names = _chosen("procedure", procedure, self.procedures)
         models = _chosen("om", om, self.runs)
+        weights = {model: self.weights[model] for model in models if model in self.weights}
         return attrs.evolve(
             self,
-            histories={model: self.histories[model] for model in models},
+            weights=weights if any(weights.values()) else {},
+            factors={model: self.factors[model] for model in models if model in self.factors},
+            histories=_some(self.histories, models),
             runs={model: _some(self.runs[model], names) for model in models},
             procedures={name: self.procedures[name] for name in names},
             yardsticks={model: best for model, best in self.yardsticks.items() if model in models},
@@ -110,9 +136,20 @@ class Evaluation:
         )
 
 
-def _some(runs: Mapping[str, Run], names: list[str]) -> Mapping[str, Run]:
-    """Runs that are on disk stay there."""
-    return runs.only(names) if isinstance(runs, Lazy) else {name: runs[name] for name in names}
+def check_weights(weights: Mapping[str, float], models: Collection[str]) -> None:
+    check_kind("weights", weights, dict)
+    for om, weight in weights.items():
+        check_choice("A model in weights", om, models)
+        check_number(f"The weight of {om!r}", weight, least=0)
+    if weights and not any(weights.values()):
+        raise FlrpyError("Every reference model has a weight of zero. Give some a weight above it.")
+    if weights and POOL in models:
+        raise FlrpyError(f"{POOL!r} names the reference models together. Rename that model.")
+
+
+def _some(parts: Mapping[str, T], names: list[str]) -> Mapping[str, T]:
+    """Those that are on disk stay there."""
+    return parts.only(names) if isinstance(parts, Lazy) else {name: parts[name] for name in names}
 
 
 def _chosen(what: str, given: Selection, names: Collection[str]) -> list[str]:

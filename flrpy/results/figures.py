@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,11 @@ import pandas as pd
 from flrpy import charts
 from flrpy.basics.checks import check_choice, check_kind, check_number
 from flrpy.basics.errors import FlrpyError
-from flrpy.model.records.names import the_one
 from flrpy.model.records.pieces import as_pieces
 from flrpy.model.stock_data import SERIES
-from flrpy.quant.axes import Labels
 from flrpy.quant.quant import Quant
 from flrpy.results.comparison import check_statistic, choices, frontier
+from flrpy.results.drawn import QUANTITIES, beside_pool, drawn, is_pool
 from flrpy.results.evaluation import Evaluation
 from flrpy.results.headline import label, overall_period
 from flrpy.results.statistics import CHANCES, PRECAUTIONARY, best_end, is_share
@@ -25,22 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from flrpy.charts.sheet import GivenAxes
-
-
-class _Shown(NamedTuple):
-    """One stock in one operating model."""
-
-    series: dict[str, dict[str, Quant]]  # By procedure, and then by quantity.
-    points: dict[str, Quant]
-    years: Labels  # Those that were simulated.
-
-
-def _shown(evaluation: Evaluation, om: str | None, stock: str | None) -> _Shown:
-    om = the_one("om", om, evaluation.runs)
-    stock = the_one("stock", stock, evaluation.histories[om].biols)
-    series = {name: evaluation.annual(om, name, stock) for name in evaluation.procedures}
-    years = next(iter(evaluation.runs[om].values())).status.years
-    return _Shown(series, evaluation.reference_points(om, stock), years)
 
 
 def typical(point: Quant) -> float:
@@ -52,7 +35,7 @@ def typical(point: Quant) -> float:
 def trajectories(
     evaluation: Evaluation, om: str | None, stock: str | None, samples: int, since: int | None
 ) -> Figure:
-    series, points, years = _shown(evaluation, om, stock)
+    series, points, years = drawn(evaluation, om, stock)
     if since is None:
         since = max(years[0] - len(years), next(iter(series.values()))["ssb"].years[0])
     panels = {
@@ -60,11 +43,31 @@ def trajectories(
             procedure: totals[name].sel(year=slice(since, None))
             for procedure, totals in series.items()
         }
-        for name in ("ssb", "catch", "fbar", "rec")
+        for name in QUANTITIES
     }
     levels = {name.capitalize(): typical(points[name]) for name in ("blim", "bmsy", "fmsy")}
     lines = {"SSB": {k: levels[k] for k in ("Blim", "Bmsy")}, "Fbar": {"Fmsy": levels["Fmsy"]}}
-    return charts.plot_comparison(panels, lines=lines, start=years[0], samples=samples)
+    beside = _medians_beside(evaluation, stock, years[0]) if is_pool(evaluation, om) else {}
+    return charts.plot_comparison(
+        panels, lines=lines, start=years[0], samples=samples, beside=beside
+    )
+
+
+def _medians_beside(
+    evaluation: Evaluation, stock: str | None, first: int
+) -> dict[str, dict[str, dict[str, Quant]]]:
+    """By robustness model, quantity and procedure."""
+    medians = {}
+    for om, name in beside_pool(evaluation, stock).items():
+        series = drawn(evaluation, om, name).series
+        medians[om] = {
+            SERIES[key]: {
+                procedure: totals[key].sel(year=slice(first - 1, None)).median("iter")
+                for procedure, totals in series.items()
+            }
+            for key in QUANTITIES
+        }
+    return medians
 
 
 def tradeoff(evaluation: Evaluation, table: pd.DataFrame, x: str, y: str, ax: GivenAxes) -> Figure:
@@ -125,16 +128,20 @@ def _panel(table: pd.DataFrame, name: str, lines: float | Sequence[float]) -> ch
             median=value, p05=(value - reach).clip(0), p95=(value + reach).clip(0, 1)
         )
         words += " (mean, and its 90% interval)"
+    if is_year := label(table, name)[1] == "year":  # What is never reached goes past the end.
+        end = rows["last_year"].max()
+        rows = rows.replace(np.inf, end + 1)
+        words = f"{name} ({end + 1} is not reached)"
     for level in as_pieces(lines):
         check_number("A line", level)
     rows = rows.assign(median=rows["median"].fillna(rows["value"]))
-    return charts.Panel(rows, words, share, as_pieces(lines))
+    return charts.Panel(rows, words, share, as_pieces(lines), is_year)
 
 
 def kobe(
     evaluation: Evaluation, om: str | None, stock: str | None, year: int | None, ax: GivenAxes
 ) -> Figure:
-    series, points, years = _shown(evaluation, om, stock)
+    series, points, years = drawn(evaluation, om, stock)
     year = years[-1] if year is None else year
     check_number("year", year, least=years[0], most=years[-1], whole=True)
     if not has_msy(points):

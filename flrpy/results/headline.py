@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from flrpy.quant.display import number
+from flrpy.results.drawn import is_pool
 from flrpy.results.evaluation import Evaluation
 from flrpy.results.statistics import CHANCES, HEADLINE, STATISTICS, is_share
 from flrpy.results.troubles import cautions, targets_on_truth
@@ -53,10 +54,18 @@ def _is_skewed(statistic: str, row: pd.Series) -> bool:
 
 
 def _mean_and_median(statistic: str, row: pd.Series) -> str:
+    if row.get("units") == "year":
+        return _year(row)
     mean = cell(statistic, row["value"])
     if _is_skewed(statistic, row):
         return f"{mean} (median {cell(statistic, row['median'])})"
     return mean
+
+
+def _year(row: pd.Series) -> str:
+    if np.isinf(row["value"]):
+        return "not reached"
+    return "n/a" if np.isnan(row["value"]) else f"{row['value']:.0f}"
 
 
 def has_medians(table: pd.DataFrame) -> bool:
@@ -85,13 +94,19 @@ def summary_text(evaluation: Evaluation, table: pd.DataFrame, tunings: Mapping[s
     for (om, stock), rows in table.groupby(["om", "stock"], sort=False):
         overall = rows[rows["period"] == overall_period(rows)]
         model = f" in operating model {om!r}" if evaluation.has_several_models else ""
+        of = f"means of {evaluation.iters} iterations"
+        if is_pool(evaluation, str(om)):
+            model = f" in the reference set of {len(evaluation.weights)} operating models"
+            of = f"weighted {of} in each"
+        elif evaluation.weights and om not in evaluation.weights:
+            model = f" in robustness model {om!r}"
         years = f"{overall['first_year'].iloc[0]}-{overall['last_year'].iloc[0]}"
         shown = headline(overall)
         medians |= has_medians(shown)
         halves = [_halves(name) for name in shown.columns]
         shown.columns = pd.MultiIndex.from_tuples(halves)
         body = shown.to_string(sparsify=False)
-        blocks.append(f"{stock}{model}, {years}: means of {evaluation.iters} iterations\n\n{body}")
+        blocks.append(f"{stock}{model}, {years}: {of}\n\n{body}")
     notes = [MEDIANS] if medians else []
     notes += [f"{name}: {tuning}." for name, tuning in tunings.items()]
     notes += cautions(evaluation)

@@ -124,10 +124,12 @@ def outcomes(
     *,
     stock: str | None = None,
     every_stock: bool = True,
+    procedure: str | None = None,
 ) -> Iterator[tuple[Case, Outcome]]:
-    """Those of all the periods or `only` one, and of every stock or the one named."""
+    """Those of all the periods or `only` one, and of every stock and procedure or those named."""
     losses = functools.cache(functools.partial(_losses, evaluation))  # All rivals ask for them.
-    for om, procedure, run in evaluation.each():
+    runs = evaluation.each(procedure=procedure)
+    for om, procedure, run in runs:
         spans = spans_of(periods, run.status.years, evaluation.first_advice(om))
         if only is not None:
             check_choice("period", only, spans)

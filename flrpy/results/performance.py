@@ -1,24 +1,22 @@
-"""Working statistics out: one number for each iteration, and a table that summarises those."""
+"""The table of performance: each statistic's value, error and spread, in each case."""
+
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from flrpy.basics.errors import FlrpyError, listing, located, warn
 from flrpy.model.records.pieces import noted
-from flrpy.quant.axes import ITER, YEAR
-from flrpy.quant.quant import as_quant, varies_only_by
 from flrpy.results.evaluation import Evaluation
-from flrpy.results.outcome import NEEDS, Case, outcomes, outcomes_in
-from flrpy.results.periods import Period, Periods
-from flrpy.results.statistics import (
-    STATISTICS,
-    NameOrFunction,
-    Statistic,
-    UserStatistics,
-    as_statistic,
-    check_statistics,
-)
+from flrpy.results.measuring import measured
+from flrpy.results.outcome import Case, outcomes
+from flrpy.results.periods import Periods
+from flrpy.results.pooled import pools
+from flrpy.results.samples import MISSING, Sample
+from flrpy.results.statistics import STATISTICS, Statistic, UserStatistics, with_added
 
+Row = dict[str, object]
+_MIXED = "mixed units"
 # The statistics that are weights, each with the series whose units it has.
 _WEIGHED_AS = {
     "catch": "catch",
@@ -37,62 +35,64 @@ def performance_table(
     added: UserStatistics | None,
     only: str | None = None,
 ) -> pd.DataFrame:
-    """The built-in statistics and those `added`, in all the periods or `only` one."""
-    added = added or {}
-    check_statistics(added)
-    statistics = STATISTICS | {name: Statistic(function, name) for name, function in added.items()}
-    rows = []
+    """The built-in statistics and those `added`, in all the periods or `only` one.
+
+    A reference set has rows of its own in place of its models', and they come first.
+    """
+    statistics, rows = with_added(added), []
+    if evaluation.is_pooled:
+        rows += _pooled_rows(evaluation, statistics, periods, only)
+    if evaluation.unpooled:
+        rows += _rows(evaluation.sel(om=evaluation.unpooled), statistics, periods, only)
+    table = pd.DataFrame(rows)
+    for name in (added or {}).keys() - set(table["statistic"]):
+        raise FlrpyError(f"The statistic {name!r} {statistics[name].lack}")
+    if len(mixed := table["statistic"][table["units"] == _MIXED].unique()):
+        warn(
+            f"The reference models differ in their units, so there is no pooled {listing(mixed)}. "
+            "Rescale the models to the same units, or see results.apart()."
+        )
+    return table
+
+
+def _rows(
+    evaluation: Evaluation,
+    statistics: Mapping[str, Statistic],
+    periods: Periods | None,
+    only: str | None,
+) -> Iterator[Row]:
+    iters, whole = evaluation.iters, np.ones(1)
     for case, outcome in outcomes(evaluation, periods, only):
         for name, statistic in statistics.items():
             if not statistic.applies_to(outcome):
                 continue
             with noted(f"Statistic {name!r}"), located(f"Statistic {name!r}"):
-                figures = _summarised(values_of(statistic.compute(outcome)), evaluation.iters)
-            units = _units(evaluation, case, name)
-            rows.append({**case._asdict(), "statistic": name, **figures, "units": units})
-    return pd.DataFrame(rows)
+                table, units = measured(statistic, outcome, iters)
+            figures = statistic.summary(Sample([table], whole)).figures()
+            if name in _WEIGHED_AS:
+                units = evaluation.histories[case.om].series[case.stock][_WEIGHED_AS[name]].units
+            yield _row(case, name, figures, units if _has_units(name, statistic) else "")
 
 
-def values_by_run(
-    evaluation: Evaluation, given: NameOrFunction, period: Period, stock: str | None
-) -> dict[tuple[str, str], np.ndarray]:
-    """One statistic's value in each iteration, by operating model and procedure."""
-    statistic, by_run, ever_applies = as_statistic(given), {}, False
-    for case, outcome in outcomes_in(evaluation, period, stock):
-        applies = statistic.applies_to(outcome)
-        with located("statistic"):
-            values = values_of(statistic.compute(outcome)) if applies else np.full(1, np.nan)
-        by_run[case.om, case.procedure] = values
-        ever_applies |= applies
-    if statistic.needs and not ever_applies:
-        raise FlrpyError(f"{given!r} needs {NEEDS[statistic.needs]}, and these results have none.")
-    return by_run
+def _pooled_rows(
+    evaluation: Evaluation,
+    statistics: Mapping[str, Statistic],
+    periods: Periods | None,
+    only: str | None,
+) -> Iterator[Row]:
+    for name, pool in pools(evaluation, statistics, periods, only):
+        if pool.units is None:
+            yield _row(pool.case, name, MISSING.figures(), _MIXED)
+            continue
+        with noted(f"Statistic {name!r}"), located(f"Statistic {name!r}"):
+            figures = pool.summary(evaluation.shares).figures()
+        yield _row(pool.case, name, figures, pool.units if _has_units(name, pool.statistic) else "")
 
 
-def values_of(returned: object) -> np.ndarray:
-    """What a statistic returned, checked, and averaged over its years."""
-    quant = as_quant(returned)
-    if not varies_only_by(quant, YEAR, ITER):
-        raise FlrpyError("It must give a Quant by year and iteration only.")
-    if quant.iters > 1 and all(str(label).endswith("%") for label in quant.labels("iter")):
-        warn(
-            f"A statistic gives the quantiles {listing(quant.labels('iter'))}, and they are "
-            "averaged. Make a statistic of each."
-        )
-    return quant.mean("year").values.ravel()
+def _has_units(name: str, statistic: Statistic) -> bool:
+    """Those of a user's function follow from its arithmetic, and may mean nothing."""
+    return name in _WEIGHED_AS or (name not in STATISTICS and statistic.cells is not None)
 
 
-def _summarised(values: np.ndarray, iters: int) -> dict[str, float]:
-    error = low = middle = high = np.nan
-    # A statistic that was reduced over iterations has a value, but no error or spread.
-    if len(values) == iters > 1:
-        with np.errstate(invalid="ignore"):
-            error = values.std(ddof=1) / np.sqrt(iters)
-            low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
-    return {"value": values.mean(), "mc_error": error, "p05": low, "median": middle, "p95": high}
-
-
-def _units(evaluation: Evaluation, case: Case, statistic: str) -> str:
-    if statistic not in _WEIGHED_AS:
-        return ""
-    return evaluation.histories[case.om].series[case.stock][_WEIGHED_AS[statistic]].units
+def _row(case: Case, statistic: str, figures: Mapping[str, float], units: str) -> Row:
+    return {**case._asdict(), "statistic": statistic, **figures, "units": units}

@@ -5,7 +5,7 @@ The methods here only hand over to the modules that do the work, which read an `
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, overload
 
 import attrs
@@ -21,11 +21,12 @@ from flrpy.model.index import Index
 from flrpy.model.records.names import the_one
 from flrpy.model.records.record import Record, amended
 from flrpy.model.stock import Stock, stock_of
+from flrpy.operating.standing import Level
 from flrpy.procedures.procedure import Procedure
 from flrpy.quant.display import number
 from flrpy.quant.quant import Quant
 from flrpy.results import comparison, figures, tables, tracked
-from flrpy.results.evaluation import Evaluation, Runs, Selection
+from flrpy.results.evaluation import Evaluation, Runs, Selection, check_weights
 from flrpy.results.grids import GridValues
 from flrpy.results.headline import summary_text
 from flrpy.results.performance import performance_table
@@ -46,9 +47,13 @@ class Results(Record):
     `procedures` describes each procedure by name. `seed`, `version` and `study` (the text of the
     study file, if there was one) say how the results were made. `grids` has each Grid's values,
     and `tunings` what was found for each procedure that the study file tuned.
+
+    `weights` has those of the reference set, whose models the statistics and plots pool. Any other
+    model is a robustness model. `replace(weights=...)` weighs them anew without running anything.
+    `factors` has each model's levels.
     """
 
-    _histories: dict[str, History]
+    _histories: Mapping[str, History]
     _runs: Runs
     procedures: dict[str, tuple[str, ...]]
     seed: int
@@ -59,6 +64,11 @@ class Results(Record):
     _lag: int | None = None
     _yardsticks: dict[str, dict[str, Quant]] = attrs.field(factory=dict)
     _unranked: tuple[str, ...] = ()
+    weights: dict[str, float] = attrs.field(factory=dict)
+    factors: dict[str, dict[str, Level]] = attrs.field(factory=dict)
+
+    def __attrs_post_init__(self) -> None:
+        check_weights(self.weights, self._runs)
 
     @property
     def operating_models(self) -> tuple[str, ...]:
@@ -141,7 +151,13 @@ class Results(Record):
             yardsticks=chosen.yardsticks,
             grids=chosen.grids,
             tunings=tunings,
+            weights=chosen.weights,
+            factors=chosen.factors,
         )
+
+    def apart(self) -> Results:
+        """The same results with no reference set, so that each model is shown by itself."""
+        return self.replace(weights={})
 
     def series(self) -> xr.Dataset:
         """True and perceived series by om, procedure, stock, year and iter.
@@ -186,7 +202,8 @@ class Results(Record):
         `value` is the mean over iterations and `mc_error` its standard error; `p05`, `median` and
         `p95` show their spread, in `units`. `periods` maps names to (first, last) years. By default
         they are the first five managed years, the next five, the rest, and "all". `statistics` adds
-        your own: functions of an `Outcome`, whose results are averaged over its years.
+        your own: functions of an `Outcome`, whose results are averaged over its years, or a
+        `Quantile`, `Recovered` or `RecoveryYear`. A reference set is pooled, as "reference set".
         """
         return performance_table(evaluation_of(self), periods, statistics)
 
@@ -270,7 +287,10 @@ class Results(Record):
         samples: int = 2,
         since: int | None = None,
     ) -> Figure:
-        """Each procedure's SSB, catch, Fbar and recruitment: ribbons, and `samples` iterations."""
+        """Each procedure's SSB, catch, Fbar and recruitment: ribbons, and `samples` iterations.
+
+        Unless an `om` is named, a reference set is drawn, with each robustness model's median.
+        """
         return figures.trajectories(evaluation_of(self), om, stock, samples, since)
 
     def plot_tracked(
@@ -337,6 +357,8 @@ def evaluation_of(results: Results) -> Evaluation:
         unranked=results._unranked,
         seed=results.seed,
         version=results.version,
+        weights=results.weights,
+        factors=results.factors,
     )
 
 

@@ -1,15 +1,18 @@
 """The list of performance statistics. To add one, add it to `STATISTICS`."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple
 
 from flrpy.basics.checks import brief, check_choice
 from flrpy.basics.errors import FlrpyError
-from flrpy.model.records.pieces import check_piece
+from flrpy.model.records.pieces import check_piece, name_of
 from flrpy.quant.quant import Quant
-from flrpy.results import formulas
+from flrpy.results import formulas, samples
 from flrpy.results.formulas import final, kobe
-from flrpy.results.outcome import Outcome, has_part
+from flrpy.results.outcome import NEEDS, Outcome, has_part
+from flrpy.results.quantile import Quantile, cells_of
+from flrpy.results.rebuilding import Rebuilding, RecoveryYear, can_judge, year_with_chance
 
 # What it gives is averaged over its years. It gives None for a part that the Outcome lacks.
 StatisticFunction = Callable[[Outcome], Quant | float | None]
@@ -26,9 +29,25 @@ class Statistic(NamedTuple):
     share: bool = False  # Whether it reads best as a percentage.
     needs: str | None = None  # The part of an Outcome without which it is left out.
     best: Literal["high", "low"] | None = None
+    # One that is no mean over iterations says what it is made from, by year and iteration, and how.
+    cells: Callable[[Outcome], Quant] | None = None
+    summary: samples.Summary = samples.mean
+    is_users: bool = False  # Whether it is a function of which nothing is known.
 
     def applies_to(self, outcome: Outcome) -> bool:
+        if isinstance(self.compute, Rebuilding):
+            return can_judge(self.compute, outcome)
         return self.needs is None or has_part(outcome, self.needs)
+
+    @property
+    def lack(self) -> str:
+        """Why it applies to no outcome, to follow its name."""
+        if self.needs is not None:
+            return f"needs {NEEDS[self.needs]}, and these results have none."
+        return (
+            "needs a period that has the year to recover by, and the years to hold it. Choose "
+            "another period or year, or run more years."
+        )
 
 
 STATISTICS = {
@@ -90,6 +109,8 @@ STATISTICS = {
         "chance is highest. ICES calls a procedure precautionary if it is at most 5%.",
         share=True,
         best="low",
+        cells=lambda o: o.ssb < o.blim,
+        summary=samples.worst_year,
     ),
     "kobe_green": Statistic(
         kobe(healthy=True, overfishing=False),
@@ -172,7 +193,15 @@ def best_end(statistic: NameOrFunction) -> str | None:
     """Whether "high" or "low" values are wanted, if that is known."""
     if isinstance(statistic, str) and statistic in STATISTICS:
         return STATISTICS[statistic].best
+    if isinstance(statistic, Rebuilding):
+        return "low" if isinstance(statistic, RecoveryYear) else "high"
     return None
+
+
+def statistic_name(given: NameOrFunction) -> str:
+    if isinstance(given, str | Rebuilding | Quantile):
+        return str(given)
+    return name_of(given)
 
 
 def as_statistic(given: NameOrFunction) -> Statistic:
@@ -180,7 +209,19 @@ def as_statistic(given: NameOrFunction) -> Statistic:
         check_choice("statistic", given, STATISTICS)
         return STATISTICS[given]
     check_piece("statistic, unless it is a name,", given, "f(outcome)", 1)
-    return Statistic(given, label="")
+    if isinstance(given, Quantile):
+        summary = functools.partial(samples.quantile, level=given.level)
+        return Statistic(given, "", cells=functools.partial(cells_of, given), summary=summary)
+    if isinstance(given, RecoveryYear):
+        year = functools.partial(year_with_chance, given.chance)
+        return Statistic(given, "", cells=given, summary=year)
+    return Statistic(given, "", is_users=not isinstance(given, Rebuilding))
+
+
+def with_added(added: UserStatistics | None) -> dict[str, Statistic]:
+    """The built-in statistics, and then a user's."""
+    check_statistics(added := added or {})
+    return STATISTICS | {name: as_statistic(function) for name, function in added.items()}
 
 
 def check_statistics(added: object) -> None:

@@ -11,6 +11,7 @@ from flrpy.assess.fit import Fit
 from flrpy.basics.checks import check_kind
 from flrpy.basics.errors import FlrpyError, hiding, located
 from flrpy.experiments.trials import changed
+from flrpy.experiments.weighting import standing_of, with_standing
 from flrpy.model.biol import Biol
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.life.life_history import LifeHistory
@@ -20,6 +21,7 @@ from flrpy.model.stock import Stock, assessed_years
 from flrpy.observation.survey import Survey
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.prior_model import PriorModel
+from flrpy.operating.standing import Standing
 from flrpy.quant.quant import Quant
 from flrpy.studyfile.assessment import assessment
 from flrpy.studyfile.changes import flattened, is_one_value
@@ -30,12 +32,20 @@ from flrpy.studyfile.tables import Table, as_arguments, as_table, call, quoted
 _OWN = ("biols", "fleets", "parameters", "notes")
 _SHARED = [name for name in attrs.fields_dict(OperatingModel) if name not in _OWN]
 _OF_A_SURVEY = ("lag", "observed_until", "rho", "correlation")
+_STANDING = ("weight", "role", "factors")
 _MOVING = ("movement", "recruit_shares")
 
 
 def model(parts: Parts, value: object, at: str) -> OperatingModel | PriorModel:
-    """A table's keys show which way of making a model it means."""
     table = as_table(value, at)
+    given: dict[str, Any] = {key: table[key] for key in _STANDING if key in table}
+    standing = call(Standing, given, at)
+    made = _made(parts, {key: table[key] for key in table if key not in given}, at)
+    return with_standing(made, standing.over(standing_of(made)))
+
+
+def _made(parts: Parts, table: Table, at: str) -> OperatingModel | PriorModel:
+    """A table's keys show which way of making a model it means."""
     if "type" in table:
         return parts.data.single(table, at, OperatingModel)
     if "file" in table:

@@ -67,6 +67,13 @@ class Parts:
         """One entry of the table of surveys that is `at` this place."""
         return self.piece(value, f"{at}.{quoted(name)}", PIECES["surveys"])
 
+    def statistic(self, value: object, at: str) -> object:
+        """A Quantile may be of a function of the user's."""
+        is_quantile = isinstance(value, dict) and value.get("type") == "Quantile"
+        if isinstance(value, dict) and is_quantile and ":" in str(value.get("of")):
+            value = value | {"of": self.piece(value["of"], f"{at}.of", {})}
+        return self.piece(value, at, PIECES["statistics"])
+
     def piece(self, value: object, at: str, choices: Mapping[str, type]) -> object:
         """One of flrpy's classes, or the user's class or function, with its settings."""
         maker, settings = self.code.maker(value, at, choices)

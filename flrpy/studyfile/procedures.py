@@ -76,5 +76,5 @@ def _with_statistic(parts: Parts, tune: Table, at: str, statistics: Table) -> Ta
     if isinstance(statistic, str) and statistic in statistics:
         statistic = statistics[statistic]
     elif not isinstance(statistic, str) or ":" in statistic:
-        statistic = parts.piece(statistic, f"{at}.statistic", {})
+        statistic = parts.statistic(statistic, f"{at}.statistic")
     return tune | {"statistic": statistic}

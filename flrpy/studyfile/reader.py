@@ -10,10 +10,11 @@ from flrpy.assess.diagnostics.assessment import Assessment
 from flrpy.basics.errors import FlrpyError, located
 from flrpy.basics.files import BACKSLASHES, PathLike, read_text
 from flrpy.experiments.design import Model
+from flrpy.experiments.trials import as_trial
 from flrpy.model.target import Target
 from flrpy.observation.units import ManagementUnit
 from flrpy.studyfile.assessment import assessment
-from flrpy.studyfile.changes import merged
+from flrpy.studyfile.changes import flattened, merged
 from flrpy.studyfile.models import model
 from flrpy.studyfile.parts import Parts
 from flrpy.studyfile.procedures import aims, procedure
@@ -83,7 +84,7 @@ def _study(parts: Parts, table: Table, text: str) -> Study:
     fields: dict[str, Any] = {key: value for key, value in table.items() if key not in extras}
     builders: dict[str, Callable[[object, str], object]] = {
         "procedures": functools.partial(procedure, parts),
-        "statistics": functools.partial(parts.piece, choices={}),
+        "statistics": parts.statistic,
         "estimators": functools.partial(parts.field, "estimator"),
         "scales": _units,
     }
@@ -127,4 +128,5 @@ def _models(parts: Parts, table: Table) -> dict[str, Model]:
     trials = _named(table, "trials", trial) if "trials" in table else {}
     if "base" in trials:
         raise FlrpyError("'base' names the unchanged model. Give trials.base another name.")
-    return {"base": unchanged, **trials}
+    paths = {name: dict(flattened(table["trials"][name])) for name in trials}
+    return {"base": unchanged} | {name: as_trial(om, name, paths) for name, om in trials.items()}

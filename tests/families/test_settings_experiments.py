@@ -173,6 +173,7 @@ READINGS = {
     "parameters": {"om": WHICH["om"]},
     "sel": WHICH,
     "series": {},
+    "apart": {},
     "failures": {},
     "performance": {"periods": (None, {"last": (FIRST + 1, FIRST + 1)})} | STATISTICS,
     "means": PERIOD | STATISTICS,

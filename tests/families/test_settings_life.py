@@ -208,6 +208,9 @@ PRIOR = {
     "max_f": 0.6,
     "name": "hake",
     "behaviour": fl.FleetBehaviour(max_effort=0.02),
+    "weight": 2,
+    "role": "robustness",
+    "factors": {"m": "low"},
 }
 USUAL_PRIOR = priors(surveys={"cpue": fl.CPUE(sd=0.1)})
 
@@ -236,6 +239,9 @@ def test_each_field_of_a_prior_model_matters(field):
     before, after = managed(None, rule), managed(field, rule)
     if field == "name":
         assert after.stock().name == "hake"
+    elif field in ("weight", "role", "factors"):
+        model = USUAL_PRIOR.replace(**{field: PRIOR[field]})
+        assert getattr(model.condition(iters=2, seed=1), field) == PRIOR[field]
     elif field == "blim_share":
         assert differ(before.statistic("risk1").values, after.statistic("risk1").values)
     else:

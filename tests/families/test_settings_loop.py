@@ -75,7 +75,11 @@ def doubled(stock, indices):
     return stock.replace(catch_n=2 * stock.catch_n), indices
 
 
+STANDING = {EVERYWHERE: "It counts only among several models: see test_reference_sets.py."}
 MODEL_CASES = [
+    Case("weight", 2, idle=STANDING, only=("evaluate",)),
+    Case("role", "reference", idle=STANDING, only=("evaluate",)),
+    Case("factors", {"m": "low"}, idle=STANDING, only=("evaluate",)),
     Case("surveys", NOISY_SURVEYS, idle=NOT_AN_EQUILIBRIUM),
     Case("deviances", pair(1, 0.7), by_iteration=True),
     Case("catch_sd", pair(0, 0.3), by_iteration=True, idle=NOT_AN_EQUILIBRIUM),

@@ -1,7 +1,7 @@
 """Experiment: operating models on which procedures are run, block by block."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Self
 
@@ -27,10 +27,12 @@ from flrpy.experiments.running.old_stores import EarlierStore
 from flrpy.experiments.running.pool import Pool
 from flrpy.experiments.running.store import Entry, Stems, Store
 from flrpy.experiments.running.tasks import Place, Task
+from flrpy.experiments.weighting import standing_of, weights_of, with_standing
 from flrpy.loop.interim import Interim, check_used
 from flrpy.loop.omniscient import Omniscient
 from flrpy.loop.outset import check_team
 from flrpy.loop.world import World
+from flrpy.operating.standing import Standing
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
 from flrpy.results.evaluation import Runs
@@ -65,7 +67,13 @@ class Experiment:
                 "Leave it out, or give a procedure a management_lag of 1."
             )
         estimators = [member.estimator for member in members]
-        self.worlds = worlds_of(settle_models(om), years, iters, seed, interim, estimators)
+        models = settle_models(om)
+        standings = {name: standing_of(model) for name, model in models.items()}
+        self.weights = weights_of(standings)
+        self.factors = {name: each.factors for name, each in standings.items() if each.factors}
+        # A model's standing changes no run, so a store must not know it by that.
+        models = {name: with_standing(model, Standing()) for name, model in models.items()}
+        self.worlds = worlds_of(models, years, iters, seed, interim, estimators)
         if interim is not None and any(lags):
             firsts = {world.years[0] for world in self.worlds.values()}
             unadvised = [first + lag for first in firsts for lag in range(max(lags))]
@@ -100,17 +108,20 @@ class Experiment:
         *,
         suffix: str = "",
         study: str | None = None,
+        models: Sequence[str] | None = None,
     ) -> Results:
         """Run the procedures that it was made with, or others in their place, as tuning does.
 
         `suffix` keeps them apart in the store from others of the same names. Without one, the run
-        is the experiment's last. `study` is the text of its study file.
+        is the experiment's last. `study` is the text of its study file. `models` are those to run,
+        if not all.
         """
+        models = list(self.worlds if models is None else models)
         candidates, grids = self.lineup if procedures is None else settle_procedures(procedures)
         descriptions = {name: described(candidate) for name, candidate in candidates.items()}
         if self.earlier is None:
-            runs = self._runs(candidates, suffix)
-            histories = {om: world.history for om, world in self.worlds.items()}
+            runs = self._runs(models, candidates, suffix)
+            histories = {om: self.worlds[om].history for om in models}
         else:
             histories, runs = self.earlier.results(candidates, suffix)
         omniscient = tuple(name for name in candidates if isinstance(candidates[name], Omniscient))
@@ -121,6 +132,8 @@ class Experiment:
             yardsticks=_catches(runs, omniscient[0]) if omniscient else {},
             unranked=omniscient,
             grids=grids,
+            weights={om: weight for om, weight in self.weights.items() if om in models},
+            factors={om: levels for om, levels in self.factors.items() if om in models},
             lag=self.lag,
             seed=self.seed,
             study=study,
@@ -196,8 +209,8 @@ class Experiment:
                 with located(task.where(name)):
                     check_team(world, team, task.interim)
 
-    def _runs(self, candidates: Candidates, suffix: str) -> Runs:
-        pairs = list(itertools.product(self.worlds, candidates))
+    def _runs(self, models: list[str], candidates: Candidates, suffix: str) -> Runs:
+        pairs = list(itertools.product(models, candidates))
         gathered: InMemory | InStore
         if self.store is None:
             gathered = InMemory(pairs, self.iters, self.edges)
@@ -209,10 +222,12 @@ class Experiment:
             }
             gathered = InStore(self.store, entries)
             self._stems[suffix] = gathered.stems
-        self._simulate(candidates, gathered)
+        self._simulate(models, candidates, gathered)
         return gathered.runs()
 
-    def _simulate(self, candidates: Candidates, gathered: InMemory | InStore) -> None:
+    def _simulate(
+        self, models: list[str], candidates: Candidates, gathered: InMemory | InStore
+    ) -> None:
         """Run the blocks that have not been gathered yet."""
         missing = {
             Place(om, block): {
@@ -220,7 +235,7 @@ class Experiment:
                 for name, candidate in candidates.items()
                 if not gathered.has((om, name), block)
             }
-            for om, block in itertools.product(self.worlds, range(len(self.edges) - 1))
+            for om, block in itertools.product(models, range(len(self.edges) - 1))
         }
         if self.store is not None and any(missing.values()):
             self.store.check_writable()

@@ -62,6 +62,8 @@ from flrpy.procedures.steps.split_by_survey import SplitBySurvey
 from flrpy.procedures.steps.tac import TAC
 from flrpy.quant.noise import Noise
 from flrpy.results.estimates import Estimate, SimulationTest
+from flrpy.results.quantile import Quantile
+from flrpy.results.rebuilding import Recovered, RecoveryYear
 from flrpy.results.results import Results, Tuning
 
 
@@ -109,6 +111,7 @@ PIECES = {
     "misreporting": _named(Misreporting),
     "movement": _named(MovementRates, Transitions, Redistribution),
     "closures": _named(Closure),
+    "statistics": _named(Quantile, Recovered, RecoveryYear),
     "growth": _named(VonBertalanffy, Schnute),
     "weight": _named(LengthWeight),
     "maturity": _named(Logistic, Dome),
