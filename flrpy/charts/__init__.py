@@ -11,6 +11,7 @@ _HOMES = {
     "plot_errors": "diagnostics",
     "plot_consistency": "diagnostics",
     "plot_catch_curves": "diagnostics",
+    "plot_factors": "factors",
     "Panel": "intervals",
     "plot_intervals": "intervals",
     "plot_kobe": "kobe",
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from flrpy.charts.diagnostics import plot_hindcast as plot_hindcast
     from flrpy.charts.diagnostics import plot_profile as plot_profile
     from flrpy.charts.diagnostics import plot_runs as plot_runs
+    from flrpy.charts.factors import plot_factors as plot_factors
     from flrpy.charts.intervals import Panel as Panel
     from flrpy.charts.intervals import plot_intervals as plot_intervals
     from flrpy.charts.kobe import plot_kobe as plot_kobe

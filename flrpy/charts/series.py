@@ -120,7 +120,8 @@ def plot_comparison(
             medians = _draw_beside(column, [others[quantity] for others in beside.values()])
             style.whole_numbers(ax.xaxis, 5)
             column[0].set_title(style.titled(quantity, quant.units), y=1.02)
-            column[0].set_ylim(0, max(_ceiling(series, levels), 1.05 * _highest(medians)))
+            top = _ceiling(series, levels)
+            column[0].set_ylim(0, np.clip(1.05 * _highest(medians), top, 2 * top))
             column[-1].set_xlabel("Year")
         for ax, name in zip(axes[:, 0], names, strict=True):
             ax.set_ylabel(style.wrapped(name, 16), fontweight="bold")

@@ -47,13 +47,13 @@ def tune(
 
     Several parameters in a list all take the same value.
     `statistic` is a name from `Results.performance`, or a function of an `Outcome`. Its mean over
-    iterations is tuned, or its `quantile`. The iterations of several operating models are pooled
-    by their weights before it is worked out, and robustness models are run only at the end. Every run meets the same noise. It may end within
-    `tolerance` of the goal (by default 0.1%, or one iteration's worth for a probability), on the
-    `side` "below", "above" or "either". Risks and a `RecoveryYear` end below by default, and
-    `Recovered` above. If no value `between` the two given
-    meets the goal, there is a warning, and the result is not `met`. The arguments
-    from `years` on are those of `evaluate`.
+    iterations is tuned, or its `quantile`. The iterations of several operating models are pooled by
+    their weights before it is worked out, and robustness models are run only at the end. Every run
+    meets the same noise. It may end within `tolerance` of the goal (by default 0.1%, or one
+    iteration's worth for a probability), on the `side` "below", "above" or "either". Risks and a
+    `RecoveryYear` end below by default, and `Recovered` above. If no value `between` the two given
+    meets the goal, there is a warning, and the result is not `met`. The arguments from `years` on
+    are those of `evaluate`.
     """
     aim = Aim(
         parameter=parameter,

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from flrpy.basics.errors import listing
+from flrpy.operating.standing import POOL
 from flrpy.quant.display import number
 from flrpy.quant.quant import Quant
 from flrpy.results.headline import cell, label
 from flrpy.results.statistics import PRECAUTIONARY
 
 
-def findings(rows: pd.DataFrame, blim: Quant) -> list[str]:
+def findings(rows: pd.DataFrame, blim: Quant, *, pooled: bool = False) -> list[str]:
     """For one model, stock and period. They describe, and leave the choice to the reader."""
     value, error = (
         rows.pivot(index="procedure", columns="statistic", values=v) for v in ("value", "mc_error")
@@ -21,6 +22,8 @@ def findings(rows: pd.DataFrame, blim: Quant) -> list[str]:
     value, error = value.loc[order], error.loc[order]
     safe = value[value["risk3"] <= PRECAUTIONARY]
     limit = f"{number(blim.median().item())} {units}".strip()
+    if pooled and np.ptp(blim.values) > 0:
+        limit = f"each model's own, typically {limit}"
     if len(value) == 1:
         who = f"“{order[0]}” {'keeps' if len(safe) else 'does not keep'}"
     else:
@@ -49,6 +52,20 @@ def findings(rows: pd.DataFrame, blim: Quant) -> list[str]:
             "without more simulations."
         )
     return sentences
+
+
+def robustness_findings(rows: pd.DataFrame) -> list[str]:
+    """Where procedures that are safe over the reference set are not. `rows` are of one stock."""
+    risks = rows[rows["statistic"] == "risk3"].pivot(
+        index="procedure", columns="om", values="value"
+    )
+    safe = risks[risks[POOL] <= PRECAUTIONARY].drop(columns=POOL)
+    return [
+        f"In the robustness model “{om}”, the risk rises above {PRECAUTIONARY:.0%} under "
+        f"{listing(f'“{name}”' for name in safe.index[safe[om] > PRECAUTIONARY])}."
+        for om in safe
+        if (safe[om] > PRECAUTIONARY).any()
+    ]
 
 
 def _having(values: pd.Series, best: float) -> str:

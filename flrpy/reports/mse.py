@@ -8,10 +8,12 @@ import xarray as xr
 
 from flrpy.quant.display import number
 from flrpy.quant.quant import Quant
-from flrpy.reports.findings import findings
+from flrpy.reports import reference_set
+from flrpy.reports.findings import findings, robustness_findings
 from flrpy.reports.page import embedded
 from flrpy.results.bias import biases
 from flrpy.results.comparison import choices, frontier
+from flrpy.results.drawn import drawn, is_pool
 from flrpy.results.evaluation import Evaluation
 from flrpy.results.figures import has_msy, tradeoff, typical
 from flrpy.results.headline import MEDIANS, cell, has_medians, headline, overall_period
@@ -29,6 +31,7 @@ def contents(results: Results, performance: pd.DataFrame | None) -> dict[str, ob
     return {
         "results": results,
         "sections": list(_sections(results, table)),
+        "members": reference_set.members(evaluation) if evaluation.is_pooled else None,
         "units": _units(evaluation),
         "glossary": [STATISTICS[name] for name in HEADLINE if name in set(table["statistic"])],
         "fleets": _fleets(evaluation),
@@ -44,46 +47,67 @@ def _shown(results: Results, best: pd.DataFrame) -> list[str]:
 
 
 def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, object]]:
-    """One for each operating model and stock."""
+    """One for each operating model and stock. A reference set counts as one model."""
     evaluation = evaluation_of(results)
     groups = list(table.groupby(["om", "stock"], sort=False))
     for (om, stock), rows in groups:
         period = overall_period(rows)
         overall = rows[rows["period"] == period]
-        points = results.reference_points(om=om, stock=stock)
+        pooled = is_pool(evaluation, om)
+        models = evaluation.sel(om=list(evaluation.shares)) if pooled else evaluation
+        only = None if pooled else om
         values = overall.pivot(index="procedure", columns="statistic", values="value")
         candidates = choices(evaluation, overall)
-        drawn = results.sel(procedure=_shown(results, frontier(candidates, "catch", "risk3")))
+        some = results.sel(procedure=_shown(results, frontier(candidates, "catch", "risk3")))
+        points = drawn(evaluation.sel(procedure=list(some.procedures)[:1]), om, stock).points
         periods = {
             f"{name}: {_years(part)}": headline(part)
             for name, part in rows.groupby("period", sort=False)
             if name != period
         }
-        shown = headline(overall)
+        shown, sentences = headline(overall), findings(candidates, points["blim"], pooled=pooled)
+        compared = reference_set.with_robustness(evaluation, table, overall) if pooled else overall
+        if has_others := len(compared) > len(overall):
+            sentences += robustness_findings(choices(evaluation, compared))
+        notes = (
+            reference_set.shared_assumptions(models) if pooled else models.histories[om].assumptions
+        )
         yield {
-            "heading": f"{stock}, in operating model “{om}”" if len(groups) > 1 else "",
+            "heading": _heading(evaluation, om, stock) if pooled or len(groups) > 1 else "",
             "years": _years(overall),
-            "findings": findings(candidates, points["blim"]),
+            "findings": sentences,
             "table": shown,
+            "pooled": pooled,
+            "robustness": reference_set.side_by_side(compared) if has_others else None,
+            "factors": reference_set.factor_figure(evaluation_of(some), overall)
+            if pooled
+            else None,
             "medians": MEDIANS if any(map(has_medians, [shown, *periods.values()])) else "",
             "risky": set(values.index[values["risk3"] > PRECAUTIONARY]),
             "risk_column": STATISTICS["risk3"].label,
-            "troubles": troubles(evaluation, om) + cautions(evaluation, om),
-            "on_truth": targets_on_truth(evaluation, om),
+            "troubles": troubles(models, only) + cautions(models, only),
+            "on_truth": targets_on_truth(models, only),
             "periods": periods,
-            "tradeoff": embedded(tradeoff(evaluation, overall, "risk3", "catch", None))
+            "tradeoff": embedded(tradeoff(evaluation, compared, "risk3", "catch", None))
             if len(values) > 1
             else None,
-            "trajectories": embedded(drawn.plot(om=om, stock=stock)),
-            "drawn": len(drawn.procedures),
-            "kobe": embedded(drawn.plot_kobe(om=om, stock=stock)) if has_msy(points) else None,
-            "assumptions": evaluation.histories[om].assumptions
-            | {"Reference values": _points(points)}
-            | _on_truth(evaluation, om),
+            "trajectories": embedded(some.plot(om=om, stock=stock)),
+            "drawn": len(some.procedures),
+            "kobe": embedded(some.plot_kobe(om=om, stock=stock)) if has_msy(points) else None,
+            "assumptions": notes
+            | {"Reference values, as medians" if pooled else "Reference values": _points(points)}
+            | _on_truth(models, only),
         }
 
 
-def _on_truth(evaluation: Evaluation, om: str) -> dict[str, str]:
+def _heading(evaluation: Evaluation, om: str, stock: str) -> str:
+    if is_pool(evaluation, om):
+        return f"{stock}, over the reference set"
+    is_robustness = evaluation.weights and om not in evaluation.weights
+    return f"{stock}, in {'robustness' if is_robustness else 'operating'} model “{om}”"
+
+
+def _on_truth(evaluation: Evaluation, om: str | None) -> dict[str, str]:
     """The assumption, if any procedure's advice is not a catch or an effort."""
     if not (targets := targets_on_truth(evaluation, om)):
         return {}

@@ -17,13 +17,17 @@ from flrpy.quant.quant import Quant
 from flrpy.results.comparison import check_statistic, choices, frontier
 from flrpy.results.drawn import QUANTITIES, beside_pool, drawn, is_pool
 from flrpy.results.evaluation import Evaluation
+from flrpy.results.factors import Statistics, effects
 from flrpy.results.headline import label, overall_period
+from flrpy.results.periods import Period
 from flrpy.results.statistics import CHANCES, PRECAUTIONARY, best_end, is_share
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from flrpy.charts.sheet import GivenAxes
+
+USUAL_EFFECTS = ("catch", "risk3", "kobe_green")
 
 
 def typical(point: Quant) -> float:
@@ -154,6 +158,15 @@ def kobe(
         ssb, fbar = totals["ssb"].sel(year=span), totals["fbar"].sel(year=span)
         paths[procedure] = ssb / points["bmsy"], fbar / points["fmsy"]
     return charts.plot_kobe(paths, ax)
+
+
+def factor_effects(
+    evaluation: Evaluation, statistics: Statistics, period: Period, stock: str | None, ax: GivenAxes
+) -> Figure:
+    table = effects(evaluation, statistics, period, stock)
+    names = table["statistic"].unique()
+    labels = {name: (charts.titled(*label(table, name)), is_share(name)) for name in names}
+    return charts.plot_factors(table, labels, ax)
 
 
 def has_msy(points: Mapping[str, Quant]) -> bool:

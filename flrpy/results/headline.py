@@ -82,7 +82,7 @@ def headline(rows: pd.DataFrame) -> pd.DataFrame:
         values = figures["value"]
         if len(values) and (statistic not in ("closures", "failures", "missed") or values.any()):
             name, units = label(rows, statistic)
-            columns[f"{name} ({units})" if units else name] = {
+            columns[name if units in ("", "year") else f"{name} ({units})"] = {
                 procedure: _mean_and_median(statistic, row) for procedure, row in figures.iterrows()
             }
     return pd.DataFrame(columns, index=rows["procedure"].unique()).fillna("n/a")

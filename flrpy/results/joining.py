@@ -71,7 +71,7 @@ def _joined(outcomes: Sequence[Outcome], model: Outcome, iters: int) -> Outcome:
         return side_by_side(lambda outcome: outcome.tracked(name, unit=unit))
 
     fields = {
-        field.alias: side_by_side(operator.attrgetter(field.name))
+        field.name.lstrip("_"): side_by_side(operator.attrgetter(field.name))
         for field in attrs.fields(Outcome)
         if all(isinstance(getattr(outcome, field.name), Quant) for outcome in outcomes)
     }

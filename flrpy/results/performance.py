@@ -39,7 +39,8 @@ def performance_table(
 
     A reference set has rows of its own in place of its models', and they come first.
     """
-    statistics, rows = with_added(added), []
+    statistics = with_added(added)
+    rows: list[Row] = []
     if evaluation.is_pooled:
         rows += _pooled_rows(evaluation, statistics, periods, only)
     if evaluation.unpooled:
@@ -71,7 +72,7 @@ def _rows(
             figures = statistic.summary(Sample([table], whole)).figures()
             if name in _WEIGHED_AS:
                 units = evaluation.histories[case.om].series[case.stock][_WEIGHED_AS[name]].units
-            yield _row(case, name, figures, units if _has_units(name, statistic) else "")
+            yield _row(case, name, figures, units if has_units(name, statistic) else "")
 
 
 def _pooled_rows(
@@ -86,10 +87,10 @@ def _pooled_rows(
             continue
         with noted(f"Statistic {name!r}"), located(f"Statistic {name!r}"):
             figures = pool.summary(evaluation.shares).figures()
-        yield _row(pool.case, name, figures, pool.units if _has_units(name, pool.statistic) else "")
+        yield _row(pool.case, name, figures, pool.units if has_units(name, pool.statistic) else "")
 
 
-def _has_units(name: str, statistic: Statistic) -> bool:
+def has_units(name: str, statistic: Statistic) -> bool:
     """Those of a user's function follow from its arithmetic, and may mean nothing."""
     return name in _WEIGHED_AS or (name not in STATISTICS and statistic.cells is not None)
 

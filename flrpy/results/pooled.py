@@ -7,7 +7,6 @@ year of the period.
 import functools
 from collections.abc import Iterator, Mapping
 
-
 import numpy as np
 
 from flrpy.basics.errors import FlrpyError, located
@@ -78,7 +77,9 @@ class Pool:
             if self.compares and len(models) > 1:
                 seen = [self._outcome(om) for om in models]
                 function, iters = self.statistic.compute, self.evaluation.iters
-                tables = [row[None] for row in in_company(function, seen, copies_for(shares), iters)]
+                tables = [
+                    row[None] for row in in_company(function, seen, copies_for(shares), iters)
+                ]
         return self.statistic.summary(Sample(tables, shares))
 
     def _outcome(self, om: str) -> Outcome:

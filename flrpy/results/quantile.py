@@ -42,7 +42,7 @@ class Quantile(Frozen):
 
     The series is "catch", "landings", "discards", "quota", "ssb", "biomass", "fbar", "rec",
     "ssb_bmsy", "f_fmsy" or "depletion"; "catch_change" or "quota_change", the size of each year's
-    change as a share of the year before; or a function of an `Outcome`. By default it is the median.
+    change as a share of the year before; or a function of an `Outcome`. The default is the median.
     """
 
     of: str | Series

@@ -35,13 +35,13 @@ class Rebuilding(Frozen):
 
     def _years(self, outcome: Outcome) -> Quant:
         """By iteration. It is infinite without a recovery, and missing without a threshold."""
-        named = isinstance(self.threshold, str)
-        point = getattr(outcome, str(self.threshold)) if named else self.threshold
+        given = self.threshold
+        point: Quant | float = getattr(outcome, given) if isinstance(given, str) else given
         above = outcome.ssb >= self.times * point * (1 - _SAME)
         axes = axes_of(above).without(YEAR)
         if len(above.years) < self.hold:
             return wrap(np.full(axes.shape, np.nan), axes)
-        held = sliding_window_view(above.values == 1, self.hold, YEAR).all(-1)
+        held = np.asarray(sliding_window_view(above.values == 1, self.hold, YEAR).all(-1))
         first = above.years[0] + held.argmax(YEAR, keepdims=True)
         years = np.where(held.any(YEAR, keepdims=True), first, np.inf)
         return wrap(np.where(np.isnan(above.values).any(YEAR, keepdims=True), np.nan, years), axes)

@@ -27,6 +27,7 @@ from flrpy.quant.display import number
 from flrpy.quant.quant import Quant
 from flrpy.results import comparison, figures, tables, tracked
 from flrpy.results.evaluation import Evaluation, Runs, Selection, check_weights
+from flrpy.results.factors import Statistics, effects, value_of_information
 from flrpy.results.grids import GridValues
 from flrpy.results.headline import summary_text
 from flrpy.results.performance import performance_table
@@ -270,6 +271,37 @@ class Results(Record):
         comparison.warn_of_unknown(table, list(best.columns))
         return best
 
+    def factor_effects(
+        self,
+        statistics: Statistics = figures.USUAL_EFFECTS,
+        *,
+        period: Period = "all",
+        stock: str | None = None,
+    ) -> pd.DataFrame:
+        """Each statistic's `value` at each level of each factor, over the reference models.
+
+        A factor's `effect` is the gap between its highest and lowest level, and the largest comes
+        first. The levels are `matched` if they could be compared over the same mix of the other
+        factors. Statistics are names or functions, in a list or in a dict by name.
+        """
+        return effects(evaluation_of(self), statistics, period, stock)
+
+    def value_of_information(
+        self,
+        statistic: NameOrFunction = "catch",
+        *,
+        best: str | None = None,
+        period: Period = "all",
+        stock: str | None = None,
+    ) -> pd.DataFrame:
+        """The `gain` in a mean statistic from knowing the true model, or one factor's true level.
+
+        `without` that, the `choice` is the procedure that is `best` ("high" or "low") over the
+        reference set. `with` it, each level gets its own best, and `changes` lists those that
+        differ. An `Omniscient` is left out.
+        """
+        return value_of_information(evaluation_of(self), statistic, best, period, stock)
+
     def summary(self, performance: pd.DataFrame | None = None) -> str:
         """The main statistics over the longest period, as text to print.
 
@@ -321,6 +353,17 @@ class Results(Record):
         evaluation = evaluation_of(self)
         table = comparison.one_table(evaluation, period, stock, statistics)
         return figures.tradeoff(evaluation, table, x, y, ax)
+
+    def plot_factors(
+        self,
+        statistics: Statistics = figures.USUAL_EFFECTS,
+        *,
+        period: Period = "all",
+        stock: str | None = None,
+        ax: GivenAxes = None,
+    ) -> Figure:
+        """The `factor_effects`, with a panel for each procedure and statistic."""
+        return figures.factor_effects(evaluation_of(self), statistics, period, stock, ax)
 
     def plot_kobe(
         self,

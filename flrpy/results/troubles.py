@@ -9,6 +9,7 @@ from flrpy.results import bias
 from flrpy.results.evaluation import Evaluation
 
 _TARGETS = {"fbar": "F", "ssb": "SSB", "biomass": "biomass"}
+_MOST_OF_A_SET = 8
 _BLIND = " Without an estimator, view.stock has no numbers, F or SSB for a rule of your own."
 
 
@@ -97,6 +98,9 @@ def cautions(evaluation: Evaluation, only: str | None = None) -> list[str]:
     """What a reader of the statistics must know, in every operating model or `only` one."""
     sentences = _without_limit(evaluation, only) + _without_msy(evaluation, only)
     sentences += bias.remarks(evaluation, only)
+    if evaluation.is_pooled and len(sentences) > _MOST_OF_A_SET:
+        more = f"There are {len(sentences) - _MOST_OF_A_SET} more such notes: see results.apart()."
+        sentences[_MOST_OF_A_SET:] = [more]
     if len(evaluation.unranked) > 1:
         first = evaluation.unranked[0]
         sentences.append(f"Catch loss is measured against {first!r}, the first Omniscient.")

@@ -128,5 +128,6 @@ def _models(parts: Parts, table: Table) -> dict[str, Model]:
     trials = _named(table, "trials", trial) if "trials" in table else {}
     if "base" in trials:
         raise FlrpyError("'base' names the unchanged model. Give trials.base another name.")
-    paths = {name: dict(flattened(table["trials"][name])) for name in trials}
+    given = as_table(table.get("trials", {}), "trials")
+    paths = {name: dict(flattened(as_table(given[name], name))) for name in trials}
     return {"base": unchanged} | {name: as_trial(om, name, paths) for name, om in trials.items()}

@@ -149,7 +149,9 @@ def results():
         return [quota(fl.ConstantCatch(catch=catch), stock=k) for k, catch in catches.items()]
 
     fleets = {"behaviour": fl.FleetBehaviour()}
-    noisier = model(sd=0.8, blim=300, parameters={"draw": fl.Quant(1)}, **fleets)
+    noisier = model(
+        sd=0.8, blim=300, factors={"sd": 0.8}, parameters={"draw": fl.Quant(1)}, **fleets
+    )
     procedures = {"low": units(30, 10), "high": units(60, 30), "grid": GRID}
     procedures["other grid"] = fl.Grid(CATCH, {"rule.catch": [20]})
     return run({"base": model(**fleets), "noisier": noisier}, procedures, years=2, iters=3)
@@ -174,6 +176,10 @@ READINGS = {
     "sel": WHICH,
     "series": {},
     "apart": {},
+    "factor_effects": {"statistics": ("catch", "ssb")} | PERIOD | STOCK,
+    "plot_factors": {"statistics": ("ssb", "catch")} | PERIOD | STOCK | AXES,
+    "value_of_information": {"statistic": ("ssb", "catch"), "best": ("high", "low")}
+    | (PERIOD | STOCK),
     "failures": {},
     "performance": {"periods": (None, {"last": (FIRST + 1, FIRST + 1)})} | STATISTICS,
     "means": PERIOD | STATISTICS,

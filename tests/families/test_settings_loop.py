@@ -75,7 +75,7 @@ def doubled(stock, indices):
     return stock.replace(catch_n=2 * stock.catch_n), indices
 
 
-STANDING = {EVERYWHERE: "It counts only among several models: see test_reference_sets.py."}
+STANDING = {EVERYWHERE: "It counts only among several models: see test_pooling_by_weight.py."}
 MODEL_CASES = [
     Case("weight", 2, idle=STANDING, only=("evaluate",)),
     Case("role", "reference", idle=STANDING, only=("evaluate",)),
