@@ -7,6 +7,8 @@ import pytest
 from helpers import Case, use_blas_threads
 from hypothesis import settings
 
+from flrpy import studies
+
 matplotlib.use("agg")
 settings.register_profile("flrpy", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("flrpy")
@@ -49,6 +51,22 @@ def real():
     if not folder.is_dir():
         pytest.skip("no folder of real files")
     return folder
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that read only a report's words. Its figures are made, but not turned to pixels."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *args, **settings: None)
+
+
+@pytest.fixture
+def short_study(tmp_path_factory):
+    """The bundled study's file, with 3 years in place of 21."""
+    text = (Path(studies.__file__).parent / "sole.toml").read_text("utf-8")
+    assert "\nyears = 21\n" in text
+    path = tmp_path_factory.mktemp("study") / "sole.toml"
+    path.write_text(text.replace("\nyears = 21\n", "\nyears = 3\n"), "utf-8")
+    return str(path)
 
 
 @pytest.fixture(autouse=True)

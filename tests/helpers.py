@@ -86,7 +86,8 @@ def run(om, procedures, **settings):
 
 def step(results, name, procedure=None):
     """One step's values, as a (year, iter) table."""
-    rows = results.decisions(procedure).query("step == @name and kind == 'value'")
+    rows = results.decisions(procedure)
+    rows = rows[(rows["step"] == name) & (rows["kind"] == "value")]
     return rows.pivot(index="year", columns="iter", values="value")
 
 

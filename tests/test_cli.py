@@ -38,6 +38,7 @@ def test_the_bundled_study(tmp_path):
     assert re.findall(r'(?:src|href)="(.{4})', page) == ["#ter", "data", "data", "data"]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_starter_runs_with_every_comment_switched_on(tmp_path):
     assert flrpy("new").exit_code == 0
     study = tmp_path / "study.toml"
@@ -76,7 +77,7 @@ def test_a_name_that_the_terminal_cannot_print(tmp_path):
     assert "F ≤ 0.3" in fl.load("out/results.nc").procedures
 
 
-def test_a_failure_overwrites_nothing(tmp_path, monkeypatch):
+def test_a_failure_overwrites_nothing(short_study, tmp_path, monkeypatch):
     (tmp_path / "out").mkdir()
     for name in OUTPUTS:
         (tmp_path / "out" / name).write_text("old")
@@ -85,7 +86,7 @@ def test_a_failure_overwrites_nothing(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device", "report.html")
 
     monkeypatch.setattr(fl, "write_report", full_disk)
-    done = flrpy("run", "sole", "--out", "out", "--iters", "2")
+    done = flrpy("run", short_study, "--out", "out", "--iters", "2")
     assert done.exit_code == 1
     assert "No space left" in done.stderr
     assert {
@@ -129,6 +130,7 @@ def test_assess_writes_every_check_and_keeps_names_as_text(simple, tmp_path):
     assert "<script>" not in page and "&lt;script&gt;=$x$" in page
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_assess_fails_when_the_fit_does(tmp_path):
     done = assess("sole", "--method", "XSA", "--set", "max_iter=2", "--out", tmp_path)
     assert done.exit_code == 1 and "has not converged" in done.output

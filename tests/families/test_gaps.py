@@ -143,8 +143,9 @@ def at_equilibrium(fishery):
 def evaluated(fishery):
     om = fishery.model()
     results = run(om, PROCEDURE, years=3, iters=2)
-    quotas = results.decisions().query("step == 'advice'").pivot(index="year", columns="iter")
-    first, second = quotas["value"].values
+    rows = results.decisions()
+    quotas = rows[rows["step"] == "advice"].pivot(index="year", columns="iter", values="value")
+    first, second = quotas.values
     points = {key: point.values.ravel() for key, point in results.reference_points().items()}
     advice = {"quota": first, "change": second / first}
     return totals(results.stock(), om.first_year + 2) | points | advice

@@ -85,6 +85,7 @@ def test_evaluate_conditions_with_its_own_seed_and_has_reference_points_by_itera
         ({"depletion": stats.uniform(0.005, 0.1)}, "could not have yielded the catches"),
     ],
 )
+@pytest.mark.usefixtures("undrawn")
 def test_draws_that_cannot_reach_their_depletion_are_counted_and_replaced(changes, cause, tmp_path):
     with warned(f"draws could not reach their depletion.*{cause}") as caught:
         results = run(priors(**changes), quota(fl.ConstantCatch(catch=0)), iters=12, years=1)

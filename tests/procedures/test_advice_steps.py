@@ -37,6 +37,7 @@ def test_a_bound_on_ssb_holds_in_the_forecast_and_not_on_the_truth():
     assert next_ssb(1.2) < 30_000
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_report_says_when_advice_acts_on_the_true_stock(tmp_path):
     for procedure, said in ((perfect(escapement), True), (perfect(escapement, fl.TAC()), False)):
         fl.write_report(run(model(), procedure, years=2, iters=2), tmp_path / "report.html")

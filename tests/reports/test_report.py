@@ -20,6 +20,7 @@ def page(tmp_path, method, **settings):
         (1.19, 0.82, "▲ The worst retrospective pattern is in recruitment: Mohn's rho is -18%"),
     ],
 )
+@pytest.mark.usefixtures("undrawn")
 def test_the_headline_names_the_worst_pattern(tmp_path, harvest, recruits, headline):
     def method(stock, indices):
         truth = STOCK.sel(year=stock.years)

@@ -26,6 +26,7 @@ def seeing(**settings):
     return FIXED.replace(estimator=fl.Shortcut(**settings))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_bias_of_over_15_percent_is_stated_wherever_results_are_shown(tmp_path):
     results = run(OM, {str(bias): seeing(sd=0, bias=bias) for bias in (0.8, 0.9, 1.15, 1.16)})
     for text in (results.summary(), repr(results), page(results, tmp_path)):
@@ -79,6 +80,7 @@ def test_the_examples_xsa_is_unbiased_and_its_default_taper_is_called_biased():
     assert re.findall(r"Under '(\w+)', the estimator is biased", results.summary()) == ["tapered"]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_median_is_shown_where_collapses_rule_the_mean(tmp_path):
     procedures = {"greedy": quota(fl.ConstantCatch(catch=15_000)), "fixed": FIXED}
     with warned("could not be met"):
@@ -106,11 +108,13 @@ def test_a_blim_of_zero_is_no_proof_of_safety(tmp_path):
     assert "No risk can be judged" in report and "risks mean nothing" in results.summary()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_procedures_that_tie_are_named_together(tmp_path):
     results = run(OM.replace(blim=1), {"b": FIXED, "a": FIXED}, years=3)
     assert "“b”, “a” have the highest mean catch" in page(results, tmp_path)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_an_omniscient_is_not_offered_as_a_choice(tmp_path):
     seer = fl.Omniscient(knots=1, extra_years=0, change=None, first_change=None, floor=None)
     procedures = {"seer": seer, "light": quota(fl.FixedF(target=0.1)), "fixed": FIXED}
@@ -126,6 +130,7 @@ def test_a_study_says_what_it_has_no_use_for(settings):
         fl.Study(operating_models={"base": OM}, procedures={"f": FIXED}, years=2, **settings)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_target_on_the_true_stock_is_among_the_assumptions(tmp_path):
     estimated = seeing(sd=0.1)
     procedures = {

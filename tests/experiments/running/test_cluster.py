@@ -58,8 +58,9 @@ def test_they_are_identical_when_a_worker_is_killed_part_way(simple, client, tmp
     assert found == run(om, xsa(rule), iters=12)
 
 
-def test_the_command_takes_a_schedulers_address(client, tmp_path):
-    command = ["run", "sole", "--iters", "4", "--out"]
+@pytest.mark.usefixtures("undrawn")
+def test_the_command_takes_a_schedulers_address(client, short_study, tmp_path):
+    command = ["run", short_study, "--iters", "4", "--out"]
     for out, more in (("here", []), ("there", ["--scheduler", client.scheduler.address])):
         done = CliRunner().invoke(main, [*command, str(tmp_path / out), *more])
         assert done.exit_code == 0, done.output

@@ -109,6 +109,7 @@ def test_a_tuning_retraces_its_runs(stores):
         calls.tuned(stores / "tuned", between=(0, 0.9))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_study_file_and_the_command_read_it_too(stores, tmp_path):
     with warned(OLD) as seen:
         results = fl.read_study(stores / "study.toml").run(store=stores / "study")

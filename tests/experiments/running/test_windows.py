@@ -43,10 +43,13 @@ def write_new(folder):
             draft.write_bytes(b"new")
 
 
-def test_a_command_changes_no_file_while_one_is_open_and_then_carries_on(tmp_path, monkeypatch):
+@pytest.mark.usefixtures("undrawn")
+def test_a_command_changes_no_file_while_one_is_open_and_then_carries_on(
+    short_study, tmp_path, monkeypatch
+):
     for name in OUTPUTS:
         (tmp_path / name).write_bytes(b"old")
-    command = ["run", "sole", "--iters", "2", "--out", str(tmp_path)]
+    command = ["run", short_study, "--iters", "2", "--out", str(tmp_path)]
     with monkeypatch.context() as patch:
         keep_open(patch, tmp_path / "performance.csv")
         refusal = CliRunner().invoke(main, command).output
