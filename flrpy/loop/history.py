@@ -67,8 +67,8 @@ def history_of(om: OperatingModel, future: range) -> History:
     notes = {"Reference points": "; ".join(f"{k} is {v}" for k, v in sources.items())}
     if om.feedback:
         notes["Reference points"] += (
-            ". Those not given leave out the feedback, under which MSY and the unfished SSB are "
-            "not known"
+            ". Under feedback, MSY and the unfished SSB are not known, and any Fmsy or Bmsy that "
+            "is not given is that of the usual biology"
         )
     lasting = Lasting(om, future[-1])
     if recruitment := lasting.recruitment_note():
