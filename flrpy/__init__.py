@@ -20,6 +20,8 @@ from flrpy.assess.methods.sca.method import SCA
 from flrpy.assess.methods.vpa import VPA, SeparableVPA
 from flrpy.assess.methods.xsa.method import XSA
 from flrpy.basics.errors import FlrpyError, FlrpyWarning
+from flrpy.experiments.eqsim.eqsim import eqsim
+from flrpy.experiments.eqsim.scan import Scan
 from flrpy.experiments.evaluate import evaluate
 from flrpy.experiments.grid import Grid
 from flrpy.experiments.simulation_test import simulation_test
@@ -171,6 +173,7 @@ __all__ = [
     "Redistribution",
     "Resampled",
     "Results",
+    "Scan",
     "Schnute",
     "SeparableVPA",
     "Shortcut",
@@ -189,6 +192,7 @@ __all__ = [
     "VonBertalanffy",
     "__version__",
     "datasets",
+    "eqsim",
     "evaluate",
     "load",
     "plot_performance",

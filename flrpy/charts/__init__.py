@@ -18,6 +18,7 @@ _HOMES = {
     "plot_quant": "quants",
     "plot_recruitment": "recruitment",
     "plot_residuals": "residuals",
+    "plot_scan": "scan",
     "plot_series": "series",
     "plot_estimates": "series",
     "plot_comparison": "series",
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from flrpy.charts.quants import plot_quant as plot_quant
     from flrpy.charts.recruitment import plot_recruitment as plot_recruitment
     from flrpy.charts.residuals import plot_residuals as plot_residuals
+    from flrpy.charts.scan import plot_scan as plot_scan
     from flrpy.charts.series import plot_comparison as plot_comparison
     from flrpy.charts.series import plot_estimates as plot_estimates
     from flrpy.charts.series import plot_series as plot_series

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from flrpy.assess.fit import Fit
-from flrpy.basics.checks import check_kind
+from flrpy.basics.checks import check_kind, check_number
 from flrpy.basics.errors import FlrpyError, hiding, located
 from flrpy.experiments.trials import changed
 from flrpy.experiments.weighting import standing_of, with_standing
@@ -270,6 +270,13 @@ def _future_curve(parts: Parts, curve: StockRecruit, value: object, at: str) -> 
 
 def _series_or_setting(parts: Parts, value: object, at: str) -> object:
     given = setting(value, at)
+    if isinstance(value, dict) and "first_year" in value:  # Unlike a catch, it may be negative.
+        keys = ("first_year", "values")
+        as_table(value, at, known=keys, needed=keys)
+        with located(at):
+            check_number("first_year", first := value["first_year"], whole=True)
+            check_kind("values", value["values"], list)
+            return Quant(value["values"], year=range(first, first + len(value["values"])))
     return given if isinstance(given, Quant | int | float) else parts.data.series(value, at)
 
 

@@ -20,6 +20,7 @@ WITHOUT_SETTINGS = {
     "Perfect": "It has no fields.",
     "Projection": "project returns it.",
     "Results": "evaluate returns it.",
+    "Scan": "eqsim returns it.",
     "SimulationTest": "simulation_test returns it.",
     "Study": "It holds a study file, whose keys are the arguments of evaluate and simulation_test.",
     "Tuning": "tune returns it.",

@@ -18,11 +18,11 @@ from types import CodeType
 from typing import Any, NamedTuple
 
 from flrpy._version import __version__
-from flrpy.basics.errors import FlrpyError, listing
+from flrpy.basics.errors import FlrpyError
 from flrpy.experiments.running.bundle import packed
 from flrpy.experiments.running.fingerprint import Reading, fingerprint
 from flrpy.experiments.running.own_code import is_users
-from flrpy.experiments.running.tasks import Task
+from flrpy.experiments.running.tasks import Job
 from flrpy.experiments.running.worker_warnings import Caught, collected
 
 _BARE_FRAME = re.compile(r'  File "(.+)", line (\d+), in .*\n(?!    )')
@@ -65,7 +65,7 @@ class WorkerTraceback(Exception):
     """Shows where an exception was raised, in the other process."""
 
 
-def sent(task: Task, code: Reading) -> Message:
+def sent(task: Job, code: Reading) -> Message:
     """The user's own code goes with it, so that workers need none of their files."""
     import cloudpickle
 
@@ -89,7 +89,7 @@ def sent(task: Task, code: Reading) -> Message:
         return message(code.modules | code.imported)
     except Exception as error:
         raise FlrpyError(
-            f"{listing(task.candidates)} on {task.name!r} cannot be sent to a worker: {error}. "
+            f"{task.title()} cannot be sent to a worker: {error}. "
             "Open files and connections inside your functions, or run without workers."
         ) from error
 
@@ -143,7 +143,7 @@ def work(message: Message) -> Reply:
             for name, digest in modules.items() if elsewhere else ():
                 _check_module(name, digest)
             task = pickle.loads(payload)
-            for label, run in task.runs(task.world(), lambda: None):
+            for label, run in task.results():
                 runs[label] = packed(run)
         except Exception as raised:
             error, trace = _portable(raised), traceback.format_exc()

@@ -19,7 +19,7 @@ from flrpy.experiments.running.cluster import ClusterRun, client_of
 from flrpy.experiments.running.fingerprint import Reading
 from flrpy.experiments.running.means import AnyExecutor
 from flrpy.experiments.running.messages import Message, Reply, sent, work
-from flrpy.experiments.running.tasks import Place, Task
+from flrpy.experiments.running.tasks import Job, Place
 
 _IDLE_SECONDS = 60  # Workers wait this long for more, which spares the next run their start.
 _CLUSTER_QUEUE = 64
@@ -66,7 +66,7 @@ class Pool:
 
     def run(
         self,
-        tasks: Iterable[tuple[Place, Task]],
+        tasks: Iterable[tuple[Place, Job]],
         code: Reading,
         take: Take,
     ) -> None:

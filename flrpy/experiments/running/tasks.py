@@ -4,7 +4,7 @@ import copy
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import attrs
 
@@ -35,6 +35,16 @@ class Place(NamedTuple):
     block: int
 
 
+class Job(Protocol):
+    """Work that can be sent to a worker."""
+
+    def title(self) -> str:
+        """Its name in a message."""
+
+    def results(self) -> Iterator[tuple[str, object]]:
+        """Each by name, as it is finished."""
+
+
 class Task(NamedTuple):
     name: str  # Of the operating model.
     om: OperatingModel
@@ -49,6 +59,12 @@ class Task(NamedTuple):
     def world(self) -> World:
         with located(f"Operating model {self.name!r}"), one_thread():
             return World(self.om, self.years, self.noise, lone=self.lone).prepared()
+
+    def title(self) -> str:
+        return f"{listing(self.candidates)} on {self.name!r}"
+
+    def results(self) -> Iterator[tuple[str, Run]]:
+        return self.runs(self.world(), lambda: None)
 
     def where(self, name: str) -> str:
         return f"Procedure {name!r} on operating model {self.name!r}"

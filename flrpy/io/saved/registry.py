@@ -11,6 +11,7 @@ from flrpy.assess.methods.sam.method import SAM
 from flrpy.assess.methods.sca.method import SCA
 from flrpy.assess.methods.vpa import VPA, SeparableVPA
 from flrpy.assess.methods.xsa.method import XSA
+from flrpy.experiments.eqsim.scan import Scan
 from flrpy.experiments.grid import Grid
 from flrpy.loop.omniscient import Omniscient
 from flrpy.loop.run import Decision, History, Managed, Run
@@ -148,6 +149,7 @@ SAVED = _named(
     Decision,
     Managed,
     Tuning,
+    Scan,
     Estimate,
     SimulationTest,
 )

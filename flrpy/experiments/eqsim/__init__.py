@@ -1,0 +1,1 @@
+"""Stochastic reference points, by long projections at each of many values of F."""

@@ -1,0 +1,161 @@
+"""Future: some iterations of a stock in one Simulation, which is fished anew at each F."""
+
+import attrs
+import numpy as np
+
+from flrpy.dynamics.equations import Array
+from flrpy.dynamics.equilibrium import Equilibrium
+from flrpy.dynamics.roots import rising_root
+from flrpy.dynamics.year import ALL, Trial, Year, spawns_first, starting_numbers
+from flrpy.experiments.eqsim.conditions import BIOLOGY, GROUPS, Conditions
+from flrpy.model.biol import Biol
+from flrpy.model.catches import NUMBERS
+from flrpy.model.fleets.fleet import Fleet
+from flrpy.model.projection.simulation import Simulation
+from flrpy.model.records.record import amended
+from flrpy.model.records.structure import fbar_rows, recruit_index, recruit_share, spawn_index
+from flrpy.model.recruitment.parameters import table
+from flrpy.model.recruitment.stock_recruit import StockRecruit
+from flrpy.model.stock import Stock
+from flrpy.quant.axes import ITER, YEAR, axes_of
+from flrpy.quant.noise import Noise
+from flrpy.quant.quant import Quant, wrap
+
+QUANTITIES = ("landings", "catch", "ssb", "rec", "fbar")
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Scenario:
+    """All that a run needs but its F. The three kinds of noise are by year and iteration."""
+
+    stock: Stock
+    conditions: Conditions
+    curve: StockRecruit
+    years: range
+    last: int  # How many of the last years count.
+    deviances: Quant
+    f_errors: Quant | None = None
+    ssb_errors: Quant | None = None
+    btrigger: float | None = None
+
+
+class Future:
+    """Every F meets the same biology, selectivity and noise."""
+
+    def __init__(self, scenario: Scenario, noise: Noise) -> None:
+        self.scenario, stock = scenario, scenario.stock
+        # The years that are set at equilibrium: enough to hold the parents of the first recruits.
+        self.first = stock.ages[0] + 1
+        means = scenario.conditions.averaged(GROUPS)
+        self.average = _equilibrium(stock, means)
+        self.recruits = np.nanmean(table(stock.annual("rec")).T.copy(), axis=1)
+        biol, fleet = self._laid_out(means, noise)
+        self.simulation = Simulation(
+            {biol.name: biol},
+            {fleet.name: fleet},
+            years=scenario.years,
+            iters=noise.iters,
+            deviances={biol.name: scenario.deviances},
+            average=1,
+            max_f=np.inf,
+        )
+        self.system = self.simulation.system
+        [self.population] = self.system.populations
+
+    def _laid_out(self, means: Conditions, noise: Noise) -> tuple[Biol, Fleet]:
+        stock, years = self.scenario.stock, self.scenario.years
+        all_years = range(years[0] - self.first, years.stop)
+
+        def series(like: Quant, start: Array | float, later: Array | float) -> Quant:
+            lone = np.size(start) == 1 or np.shape(start)[ITER] == 1
+            lone &= np.size(later) == 1 or np.shape(later)[ITER] == 1
+            axes = axes_of(like).put(YEAR, all_years).without(ITER)
+            axes = axes if lone else axes.put(ITER, noise.iters)
+            values = np.empty(axes.shape)
+            values[:, : self.first], values[:, self.first :] = start, later
+            return wrap(values, axes, like.units)
+
+        slots = {}
+        for group in GROUPS:
+            for name, past in getattr(self.scenario.conditions, group).items():
+                drawn = past.values[:, :1]
+                if (past.values != drawn).any():
+                    drawn = noise.named(group).resample(past, years=years).values
+                slots[name] = series(past, getattr(means, group)[name].values, drawn)
+        biol, fleet = stock.to_biol(self.scenario.curve), stock.to_fleet()
+        n = series(biol.n, self.average.numbers(np.zeros(1))[:, None], np.nan)
+        biol = amended(biol, n=n, **{name: slots.pop(name) for name in BIOLOGY})
+        uncaught = dict.fromkeys(NUMBERS, series(biol.n, 0.0, np.nan))
+        catch = amended(
+            fleet.catches[biol.name], **slots, **uncaught, catch_wt=slots["landings_wt"]
+        )
+        effort = series(fleet.effort, 1.0, 1.0)
+        return biol, amended(fleet, effort=effort, catches={biol.name: catch})
+
+    def fished_at(self, f: float) -> Array:
+        """The QUANTITIES in the years that count, by (quantity, year, iter)."""
+        scenario, effort = self.scenario, self.system.effort
+        self._start_at(f)
+        if scenario.f_errors is not None:
+            effort[self.first :] *= table(scenario.f_errors)[:, None, None, None]
+        for index, year in enumerate(scenario.years, self.first):
+            if scenario.btrigger is not None:
+                effort[index] *= self._share_advised(index, f, scenario.btrigger)
+            self.simulation.fish(year, [])
+        recruits = self.population.n[0]
+        if not ((recruits >= 0) & (recruits < np.inf)).all():
+            for year in scenario.years:
+                self.simulation.check_year(year)
+        counted = range(len(effort))[-scenario.last :]
+        return np.stack([self._measured(index) for index in counted], axis=1)
+
+    def _start_at(self, f: float) -> None:
+        """At equilibrium under this F and the stock's mean recruitment."""
+        numbers = self.average.numbers(np.array([f])) * self.recruits
+        self.population.n[:, : self.first] = numbers[:, None]
+        self.population.f[:, : self.first] = f * self.average.selectivity[:, None]
+        self.system.effort[:] = f
+
+    def _share_advised(self, index: int, f: float, btrigger: float) -> Array:
+        """The share of F that the rule allows. It acts on the SSB that its advice would leave."""
+        population, effort = self.population, self.system.effort
+        start = starting_numbers(Year(population, index - 1, effort[index - 1]))
+        errors = self.scenario.ssb_errors
+        error = 1 if errors is None else table(errors)[index - self.first]
+
+        def allowed(share: Array) -> Array:
+            advised = np.broadcast_to(f * share, effort[index].shape)
+            ssb = Trial(population, index, advised, start).biomass("ssb")
+            return np.minimum(ssb * error / btrigger, 1)
+
+        unfished = allowed(np.zeros(1))
+        if spawns_first(population, index):
+            return unfished
+        return rising_root(lambda share: share - allowed(share), -unfished, unfished, 1e-10 * unfished)
+
+    def _measured(self, index: int) -> list[Array]:
+        year = Year(self.population, index, self.system.effort[index])
+        recruits = year.n[0, :, recruit_index(self.scenario.stock)].sum((0, 1))
+        known = {"rec": recruits, "fbar": year.effort[0, 0, 0]}
+        return [known[k] if k in known else year.measure(k, [0], ALL) for k in QUANTITIES]
+
+
+def _equilibrium(stock: Stock, means: Conditions) -> Equilibrium:
+    mean = {name: slot.values[:, 0] for name, slot in (means.biology | means.selectivity).items()}
+    return Equilibrium(
+        selectivity=mean["selectivity"],
+        landed=mean["selectivity"] * mean["retention"] * mean["landings_wt"],
+        m=mean["m"],
+        wt=mean["wt"],
+        mat=mean["mat"],
+        f_spwn=mean["harvest_spwn"],
+        m_spwn=mean["m_spwn"],
+        recruit_share=recruit_share(stock, stock.stock_n.values, 3),
+        first_age=stock.ages[0],
+        plus_group=stock.plus_group,
+        spawn_season=spawn_index(stock),
+        balance=np.ones_like,
+        own_parents=False,
+        fbar_ages=fbar_rows(stock),
+        moving=None,
+    )
