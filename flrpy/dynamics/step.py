@@ -292,7 +292,8 @@ class _Solver:
 
     def cap(self) -> Array:
         """Each goal keeps its own F under the cap, and this their sum. Returns where it acted."""
-        most = self.system.max_f
+        if (most := self.system.max_f) == np.inf:
+            return np.zeros(1, bool)
         factors = np.ones(self.effort.shape)
         for place, population in enumerate(self.system.populations):
             trial = self.trial(place)

@@ -93,6 +93,8 @@ def eqsim(
                 years=future,
                 last=counted,
                 deviances=drawn,
+                f_errors=Quant(1, year=future),
+                ssb_errors=Quant(1, year=future),
             )
 
         exact = without_errors(sr)

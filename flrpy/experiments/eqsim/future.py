@@ -1,5 +1,8 @@
 """Future: some iterations of a stock in one Simulation, which is fished anew at each F."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import attrs
 import numpy as np
 
@@ -12,7 +15,7 @@ from flrpy.model.biol import Biol
 from flrpy.model.catches import NUMBERS
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.projection.simulation import Simulation
-from flrpy.model.records.record import amended
+from flrpy.model.records.record import amended, some_iterations
 from flrpy.model.records.structure import fbar_rows, recruit_index, recruit_share, spawn_index
 from flrpy.model.recruitment.parameters import table
 from flrpy.model.recruitment.stock_recruit import StockRecruit
@@ -34,28 +37,36 @@ class Scenario:
     years: range
     last: int  # How many of the last years count.
     deviances: Quant
-    f_errors: Quant | None = None
-    ssb_errors: Quant | None = None
+    f_errors: Quant
+    ssb_errors: Quant
     btrigger: float | None = None
 
 
 class Future:
-    """Every F meets the same biology, selectivity and noise."""
+    """Every F meets the same biology, selectivity and noise.
 
-    def __init__(self, scenario: Scenario, noise: Noise) -> None:
+    It holds `copies` of the iterations side by side, to fish as many values of F in one pass.
+    """
+
+    def __init__(self, scenario: Scenario, noise: Noise, copies: int) -> None:
         self.scenario, stock = scenario, scenario.stock
+        self.iters, self.copies = len(noise.iters), copies
+        repeated = partial(some_iterations, which=np.tile(np.arange(self.iters), copies))
+        self.f_errors = table(repeated(scenario.f_errors))
+        self.ssb_errors = table(repeated(scenario.ssb_errors))
         # The years that are set at equilibrium: enough to hold the parents of the first recruits.
         self.first = stock.ages[0] + 1
         means = scenario.conditions.averaged(GROUPS)
         self.average = _equilibrium(stock, means)
         self.recruits = np.nanmean(table(stock.annual("rec")).T.copy(), axis=1)
         biol, fleet = self._laid_out(means, noise)
+        biol, fleet = repeated(biol), repeated(fleet)
         self.simulation = Simulation(
             {biol.name: biol},
             {fleet.name: fleet},
             years=scenario.years,
-            iters=noise.iters,
-            deviances={biol.name: scenario.deviances},
+            iters=range(1, self.iters * copies + 1),
+            deviances={biol.name: repeated(scenario.deviances)},
             average=1,
             max_f=np.inf,
         )
@@ -92,12 +103,14 @@ class Future:
         effort = series(fleet.effort, 1.0, 1.0)
         return biol, amended(fleet, effort=effort, catches={biol.name: catch})
 
-    def fished_at(self, f: float) -> Array:
-        """The QUANTITIES in the years that count, by (quantity, year, iter)."""
+    def fished_at(self, levels: Sequence[float]) -> Array:
+        """The QUANTITIES in the years that count, by (F, quantity, year, iter)."""
         scenario, effort = self.scenario, self.system.effort
-        self._start_at(f)
-        if scenario.f_errors is not None:
-            effort[self.first :] *= table(scenario.f_errors)[:, None, None, None]
+        padded = [*levels, *[levels[-1]] * (self.copies - len(levels))]
+        self._start_at(padded)
+        f = np.repeat(padded, self.iters)
+        effort[:] = f
+        effort[self.first :] *= self.f_errors[:, None, None, None]
         for index, year in enumerate(scenario.years, self.first):
             if scenario.btrigger is not None:
                 effort[index] *= self._share_advised(index, f, scenario.btrigger)
@@ -107,21 +120,22 @@ class Future:
             for year in scenario.years:
                 self.simulation.check_year(year)
         counted = range(len(effort))[-scenario.last :]
-        return np.stack([self._measured(index) for index in counted], axis=1)
+        side_by_side = np.stack([self._measured(index) for index in counted], axis=1)
+        return np.array(np.split(side_by_side, self.copies, axis=-1)[: len(levels)])
 
-    def _start_at(self, f: float) -> None:
-        """At equilibrium under this F and the stock's mean recruitment."""
-        numbers = self.average.numbers(np.array([f])) * self.recruits
-        self.population.n[:, : self.first] = numbers[:, None]
-        self.population.f[:, : self.first] = f * self.average.selectivity[:, None]
-        self.system.effort[:] = f
+    def _start_at(self, levels: Sequence[float]) -> None:
+        """Each copy at equilibrium under its F and the stock's mean recruitment."""
+        for copy, f in enumerate(levels):
+            cells = np.s_[:, : self.first, ..., copy * self.iters : (copy + 1) * self.iters]
+            numbers = self.average.numbers(np.array([f])) * self.recruits
+            self.population.n[cells] = numbers[:, None]
+            self.population.f[cells] = f * self.average.selectivity[:, None]
 
-    def _share_advised(self, index: int, f: float, btrigger: float) -> Array:
+    def _share_advised(self, index: int, f: Array, btrigger: float) -> Array:
         """The share of F that the rule allows. It acts on the SSB that its advice would leave."""
         population, effort = self.population, self.system.effort
         start = starting_numbers(Year(population, index - 1, effort[index - 1]))
-        errors = self.scenario.ssb_errors
-        error = 1 if errors is None else table(errors)[index - self.first]
+        error = self.ssb_errors[index - self.first]
 
         def allowed(share: Array) -> Array:
             advised = np.broadcast_to(f * share, effort[index].shape)
@@ -131,7 +145,9 @@ class Future:
         unfished = allowed(np.zeros(1))
         if spawns_first(population, index):
             return unfished
-        return rising_root(lambda share: share - allowed(share), -unfished, unfished, 1e-10 * unfished)
+        return rising_root(
+            lambda share: share - allowed(share), -unfished, unfished, 1e-10 * unfished
+        )
 
     def _measured(self, index: int) -> list[Array]:
         year = Year(self.population, index, self.system.effort[index])

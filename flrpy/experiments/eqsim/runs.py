@@ -17,7 +17,7 @@ from flrpy.quant.noise import Noise
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 Summary = dict[str, Array]  # Each has F as its first axis.
 
-_BLOCK_CELLS = 2_000_000  # Ages, years and iterations in each of a Simulation's dozen arrays.
+_BLOCK_CELLS = 1_500_000  # Ages, years and iterations in each of a Simulation's dozen arrays.
 _KEPT_CELLS = 8_000_000  # Values that wait to be pooled.
 
 
@@ -39,23 +39,30 @@ class Stretch(NamedTuple):
     def summary(self) -> Summary:
         scenario, iters = self.scenario, self.noise.iters
         cells = scenario.stock.m.values[:, 0, ..., 0].size * len(scenario.years)
-        edges = blocks.edges(len(iters), max(_BLOCK_CELLS // cells, 2), 1, 1)
+        room = min(max(_BLOCK_CELLS // cells, 2), blocks.USUAL_BLOCK)
+        edges = blocks.edges(len(iters), room, 1, 1)
         kept = np.empty((len(self.f), len(QUANTITIES), scenario.last, len(iters)))
         for span in map(slice, edges, edges[1:]):
             noise = Noise(seed=self.noise.seed, iters=iters[span], source=self.noise.source)
-            future = Future(blocks.cut(scenario, iters, span), noise)
-            for row, f in enumerate(self.f):
-                kept[row, ..., span] = future.fished_at(f)
+            # As in any block, one iteration alone would add up its ages in another order.
+            least = 2 if len(noise.iters) == 1 else 1
+            copies = max(min(room // len(noise.iters), len(self.f)), least)
+            future = Future(blocks.cut(scenario, iters, span), noise, copies)
+            for first in range(0, len(self.f), copies):
+                rows = slice(first, first + copies)
+                kept[rows, ..., span] = future.fished_at(self.f[rows])
             del future  # So that two are never held at once.
-        rows = [_pooled(dict(zip(QUANTITIES, at_f, strict=True)), self.blim) for at_f in kept]
-        return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        pooled = [_pooled(dict(zip(QUANTITIES, at_f, strict=True)), self.blim) for at_f in kept]
+        return {key: np.array([row[key] for row in pooled]) for key in pooled[0]}
 
 
 def _pooled(series: Mapping[str, Array], blim: float) -> dict[str, Array | float]:
     """Figures for one F, from series by (year, iter)."""
     figures: dict[str, Array | float] = {"risk": (series["ssb"] < blim).mean()}
     for name, values in series.items():
-        figures[name] = np.quantile(np.sort(values, axis=None), QUANTILES)
+        # These are np.quantile's, which takes longer to select them than a sort takes.
+        places = np.multiply(QUANTILES, values.size - 1)
+        figures[name] = np.interp(places, np.arange(values.size), np.sort(values, axis=None))
         figures[f"mean_{name}"] = values.mean()
     return figures | {"drift": _drift(series["ssb"])}
 
