@@ -7,6 +7,7 @@ import pytest
 from helpers import Case, use_blas_threads
 from hypothesis import settings
 
+import flrpy as fl
 from flrpy import studies
 
 matplotlib.use("agg")
@@ -21,6 +22,12 @@ def pytest_configure():
     use_blas_threads(1)
     # Collection makes millions of objects that last, and most tests make little that is cyclic.
     gc.set_threshold(50_000)
+
+
+def pytest_collection_modifyitems(items):
+    """The longest go first, so that no process is left to finish one while the others idle."""
+    longest = ("tests/studies/", "tests/test_docs.py", "tests/test_tutorials.py")
+    items.sort(key=lambda item: not item.nodeid.startswith(longest))
 
 
 def pytest_collection_finish():
@@ -57,6 +64,16 @@ def real():
 def undrawn(monkeypatch):
     """For tests that read only a report's words. Its figures are made, but not turned to pixels."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *args, **settings: None)
+
+
+@pytest.fixture
+def unreported(monkeypatch):
+    """For tests of a command that never open its report."""
+
+    def write_report(value, path, **settings):
+        path.write_text("A report")
+
+    monkeypatch.setattr(fl, "write_report", write_report)
 
 
 @pytest.fixture

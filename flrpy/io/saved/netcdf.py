@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -35,15 +35,19 @@ def save(value: object, path: PathLike) -> None:
     The file appears whole or not at all. Functions of your own are saved by name only.
     """
     import h5netcdf
+    import h5py
 
-    with replacing(path) as draft, h5netcdf.File(draft, "w") as file:
-        writer = _Writer(file.create_group("flrpy"))
-        tree = manifest.Encoder(writer.keep, SAVED).encode(value, "object")
-        file.attrs["flrpy_format"] = FORMAT
-        file.attrs["flrpy_version"] = __version__
-        file["flrpy"].attrs["manifest"] = json.dumps(tree)
-        if isinstance(value, Results):
-            _write_series(file, value)
+    with replacing(path) as draft:
+        with h5netcdf.File(draft, "w") as file:
+            writer = _Writer(file.create_group("flrpy"))
+            tree = manifest.Encoder(writer.keep, SAVED).encode(value, "object")
+            file.attrs["flrpy_format"] = FORMAT
+            file.attrs["flrpy_version"] = __version__
+            file["flrpy"].attrs["manifest"] = json.dumps(tree)
+            if isinstance(value, Results):
+                _write_series(file, value)
+        with h5py.File(draft, "r+") as file:
+            _write_variables(file["flrpy"], writer.variables)
 
 
 def load(path: PathLike, *, code: Mapping[str, object] | None = None) -> Any:
@@ -118,29 +122,48 @@ def _write_series(file: "h5netcdf.File", results: Results) -> None:
         variable.attrs.update({key: text for key, text in array.attrs.items() if text})
 
 
+class _Variable(NamedTuple):
+    values: np.ndarray
+    dims: tuple[str, ...]
+    units: str
+
+
+def _write_variables(group: "h5py.Group", variables: Mapping[str, _Variable]) -> None:
+    """As h5netcdf would, but that looks each dimension up many times for every variable."""
+    scales = dict(group)
+    numbers = {dim: scale.attrs["_Netcdf4Dimid"] for dim, scale in scales.items()}
+    for name, (values, dims, units) in variables.items():
+        packing = _PACKING if values.size > 256 else {}
+        variable = group.create_dataset(name, data=values, track_order=True, **packing)
+        for axis, dim in zip(variable.dims, dims, strict=True):
+            axis.attach_scale(scales[dim])
+        if dims:
+            variable.attrs["_Netcdf4Coordinates"] = np.array([numbers[dim] for dim in dims], "i4")
+        if units:
+            variable.attrs["units"] = units
+
+
 class _Writer:
-    """Stores each distinct array once, without the dimensions along which it only repeats."""
+    """Keeps each distinct array once, without the dimensions along which it only repeats."""
 
     def __init__(self, group: "h5netcdf.Group") -> None:
         self.group = group
         self.dims: dict[tuple[str, Labels], str] = {}
         self.stored: dict[tuple[tuple[str, ...], str, bytes], str] = {}
+        self.variables: dict[str, _Variable] = {}
 
     def keep(self, quant: Quant, path: str) -> dict[str, object]:
         given = {
             dim: self._dimension(dim, labels) for dim, labels in axes_of(quant).given().items()
         }
-        small = compact(quant.values)
+        small = compact(quant.values, copy=False)
         varies = [size > 1 for size in small.shape]
         values = np.array(small.squeeze(), order="C")
         dims = tuple(given[dim] for dim, is_kept in zip(quant.dims, varies, strict=True) if is_kept)
         key = (dims, quant.units, hashlib.sha1(values.data, usedforsecurity=False).digest())
         if key not in self.stored:
             name = f"v{len(self.stored)}_" + re.sub(r"[^A-Za-z0-9_]+", "_", path)[-120:]
-            packing = _PACKING if values.size > 256 else {}
-            variable = self.group.create_variable(name, dims, data=values, **packing)
-            if quant.units:
-                variable.attrs["units"] = quant.units
+            self.variables[name] = _Variable(small.squeeze(), dims, quant.units)
             self.stored[key] = name
         return {
             "variable": self.stored[key],

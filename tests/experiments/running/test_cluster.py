@@ -58,7 +58,7 @@ def test_they_are_identical_when_a_worker_is_killed_part_way(simple, client, tmp
     assert found == run(om, xsa(rule), iters=12)
 
 
-@pytest.mark.usefixtures("undrawn")
+@pytest.mark.usefixtures("unreported")
 def test_the_command_takes_a_schedulers_address(client, short_study, tmp_path):
     command = ["run", short_study, "--iters", "4", "--out"]
     for out, more in (("here", []), ("there", ["--scheduler", client.scheduler.address])):

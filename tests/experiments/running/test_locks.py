@@ -118,7 +118,7 @@ def test_a_killed_run_leaves_no_lock_even_if_its_workers_live_on(simple, tmp_pat
 
 
 @pytest.mark.parametrize("more", [[], ["--restart"], ["--store", "other"]])
-@pytest.mark.usefixtures("undrawn")
+@pytest.mark.usefixtures("unreported")
 def test_a_second_command_leaves_the_first_alone(tmp_path, monkeypatch, more):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "s.toml").write_text(TUNED_STUDY.partition("tune =")[0])

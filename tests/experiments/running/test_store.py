@@ -70,7 +70,7 @@ def resumes(folder, command, whole):
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("workers", ["1", "2"])
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
-@pytest.mark.usefixtures("undrawn")
+@pytest.mark.usefixtures("unreported")
 def test_a_command_that_was_killed_or_interrupted_carries_on(study, stop, workers):
     folder, command, whole = study
     (folder / "hang").touch()
@@ -182,7 +182,7 @@ def test_new_procedures_join_a_store(simple, tmp_path):
     assert before.items() < blocks(tmp_path).items()
 
 
-@pytest.mark.usefixtures("undrawn")
+@pytest.mark.usefixtures("unreported")
 def test_the_command_refuses_anothers_blocks_until_told_to_restart(study):
     folder, command, _ = study
     (folder / "raise").touch()

@@ -43,7 +43,7 @@ def write_new(folder):
             draft.write_bytes(b"new")
 
 
-@pytest.mark.usefixtures("undrawn")
+@pytest.mark.usefixtures("unreported")
 def test_a_command_changes_no_file_while_one_is_open_and_then_carries_on(
     short_study, tmp_path, monkeypatch
 ):
