@@ -79,6 +79,7 @@ from flrpy.operating.prior_model import PriorModel
 from flrpy.operating.variation import Fluctuation, PastYears
 from flrpy.procedures.procedure import Procedure
 from flrpy.procedures.protocols import Outset
+from flrpy.procedures.real.advice import Advice
 from flrpy.procedures.rules.geromont import IndexSlope, IndexStep, IndexTarget
 from flrpy.procedures.rules.ices import CHR, RFB, TwoOverThree
 from flrpy.procedures.rules.simple import ConstantCatch, FixedF, HarvestRate, HockeyStick
@@ -113,6 +114,7 @@ __all__ = [
     "TAC",
     "VPA",
     "XSA",
+    "Advice",
     "AgeSurvey",
     "Assessment",
     "BankAndBorrow",

@@ -9,6 +9,8 @@ import click
 import flrpy as fl
 from flrpy import studies
 from flrpy.cli import conversion, running
+from flrpy.cli.advise import advise
+from flrpy.cli.finding import find
 from flrpy.cli.messages import plain_messages
 
 _OUT = click.option(
@@ -46,7 +48,7 @@ def run(
         changes = {
             name: value for name, value in (("iters", iters), ("seed", seed)) if value is not None
         }
-        path = _find(study, studies.bundled())
+        path = find(study, studies.bundled())
         plan = fl.read_study(path).replace(**changes)
         files = ("results.nc", "performance.csv", "report.html")
         with running.resumable(out, files, **options) as (means, folder):
@@ -144,7 +146,7 @@ def assess(
             raise fl.FlrpyError("--set needs --method, to say what the settings are for.")
         chosen = {"type": method, **dict(map(_setting, settings))} if method else method
         plan = fl.read_assessment(
-            _find(stock, studies.assessments()), *indices, method=chosen, fbar_ages=fbar
+            find(stock, studies.assessments()), *indices, method=chosen, fbar_ages=fbar
         )
         plan = plan if peels is None else plan.replace(peels=peels)
         files = ("fit.nc", "summary.csv", "report.html")
@@ -222,12 +224,4 @@ def new(file: Path) -> None:
     click.echo(f"Wrote {file}. Edit it, and then:  flrpy run {file} --out out")
 
 
-def _find(study: str, bundled: dict[str, Path]) -> Path:
-    path = Path(study)
-    if path.is_file() or path.suffix or (path.is_dir() and study not in bundled):
-        return path
-    if study not in bundled:
-        raise fl.FlrpyError(
-            f"{study!r} is no file and no bundled study. Those are: {', '.join(bundled)}."
-        )
-    return bundled[study]
+main.add_command(advise)

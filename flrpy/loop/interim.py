@@ -26,16 +26,20 @@ def interim_plan(om: OperatingModel, given: Interim, years: range, iters: Labels
         given = [Target("effort", value=1, relative=True, fleet=name) for name in om.fleets]
     targets = as_targets(given, "interim")
     check_units(targets, om.biols, om.fleets)
-    yearly = [
+    plan = Plan.of(interim_targets(targets, years), years, iters)
+    if plan.failed.any():
+        raise FlrpyError("It has a missing or negative value. Give a number for every iteration.")
+    return plan
+
+
+def interim_targets(targets: Sequence[Target], years: range) -> list[Target]:
+    """One for each of these years that it covers."""
+    return [
         target.replace(years=year)
         for target in targets
         for year in target.years or years
         if year in years
     ]
-    plan = Plan.of(yearly, years, iters)
-    if plan.failed.any():
-        raise FlrpyError("It has a missing or negative value. Give a number for every iteration.")
-    return plan
 
 
 def standing_plan(interim: Plan, scope: Scope, layout: Layout) -> Plan:

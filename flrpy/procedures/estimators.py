@@ -1,6 +1,7 @@
 """Calling an estimator. Only one whose `fit` names the truth is handed it."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +36,17 @@ def is_joint(estimator: object) -> bool:
     return getattr(estimator, "joint", False) is True
 
 
-def estimate(estimator: Estimator, seen: Seen, noise: Noise, previous: Fit | None) -> Fit:
-    returned = _called(estimator, seen.stock, seen.indices, seen.truth, noise, previous)
+def names_truth(estimator: object) -> bool:
+    function = _function(estimator)
+    return callable(function) and bool(asked_for(function, truth=None))
+
+
+def estimate(
+    estimator: Estimator, seen: Seen, noise: Noise, previous: Fit | None, *, quiet: bool = True
+) -> Fit:
+    """A simulation counts its failures, and so wants no warning of each."""
+    with hushed() if quiet else nullcontext():
+        returned = _called(estimator, seen.stock, seen.indices, seen.truth, noise, previous)
     return _as_fit(returned, noise)
 
 
@@ -46,7 +56,8 @@ def estimate_together(
     stocks = {name: unit.stock for name, unit in seen.items()}
     indices = {name: unit.indices for name, unit in seen.items()}
     truths = {name: unit.truth for name, unit in seen.items()}
-    returned = _called(estimator, stocks, indices, truths, noise, previous)
+    with hushed():
+        returned = _called(estimator, stocks, indices, truths, noise, previous)
     if not isinstance(returned, Mapping) or returned.keys() != seen.keys():
         raise FlrpyError(f"A joint estimator must return a Fit for each of {listing(seen)}.")
     return {name: _as_fit(returned[name], noise) for name in seen}
@@ -75,8 +86,7 @@ def _called(
     function = _function(estimator)
     assert callable(function)
     extras = asked_for(function, truth=truth, noise=noise.named("estimator"), previous=previous)
-    with hushed():
-        return function(stock, indices, **extras)
+    return function(stock, indices, **extras)
 
 
 def _as_fit(returned: object, noise: Noise) -> Fit:

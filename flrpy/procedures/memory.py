@@ -159,7 +159,7 @@ class Recall:
         """The latest value by a year in the unit's own data, or for any part, in the logbooks."""
         if quantity in SERIES and (cells == self.counted(_WHOLE_CATCH)).all():
             stock = self.stock
-            if stock.years[0] <= year < self.observed.data_year:
+            if stock.years[0] <= year < stock.years[-1]:
                 stock = stock.sel(year=slice(None, year))
             series = stock.annual(quantity).values
             latest = fill_gaps(series, 1)[:, -1]

@@ -27,6 +27,7 @@ class Notes:
     iters: Labels
     remembered: dict[str, Remembered]
     tracked: dict[str, Quant] = attrs.field(factory=dict)
+    recalled: set[str] = attrs.field(factory=set)  # The names asked for. Copies share it.
 
     def remember(self, name: str, value: Quant | float) -> None:
         with located(f"remember({name!r})"):
@@ -37,6 +38,7 @@ class Notes:
         with located(f"recall({name!r})"):
             check_kind("The name", name, str)
             otherwise = self._whole(default)
+            self.recalled.add(name)
             if name not in self.remembered:
                 return otherwise
             value, known = self.remembered[name]
@@ -76,10 +78,10 @@ class Notes:
 
     def afresh(self, remembered: Mapping[str, Remembered]) -> "Notes":
         """For the same advice, with this memory and nothing tracked."""
-        return Notes(self.years, self.iters, dict(remembered))
+        return attrs.evolve(self, remembered=dict(remembered), tracked={})
 
     def copy(self) -> "Notes":
-        return Notes(self.years, self.iters, dict(self.remembered), dict(self.tracked))
+        return attrs.evolve(self, remembered=dict(self.remembered), tracked=dict(self.tracked))
 
     def unless(self, replaced: Array, other: "Notes") -> "Notes":
         """These notes, but the other's in the iterations marked.
@@ -98,7 +100,7 @@ class Notes:
             name: other.tracked.get(name, missing).where(test, self.tracked.get(name, missing))
             for name in self.tracked | other.tracked
         }
-        return Notes(self.years, self.iters, remembered, tracked)
+        return attrs.evolve(self, remembered=remembered, tracked=tracked)
 
     def _unset(self, name: str, value: Quant) -> Remembered:
         """A fallback runs only in blocks with a failure, so the others could not know a shape."""

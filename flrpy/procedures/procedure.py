@@ -1,6 +1,6 @@
 """Procedure: the whole recipe by which data become advice."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 
@@ -9,10 +9,15 @@ from flrpy.basics.errors import FlrpyError
 from flrpy.model.projection.closure import Closure
 from flrpy.model.records.pieces import Piece, as_pieces, check_piece, describe, name_of
 from flrpy.model.records.record import Record, amended, facts_of
+from flrpy.model.stock import Stock
 from flrpy.observation.units import ManagementUnit
 from flrpy.procedures.estimators import check_estimator, is_joint
 from flrpy.procedures.observed import Unit
 from flrpy.procedures.protocols import AdviceStep, Estimator, Rule, makes_transfers, needs_estimator
+from flrpy.procedures.real.advice import Advice
+from flrpy.procedures.real.apply import Indices, advise
+from flrpy.procedures.real.handover import Earlier
+from flrpy.procedures.real.start import Before, GivenMemory
 from flrpy.quant.quant import Quant
 
 
@@ -75,6 +80,36 @@ class Procedure(Record):
                 "data_lag and management_lag cannot both be 0: "
                 "a year's advice cannot use that year's catches. Set one of them to 1."
             )
+
+    def apply(
+        self,
+        stock: Stock,
+        indices: Indices = None,
+        *,
+        previous: Earlier | None = None,
+        allowed: Earlier | None = None,
+        memory: GivenMemory | None = None,
+        year: int | None = None,
+        first_year: int | None = None,
+        lags: Mapping[str, int] | None = None,
+        seed: int = 0,
+        fall_back: bool = False,
+    ) -> Advice:
+        """This year's advice from real data, by the same code as in a simulation.
+
+        - `previous`: the quota in force before it, or Targets. `allowed` is that after transfers.
+        - `memory`: the last Advice or its `memory`. Or by hand, a dict of what the pieces remember,
+          with the `first_year` in which the procedure was applied.
+        - `year`: when the advice is made. By default, `data_lag` after the last catches.
+        - `lags`: by name, those of indices that come later than the catches. One may be ahead.
+        - `fall_back`: if a step fails, warn and give the fallback's advice, and not an error.
+
+        In place of `Perfect` or `Shortcut`, the stock's own numbers and F are used, with no error.
+        """
+        before = Before(previous, allowed, memory, first_year)
+        return advise(
+            self, stock, indices, before, year=year, lags=lags or {}, seed=seed, fall_back=fall_back
+        )
 
     def _facts(self) -> list[str]:
         pieces = (self.estimator, self.rule, *self.advice)

@@ -13,6 +13,7 @@ from flrpy.experiments.design import Model
 from flrpy.experiments.trials import as_trial
 from flrpy.model.target import Target
 from flrpy.observation.units import ManagementUnit
+from flrpy.studyfile.advice import DataReader, real_data
 from flrpy.studyfile.assessment import assessment
 from flrpy.studyfile.changes import flattened, merged
 from flrpy.studyfile.models import model
@@ -97,7 +98,19 @@ def _study(parts: Parts, table: Table, text: str) -> Study:
         ]
     fields["aims"] = aims(parts, as_table(table.get("procedures", {}), "procedures"), fields)
     fields["operating_models"] = _models(parts, table)
-    return Study(**fields, text=text)
+    return Study(**fields, text=text, data=_data_readers(parts, table))
+
+
+def _data_readers(parts: Parts, table: Table) -> dict[str, DataReader]:
+    """By operating model. Trials are what might be true, so only their base has real data."""
+    if "operating_model" in table:
+        tables = {"base": table["operating_model"]}
+    else:
+        tables = as_table(table["operating_models"], "operating_models")
+    return {
+        name: functools.partial(real_data, parts, as_table(given, name), name)
+        for name, given in tables.items()
+    }
 
 
 def _named(table: Table, key: str, build: Callable[[object, str], T]) -> dict[str, T]:

@@ -17,10 +17,19 @@ from flrpy.experiments.running.means import AnyExecutor, Means
 from flrpy.experiments.simulation_test import simulation_test
 from flrpy.experiments.tuning import tuned
 from flrpy.experiments.tuning_aim import Aim
+from flrpy.loop.interim import interim_targets
+from flrpy.model.records.names import the_one
 from flrpy.model.records.record import amended
+from flrpy.model.stock import Stock
 from flrpy.model.target import Target
+from flrpy.observation.source import lags_of
 from flrpy.observation.units import ManagementUnit
 from flrpy.procedures.protocols import Estimator
+from flrpy.procedures.real.advice import Advice
+from flrpy.procedures.real.apply import advise
+from flrpy.procedures.real.data import last_catch_year
+from flrpy.procedures.real.handover import Earlier
+from flrpy.procedures.real.start import Before, GivenMemory
 from flrpy.quant.quant import Quant
 from flrpy.results.estimates import SimulationTest
 from flrpy.results.outcome import Outcome
@@ -28,6 +37,7 @@ from flrpy.results.periods import spans_of
 from flrpy.results.results import Results, warn_of_troubles
 from flrpy.results.statistics import check_statistics
 from flrpy.results.totals import DETAILS
+from flrpy.studyfile.advice import DataReader, NewIndices, chosen_procedure, with_newer
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -55,6 +65,7 @@ class Study(Frozen):
     targets: list[Target] | None = None
     keep: Sequence[str] = DETAILS
     _aims: dict[str, Aim] = attrs.field(factory=dict, repr=False)
+    _data: dict[str, DataReader] = attrs.field(factory=dict, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if bool(self.procedures) == bool(self.estimators):
@@ -134,6 +145,42 @@ class Study(Frozen):
         warn_of_troubles(results)
         return results.replace(
             tunings={name: amended(tuning, results=None) for name, tuning in tunings.items()},
+        )
+
+    def advise(
+        self,
+        procedure: str | None = None,
+        *,
+        om: str | None = None,
+        stock: Stock | PathLike | None = None,
+        indices: NewIndices = None,
+        previous: Earlier | None = None,
+        allowed: Earlier | None = None,
+        memory: GivenMemory | None = None,
+        year: int | None = None,
+        first_year: int | None = None,
+        fall_back: bool = False,
+    ) -> Advice:
+        """`Procedure.apply` for one of its procedures, with its seed and its surveys' lags.
+
+        The data are those that the model was made from, unless a newer `stock` and `indices` are
+        given, as objects or files. In the model's first year, the study's `interim` is in force.
+        """
+        if not self.procedures:
+            raise FlrpyError("A simulation test has no procedures, so it can give no advice.")
+        chosen = chosen_procedure(self.procedures, procedure, list(self._aims))
+        om = the_one("om", om, self._data or self.operating_models)
+        model = self.operating_models[the_one("om", om, self.operating_models)]
+        data = with_newer(self._data[om]() if self._data else None, stock, indices)
+        year = last_catch_year(data.stock) + chosen.data_lag if year is None else year
+        interim = None
+        if self.interim and year == model.first_year and chosen.management_lag:
+            years = range(year, year + chosen.management_lag)
+            interim = interim_targets(self.interim, years)
+        lags = {name: lag for name, lag in lags_of(model.surveys).items() if name in data.indices}
+        before = Before(previous, allowed, memory, first_year, interim)
+        return advise(
+            chosen, *data, before, year=year, lags=lags, seed=self.seed, fall_back=fall_back
         )
 
     def performance(self, results: Results | SimulationTest) -> pd.DataFrame:

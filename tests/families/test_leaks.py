@@ -52,6 +52,9 @@ def asks_everything(view):
     parts += [view.index("cpue", stock="cod").mean("year"), view.noise.lognormal(0.1)]
     parts += [view.previous("fbar"), view.previous("ssb")]
     parts += [view.forecast(fbar, recruits=900).annual("catch").mean("year")]
+    view.remember("last", view.recall("last", 0) + view.previous(transfers=True))
+    view.track("last", view.recall("last", 0) + view.unadvised)
+    parts += [view.tracked("last")]
     return fl.Target("catch", value=sum(part.with_units("") for part in parts) / 20)
 
 
@@ -97,6 +100,7 @@ PROCEDURES = {
     "ChangeLimit": {"rule": LOW, "advice": LIMIT},
     "ChangeLimit on F": {"estimator": VPA, "rule": fl.FixedF(target=0.1), "advice": LIMIT},
     "ChangeLimit above": assessed(VPA, FIXED, fl.ChangeLimit(down=0.01, up=0.01, above=400)),
+    "BankAndBorrow": assessed(VPA, FIXED, fl.BankAndBorrow(unless=lambda v: v.previous() > 500)),
     "SplitBySurvey": {"rule": LOW, "advice": fl.SplitBySurvey(index="cpue")},
     "TAC with a bound": assessed(VPA, beyond_the_truth(400)),
     "XSA": assessed(fl.XSA()),

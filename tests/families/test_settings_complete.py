@@ -12,6 +12,7 @@ import flrpy as fl
 FILES = sorted(set(Path(__file__).parent.glob("test_settings_*.py")) - {Path(__file__)})
 CLASSES = [name for name in fl.__all__ if attrs.has(getattr(fl, name))]
 WITHOUT_SETTINGS = {
+    "Advice": "Procedure.apply returns it.",
     "Diagnostic": "A diagnostic returns it.",
     "Fit": "An estimator returns it.",
     "Noise": "The loop hands it to a piece.",

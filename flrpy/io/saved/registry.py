@@ -51,6 +51,8 @@ from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.prior_model import PriorModel
 from flrpy.operating.variation import Fluctuation, PastYears
 from flrpy.procedures.procedure import Procedure
+from flrpy.procedures.real.advice import Advice
+from flrpy.procedures.real.handover import Handover
 from flrpy.procedures.rules.geromont import IndexSlope, IndexStep, IndexTarget
 from flrpy.procedures.rules.ices import CHR, RFB, TwoOverThree
 from flrpy.procedures.rules.simple import ConstantCatch, FixedF, HarvestRate, HockeyStick
@@ -141,6 +143,8 @@ SAVED = _named(
     OperatingModel,
     PriorModel,
     Procedure,
+    Advice,
+    Handover,
     Omniscient,
     Grid,
     Results,

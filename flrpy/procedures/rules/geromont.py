@@ -86,9 +86,12 @@ class _IndexRule(CatchRule):
         return level if reference is None else relative(level, mean(series, years_of(reference)))
 
     def _last(self, view: View, start: float | None) -> Quant | float:
-        if view.first_advice and start is not None:
-            return start * self._unit(view.stock)
-        return view.previous("catch")
+        if start is None or not view.unadvised.values.any():
+            return view.previous("catch")
+        first = as_quant(start * self._unit(view.stock))
+        if view.unadvised.values.all():
+            return first
+        return first.where(view.unadvised, view.previous("catch"))
 
     def check_outset(self, outset: Outset) -> None:
         """Refuse data that it could not work on."""

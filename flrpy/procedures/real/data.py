@@ -1,0 +1,132 @@
+"""Real data, in the form in which the loop hands simulated data to a procedure."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from flrpy.assess.data import blinded
+from flrpy.basics.checks import check_choice, check_kind, check_number
+from flrpy.basics.errors import FlrpyError, warn
+from flrpy.dynamics.equations import total_weight
+from flrpy.dynamics.year import CATCHES
+from flrpy.model.assessed import last_catch_row
+from flrpy.model.index import Index
+from flrpy.model.layout import Layout
+from flrpy.model.records.record import title_of
+from flrpy.model.stock import Stock
+from flrpy.observation.units import Scope
+from flrpy.procedures.observed import Logbook, Observed, Remit, part_of
+from flrpy.procedures.protocols import Recipe
+from flrpy.quant.noise import Noise
+
+_LAST_YEAR = 9999  # A closure with no years of its own never ends.
+
+
+class RealData(NamedTuple):
+    """What was known in `year`. The stock still has any numbers and F that it came with."""
+
+    year: int
+    data_year: int
+    stock: Stock
+    indices: dict[str, Index]
+    lags: dict[str, int]  # Of the indices that do not end with the catches.
+
+
+def last_catch_year(stock: Stock) -> int:
+    if (row := last_catch_row([stock], len(stock.years))) < 0:
+        raise FlrpyError(f"{title_of(stock)} has no catches, so it has no year of data. Give them.")
+    return stock.years[row]
+
+
+def last_index_year(index: Index) -> int | None:
+    seen = (index.index.values >= 0).any((0, 2, 3, 4, 5))
+    return max(np.array(index.years)[seen].tolist(), default=None)
+
+
+def known_in(
+    year: int | None,
+    stock: Stock,
+    indices: Mapping[str, Index],
+    data_lag: int,
+    lags: Mapping[str, int],
+) -> RealData:
+    """By default the year is the one that the last catches are for. An earlier one peels years off.
+
+    An index that is ahead of the catches stays as far ahead, unless it is given a lag.
+    """
+    last = last_catch_year(stock)
+    year = last + data_lag if year is None else year
+    check_number("year", year, least=stock.years[0] + data_lag, whole=True)
+    data_year = year - data_lag
+    if data_year > last:
+        raise FlrpyError(
+            f"Advice made in {year} needs catches up to {data_year}, and they end in {last}. The "
+            "year is the one in which the advice is made, not the one that it is for. Leave it "
+            "out, or raise the procedure's data_lag."
+        )
+    check_kind("lags", lags, Mapping)
+    for name, lag in lags.items():
+        check_choice("An index in lags", name, indices)
+        check_number(f"The lag of {name!r}", lag, least=0, whole=True)
+    peeled, known, own_lags = last - data_year, {}, dict(lags)
+    for name, index in indices.items():
+        latest = last_index_year(index) or data_year
+        end = year - lags[name] if name in lags else max(latest - peeled, data_year)
+        if end > year:
+            raise FlrpyError(
+                f"The index {name!r} has a value for {latest}, and the catches end in {last}. Add "
+                f"the later catches, raise the procedure's data_lag, or cut the index."
+            )
+        if latest > end and not peeled:
+            warn(f"The index {name!r} has a lag of {lags[name]}, so it is used only up to {end}.")
+        if end != data_year:
+            own_lags[name] = year - end
+        if years := [each for each in index.years if each <= end]:
+            known[name] = index.sel(year=years)
+    stock = stock.sel(year=slice(None, data_year)) if peeled else stock
+    return RealData(year, data_year, stock, known, own_lags)
+
+
+def observed_from(data: RealData, procedure: Recipe, first_year: int, noise: Noise) -> Observed:
+    """The stock is the whole of the procedure's unit, with one fleet."""
+    stock = data.stock
+    name = procedure.stock if isinstance(procedure.stock, str) else stock.name or "stock"
+    if stock.name not in ("", name):
+        raise FlrpyError(f"The procedure manages {name!r}, and these data are of {stock.name!r}.")
+    scope = Scope(
+        name=name, populations=(name,), areas=None, principal=name, pooled=False, whole=True
+    )
+    seasons, areas = stock.m.labels("season"), stock.m.labels("area")
+    layout = Layout(stocks=(name,), fleets={"fleet": (name,)}, seasons=seasons, areas=areas)
+    managed = first_year + procedure.management_lag
+    closures = tuple(
+        (attrs.evolve(shut, fleets=None), range(first_year if shut.years else managed, _LAST_YEAR))
+        for shut in procedure.closures
+        if shut.fleets in (None, ("fleet",)) and (not shut.years or shut.years[1] >= first_year)
+    )
+    logged = range(max(data.data_year - 1, stock.years[0]), data.data_year + 1)
+    return Observed(
+        year=data.year,
+        data_year=data.data_year,
+        remit=Remit(
+            scope=scope,
+            layout=layout,
+            first_year=first_year,
+            noise=noise.named("procedure"),
+            closures=closures,
+        ),
+        unit=part_of(scope, layout, blinded(stock), data.indices),
+        logbooks={year: _logbook(stock.sel(year=year)) for year in logged},
+        lags=data.lags,
+    )
+
+
+def _logbook(stock: Stock) -> Logbook:
+    """Of a stock in one year."""
+    book = {}
+    for part in CATCHES:
+        n, wt = (getattr(stock, f"{part}_{slot}").values[:, 0] for slot in ("n", "wt"))
+        book[part] = total_weight(n, wt).sum(0)[None, None]
+    return book
