@@ -77,11 +77,14 @@ from flrpy.operating.fleet_behaviour import FleetBehaviour
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.prior_model import PriorModel
 from flrpy.operating.variation import Fluctuation, PastYears
+from flrpy.procedures.catch_options import catch_options
+from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.procedure import Procedure
 from flrpy.procedures.protocols import Outset
 from flrpy.procedures.real.advice import Advice
+from flrpy.procedures.rules.forecast_rules import Escapement, ICESRule
 from flrpy.procedures.rules.geromont import IndexSlope, IndexStep, IndexTarget
-from flrpy.procedures.rules.ices import CHR, RFB, TwoOverThree
+from flrpy.procedures.rules.ices import CHR, RB, RFB, TwoOverThree
 from flrpy.procedures.rules.simple import ConstantCatch, FixedF, HarvestRate, HockeyStick
 from flrpy.procedures.stand_ins import Perfect, Shortcut
 from flrpy.procedures.steps.bank_and_borrow import BankAndBorrow
@@ -108,6 +111,7 @@ __all__ = [
     "CHR",
     "CPUE",
     "ICA",
+    "RB",
     "RFB",
     "SAM",
     "SCA",
@@ -128,6 +132,7 @@ __all__ = [
     "DensityDependence",
     "Diagnostic",
     "Dome",
+    "Escapement",
     "Fit",
     "FixedF",
     "Fleet",
@@ -135,11 +140,13 @@ __all__ = [
     "FlrpyError",
     "FlrpyWarning",
     "Fluctuation",
+    "Forecast",
     "Gislason",
     "Grid",
     "HarvestRate",
     "HierarchicalProduction",
     "HockeyStick",
+    "ICESRule",
     "Implementation",
     "Index",
     "IndexSlope",
@@ -193,6 +200,7 @@ __all__ = [
     "View",
     "VonBertalanffy",
     "__version__",
+    "catch_options",
     "datasets",
     "eqsim",
     "evaluate",

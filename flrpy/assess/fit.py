@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 # A code is a position in this tuple.
 STATUSES = ("converged", "not converged", "not identified")
 NOT_CONVERGED, NOT_IDENTIFIED = 1, 2
+# In a fit's details: a last year that it added to the data for a survey, with assumed biology.
+ADDED_YEAR = "added year"
 FAILURES = {NOT_CONVERGED: "has not converged", NOT_IDENTIFIED: "is not determined by the data"}
 
 

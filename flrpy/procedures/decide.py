@@ -17,6 +17,7 @@ from flrpy.model.records.pieces import adjust, name_of, noted
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
 from flrpy.procedures.estimators import failed
+from flrpy.procedures.forecast.assumptions import shared_forecast
 from flrpy.procedures.memory import Memory
 from flrpy.procedures.notes import Notes
 from flrpy.procedures.observed import Observed
@@ -54,7 +55,8 @@ def decide(procedure: Recipe, observed: Observed, fit: Fit | None, memory: Memor
     first = observed.year + procedure.management_lag
     years = range(first, first + procedure.interval)
     notes = Notes(years, observed.remit.noise.iters, dict(memory.remembered))
-    view = view_of(observed, fit, memory, notes)
+    forecast = shared_forecast([procedure.rule, *procedure.advice, procedure.fallback])
+    view = view_of(observed, fit, memory, notes, forecast)
     reader = Reader(view, None if procedure.stock is None else observed.remit.scope)
     status = np.zeros(len(view.noise.iters))
     if fit is not None:

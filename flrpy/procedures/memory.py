@@ -77,6 +77,15 @@ class Recall:
             amount = _filled(amount, self._in_data(quantity, cells, self.observed.data_year))
         return self._held(last, last.years[-1], quantity, _Amount(cells, amount))
 
+    def quotas(self, year: int) -> dict[str, Array]:
+        """By iteration, the unit's quotas of catch and landings for a year. NaN is none."""
+        cells = self.counted(_WHOLE_CATCH)
+        plans = [plan for plan in self.memory.plans if year in plan.years]
+        return {
+            quantity: self._advised(plans[-1], year, quantity, cells)
+            for quantity in (("catch", "landings") if plans else ())
+        }
+
     def counted(self, subject: Target) -> Array:
         """Whose fishing a target counts, where it is for this unit unless it says otherwise."""
         return self.layout.counted(self.scope.aimed(subject))

@@ -12,6 +12,7 @@ from flrpy.model.records.record import Record, amended, facts_of
 from flrpy.model.stock import Stock
 from flrpy.observation.units import ManagementUnit
 from flrpy.procedures.estimators import check_estimator, is_joint
+from flrpy.procedures.forecast.assumptions import check_agreed
 from flrpy.procedures.observed import Unit
 from flrpy.procedures.protocols import AdviceStep, Estimator, Rule, makes_transfers, needs_estimator
 from flrpy.procedures.real.advice import Advice
@@ -75,6 +76,7 @@ class Procedure(Record):
                     f"{name_of(piece)} needs an estimate of the stock. "
                     "Give the procedure an estimator, such as Perfect() or Shortcut(sd=0.2)."
                 )
+        check_agreed(pieces_of(self))
         if self.data_lag + self.management_lag == 0:
             raise FlrpyError(
                 "data_lag and management_lag cannot both be 0: "

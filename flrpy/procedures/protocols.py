@@ -5,6 +5,8 @@ Besides being callable, a rule or a step may have any of these, and none is need
 - `needs_estimator = True`: a Procedure without an estimator is refused.
 - `check_outset(outset)`: called before the run, to refuse data that it could not work on. An
   estimator may have this too.
+- `forecast`: a Forecast, which the pieces without one then share. With `needs_forecast = True` they
+  share the default if none has any. `check_forecast(forecast)` may refuse the one that is shared.
 - `takes_all_targets = True`: a step gets the whole list of targets, bounds included.
 - `parts_wanted(populations, areas)`: the other units that it will ask `View.part` for.
 - `makes_transfers = True`: the last step changes what may be fished, and not the advice itself.

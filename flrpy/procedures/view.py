@@ -14,7 +14,10 @@ from flrpy.model.records.pieces import as_names
 from flrpy.model.records.record import ZERO, amended, in_years
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target, as_targets, uncovered
-from flrpy.procedures.forecast import Forecast, check_areas_alike
+from flrpy.procedures.forecast.assumptions import Forecast
+from flrpy.procedures.forecast.draws import Draws
+from flrpy.procedures.forecast.forecaster import Forecaster, held_after
+from flrpy.procedures.forecast.outlook import Outlook, check_areas_alike
 from flrpy.procedures.memory import Memory, Recall
 from flrpy.procedures.notes import Notes
 from flrpy.procedures.observed import Observed, Part, Unit
@@ -30,6 +33,7 @@ class View:
     observed surveys. `first_advice` is true until advice has been given once. `noise` gives
     random draws that every procedure shares, and `first_year` is the first year simulated.
     For a fallback, a transfer or an implementation, `fell_back` is 1 where this advice has failed.
+    `assumptions` are the Forecast that the procedure's pieces share, if they have one.
 
     It holds data only, and nothing that leads back to the simulation.
     """
@@ -43,6 +47,8 @@ class View:
     indices: Mapping[str, Index]
     fit: Fit | None
     noise: Noise
+    assumptions: Forecast | None = None
+    _draws: Draws
     _observed: Observed
     _memory: Memory
     _notes: Notes
@@ -144,46 +150,76 @@ class View:
         return series.where((series > 0) | simulated)
 
     def forecast(
-        self, targets: Target | Sequence[Target], *, recruits: Quant | float, average: int = 3
+        self,
+        targets: Target | Sequence[Target],
+        *,
+        recruits: Quant | float | None = None,
+        average: int = 3,
+        forecast: Forecast | None = None,
+        years_after: int = 0,
+        ssb_quantile: float | None = None,
     ) -> Stock:
-        """The perceived stock in the advice years under `targets`, with `recruits` in each year.
+        """The perceived stock in the advice years under `targets`, and `years_after` at that Fbar.
 
-        Fbar stays at its last value until then, except in years that have a target of their own.
-        An iteration that lacks an estimate gives NaN. A production model grows by its own curve,
-        and has no use for `recruits`.
+        It assumes the `forecast`: by default, the procedure's. In place of one, give the `recruits`
+        of each year; Fbar then stays at its last value until the advice, and the rest is the mean
+        of the last `average` years. A target for a year before the advice overrides either.
+
+        With draws, numbers, F and each total catch are medians. `ssb_quantile` scales the numbers
+        so that SSB is that quantile of the draws'. An iteration that lacks an estimate gives NaN.
+        A production model grows by its own curve, and has no use for recruits.
         """
         check_number("average", average, least=1, whole=True)
+        check_number("years_after", years_after, least=0, most=1000, whole=True)
         goals = [self._for_forecast(target) for target in as_targets(targets)]
         if gaps := uncovered(goals, self.advice_years):
             raise FlrpyError(
                 f"The forecast has no target for {listing(gaps)}. "
                 "Give one Target for all the advice years, with a value for each."
             )
+        goals += held_after(self.advice_years[-1], years_after)
+        outlook = self._outlook(range(self.advice_years[0], self.advice_years.stop + years_after))
+        if recruits is not None and forecast is None and ssb_quantile is None:
+            return outlook.under(goals, recruits, average)
+        if recruits is not None or average != 3:
+            raise FlrpyError(
+                "recruits and average go together, and in place of a Forecast. Leave them out, "
+                "and give forecast=Forecast(recruits=..., biology_years=...)."
+            )
+        forecaster = Forecaster(
+            outlook=outlook,
+            forecast=(self.assumptions or Forecast()) if forecast is None else forecast,
+            draws=self._draws,
+            quotas=self._recall(transfers=True).quotas,
+        )
+        return forecaster.under(goals, ssb_quantile)
+
+    def _outlook(self, years: range) -> Outlook:
         stock = in_years(self.stock, range(self.stock.years[0], self.data_year + 1))
         if self._observed.remit.moves:
-            check_areas_alike(stock)
-        forecast = Forecast(
+            remedy = "Give the procedure stock=ManagementUnit(), to see them as one stock."
+            check_areas_alike(stock, remedy)
+        return Outlook(
             stock=stock,
             known=self.stock,
             fit=self.fit,
-            advice_years=self.advice_years,
+            advice_years=years,
             iters=self.noise.iters,
-            closures=self._known_closures(stock),
+            closures=self._known_closures(stock, years.stop),
         )
-        return forecast.under(goals, recruits, average)
 
     def _recall(self, *, transfers: bool = False) -> Recall:
         memory = self._memory.after_transfers() if transfers else self._memory
         return Recall(memory, self._observed, self.stock)
 
-    def _known_closures(self, stock: Stock) -> list[tuple[Closure, range]]:
+    def _known_closures(self, stock: Stock, stop: int) -> list[tuple[Closure, range]]:
         """Those that start by the forecast's end, if the stock has the areas and seasons."""
         layout, known = self._observed.remit.layout, []
         if (stock.m.labels("season"), stock.m.labels("area")) != (layout.seasons, layout.areas):
             return []
         for closure, allowed in self._observed.remit.closures:
             years = closed_years(closure, allowed)
-            if years := range(years[0], min(years.stop, self.advice_years.stop)):
+            if years := range(years[0], min(years.stop, stop)):
                 known.append((closure, years))
         return known
 
@@ -215,7 +251,9 @@ class View:
         return f"View in {self.year}: data to {self.data_year}, advice for {advice}"
 
 
-def view_of(observed: Observed, fit: Fit | None, memory: Memory, notes: Notes) -> View:
+def view_of(
+    observed: Observed, fit: Fit | None, memory: Memory, notes: Notes, assumptions: Forecast | None
+) -> View:
     return View(
         year=observed.year,
         data_year=observed.data_year,
@@ -226,6 +264,8 @@ def view_of(observed: Observed, fit: Fit | None, memory: Memory, notes: Notes) -
         indices=observed.unit.indices,
         fit=fit,
         noise=observed.remit.noise,
+        assumptions=assumptions,
+        draws=Draws(fit, observed.remit.noise.named("forecast")),
         observed=observed,
         memory=memory,
         notes=notes,

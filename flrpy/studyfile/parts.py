@@ -11,8 +11,11 @@ from flrpy.assess.methods.sam.method import SAM
 from flrpy.io.saved.registry import PIECES
 from flrpy.loop.omniscient import Omniscient
 from flrpy.model.projection.process_error import ProcessError
+from flrpy.model.recruitment.stock_recruit import StockRecruit
+from flrpy.model.target import Target
 from flrpy.observation.units import ManagementUnit
 from flrpy.operating.fleet_behaviour import FleetBehaviour
+from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.steps.bank_and_borrow import BankAndBorrow
 from flrpy.procedures.steps.change_limit import ChangeLimit
 from flrpy.procedures.steps.condition import Condition
@@ -93,6 +96,8 @@ class Parts:
         if maker in PIECES["surveys"].values():
             keys = settings.keys() & {"growth", "history"}
             return {key: self.field(key, settings[key], f"{at}.{key}") for key in keys}
+        if isinstance(table := settings.get("forecast"), dict):
+            return {"forecast": _forecast(table, f"{at}.forecast")}
         if maker is HierarchicalProduction and "model" in settings:
             return {"model": self._one_or_each(SurplusProduction, settings["model"], f"{at}.model")}
         if maker in (ChangeLimit, BankAndBorrow, Condition):
@@ -129,6 +134,15 @@ class Parts:
                 for name, inner in table.items()
             }
         return self.piece({"type": maker.__name__, **table}, at, {maker.__name__: maker})
+
+
+def _forecast(table: Table, at: str) -> object:
+    """Its `intermediate` may be the fields of a Target, and its `recruits` those of a curve."""
+    fields = dict(table)
+    for key, maker in (("intermediate", Target), ("recruits", StockRecruit)):
+        if isinstance(inner := table.get(key), dict):
+            fields[key] = call(maker, inner, f"{at}.{key}")
+    return call(Forecast, fields, at)
 
 
 def unit(value: object, at: str) -> object:

@@ -343,6 +343,7 @@ TACS = part_walk(
         Case("skip_recruits", 0),
         Case("average", 1),
         Case("constant", True),
+        Case("forecast", fl.Forecast(recruits=400)),
     ],
     procedure=QUOTA.replace(interval=2),
 )
@@ -431,6 +432,7 @@ RULES = [
             Case("of", "biomass"),
             Case("trigger", 1500),
             Case("limit", 200),
+            Case("forecast", fl.Forecast(recruits=400)),
         ],
     ),
     part_walk(

@@ -50,11 +50,13 @@ from flrpy.operating.fleet_behaviour import FleetBehaviour
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.prior_model import PriorModel
 from flrpy.operating.variation import Fluctuation, PastYears
+from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.procedure import Procedure
 from flrpy.procedures.real.advice import Advice
 from flrpy.procedures.real.handover import Handover
+from flrpy.procedures.rules.forecast_rules import Escapement, ICESRule
 from flrpy.procedures.rules.geromont import IndexSlope, IndexStep, IndexTarget
-from flrpy.procedures.rules.ices import CHR, RFB, TwoOverThree
+from flrpy.procedures.rules.ices import CHR, RB, RFB, TwoOverThree
 from flrpy.procedures.rules.simple import ConstantCatch, FixedF, HarvestRate, HockeyStick
 from flrpy.procedures.stand_ins import Perfect, Shortcut
 from flrpy.procedures.steps.bank_and_borrow import BankAndBorrow
@@ -83,8 +85,11 @@ RULES = _named(
     IndexTarget,
     IndexStep,
     HarvestRate,
+    ICESRule,
+    Escapement,
     TwoOverThree,
     RFB,
+    RB,
     CHR,
 )
 METHODS = _named(
@@ -145,6 +150,7 @@ SAVED = _named(
     Procedure,
     Advice,
     Handover,
+    Forecast,
     Omniscient,
     Grid,
     Results,

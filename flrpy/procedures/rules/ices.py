@@ -1,4 +1,4 @@
-"""The ICES rules for stocks in category 3: two-over-three, rfb and chr."""
+"""The ICES rules for stocks in category 3: two-over-three, rfb, rb and chr."""
 
 import math
 
@@ -87,6 +87,19 @@ class TwoOverThree(Frozen):
         )
 
 
+def _advice(rule: "_Safeguarded | RB", catch: Quant, view: View) -> Target:
+    """The biomass safeguard, and the limit on change that holds while that is not needed."""
+    series, last = observed(view, rule.index), view.index_year(rule.index)
+    trigger: Quant | float | None = rule.trigger
+    if trigger is None:
+        past = within(series, range(series.years[0], _first_data(view, last).stop))
+        trigger = _TRIGGER * lowest_positive(past)
+    safeguard = relative(mean(series, [last]), trigger).clip(None, 1)
+    wanted = times(catch, safeguard)
+    limited = within_limit(ChangeLimit(down=rule.down, up=rule.up), wanted, view.previous("catch"))
+    return Target("catch", years=view.advice_years, value=limited.where(safeguard == 1, wanted))
+
+
 @attrs.frozen(kw_only=True)
 class _Safeguarded(Frozen):
     index: str = attrs.field(validator=kind(str))
@@ -94,20 +107,6 @@ class _Safeguarded(Frozen):
     trigger: float | None = attrs.field(default=None, validator=number(above=0, optional=True))
     down: float = attrs.field(default=0.3, validator=number(least=0, most=1))
     up: float | None = attrs.field(default=0.2, validator=number(least=0, optional=True))
-
-    def _advice(self, catch: Quant, view: View) -> Target:
-        """The biomass safeguard, and the limit on change that holds while that is not needed."""
-        series, last = observed(view, self.index), view.index_year(self.index)
-        trigger: Quant | float | None = self.trigger
-        if trigger is None:
-            past = within(series, range(series.years[0], _first_data(view, last).stop))
-            trigger = _TRIGGER * lowest_positive(past)
-        safeguard = relative(mean(series, [last]), trigger).clip(None, 1)
-        wanted = times(catch, safeguard)
-        limited = within_limit(
-            ChangeLimit(down=self.down, up=self.up), wanted, view.previous("catch")
-        )
-        return Target("catch", years=view.advice_years, value=limited.where(safeguard == 1, wanted))
 
     def _mean_length(self, view: View, name: str) -> Quant:
         index = view.indices[name]
@@ -143,7 +142,7 @@ class RFB(_Safeguarded):
         lengths = self._mean_length(view, self.length)
         f = mean(lengths, [view.index_year(self.length)]) / self.reference_length
         change = _trend(view, self.index, self.up) * f * self.multiplier
-        return self._advice(times(view.previous("catch"), change), view)
+        return _advice(self, times(view.previous("catch"), change), view)
 
     def check_outset(self, outset: Outset) -> None:
         """Refuse data that it could not work on."""
@@ -157,6 +156,34 @@ class RFB(_Safeguarded):
             f"The ICES rfb rule on {self.index} and {self.length}, with a reference length of "
             f"{shown(self.reference_length)} and a multiplier of {self.multiplier:g}"
         )
+
+
+@attrs.frozen(kw_only=True)
+class RB(Frozen):
+    """The last advice times r, b and `multiplier` (ICES 2022): `RFB` for a stock with no lengths.
+
+    It has no target, so with ICES's multiplier the advice falls unless the index doubles. ICES
+    applies it every two years.
+    """
+
+    index: str = attrs.field(validator=kind(str))
+    trigger: float | None = attrs.field(default=None, validator=number(above=0, optional=True))
+    down: float = attrs.field(default=0.3, validator=number(least=0, most=1))
+    up: float | None = attrs.field(default=0.2, validator=number(least=0, optional=True))
+    multiplier: float = attrs.field(default=0.5, validator=number(least=0))
+
+    def __call__(self, view: View) -> Target:
+        change = _trend(view, self.index, self.up) * self.multiplier
+        return _advice(self, times(view.previous("catch"), change), view)
+
+    def check_outset(self, outset: Outset) -> None:
+        """Refuse data that it could not work on."""
+        last = outset.index_year(self.index)
+        needs = [(years, 1) for years in (*_trend_years(last), latest(1, last))]
+        check_series(outset, "RB", self.index, needs, lengths=False)
+
+    def __str__(self) -> str:
+        return f"The ICES rb rule on {self.index}, with a multiplier of {self.multiplier:g}"
 
 
 @attrs.frozen(kw_only=True)
@@ -187,7 +214,7 @@ class CHR(_Safeguarded):
         series = observed(view, self.index)
         rate = self._past_rate(view, series) if self.harvest_rate is None else self.harvest_rate
         level = mean(series, [view.index_year(self.index)])
-        return self._advice(level * rate * self.multiplier, view)
+        return _advice(self, level * rate * self.multiplier, view)
 
     def _past_rate(self, view: View, series: Quant) -> Quant:
         lengths = self._mean_length(view, str(self.length)).with_units("")

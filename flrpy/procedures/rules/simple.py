@@ -4,12 +4,13 @@ from typing import ClassVar, Protocol
 
 import attrs
 
-from flrpy.basics.checks import check_number, choice, number
+from flrpy.basics.checks import check_number, choice, kind, number
 from flrpy.basics.errors import FlrpyError
 from flrpy.basics.frozen import Frozen
 from flrpy.model.records.cells import require
 from flrpy.model.target import Target
-from flrpy.procedures.forecast import usual_recruits
+from flrpy.procedures.forecast.assumptions import Forecast, with_forecast
+from flrpy.procedures.forecast.outlook import usual_recruits
 from flrpy.procedures.protocols import Outset
 from flrpy.procedures.rules.indicators import CatchRule
 from flrpy.procedures.view import View
@@ -64,7 +65,8 @@ class HarvestRate(Frozen):
     """The quota is a share of the "ssb" or "biomass" that is forecast for the first advice year.
 
     The share is `times` the `rate`, or without one, `times` a production model's own `umsy`.
-    Under a `trigger` biomass it falls in a line to zero at `limit`.
+    Under a `trigger` biomass it falls in a line to zero at `limit`. With a `forecast`, a forecast
+    SSB is tracked as "forecast_ssb".
     """
 
     needs_estimator: ClassVar[bool] = True
@@ -76,6 +78,7 @@ class HarvestRate(Frozen):
         default=None, validator=attrs.validators.optional(above_limit)
     )
     limit: float = attrs.field(default=0.0, validator=number(least=0))
+    forecast: Forecast | None = attrs.field(default=None, validator=kind(Forecast, optional=True))
 
     def __attrs_post_init__(self) -> None:
         if self.limit and self.trigger is None:
@@ -87,18 +90,29 @@ class HarvestRate(Frozen):
             if view.fit is None or "umsy" not in view.fit.params:
                 raise FlrpyError("HarvestRate needs a rate, as this estimator gives no umsy.")
             rate = view.fit.params["umsy"]
-        as_before = Target("fbar", value=view.stock.sel(year=view.data_year).annual("fbar"))
-        ahead = view.forecast(as_before, recruits=usual_recruits(view.stock, view.data_year - 2))
-        biomass = ahead.annual(self.of).sel(year=view.advice_years[0])
+        biomass = self._biomass(view)
         share = 1 if self.trigger is None else _ramp(biomass, self.limit, self.trigger)
         return Target("catch", years=view.advice_years, value=self.times * rate * share * biomass)
+
+    def _biomass(self, view: View) -> Quant:
+        if self.forecast is None and view.assumptions is None:
+            as_before = Target("fbar", value=view.stock.sel(year=view.data_year).annual("fbar"))
+            recruits = usual_recruits(view.stock, view.data_year - 2)
+            ahead = view.forecast(as_before, recruits=recruits)
+            return ahead.annual(self.of).sel(year=view.advice_years[0])
+        ahead = view.forecast(Target("fbar", value=1, relative=True), forecast=self.forecast)
+        biomass = ahead.annual(self.of).sel(year=view.advice_years[0])
+        if self.of == "ssb":
+            view.track("forecast_ssb", biomass)
+        return biomass
 
     def __str__(self) -> str:
         rate = f"{self.times:.3g} times the estimated harvest rate at MSY, of"
         if self.rate is not None:
             rate = f"{self.times * self.rate:.1%} of"
         less = "" if self.trigger is None else f", and less below {shown(self.trigger)}"
-        return f"The quota is {rate} the forecast {self.of.replace('ssb', 'SSB')}{less}"
+        words = f"The quota is {rate} the forecast {self.of.replace('ssb', 'SSB')}{less}"
+        return with_forecast(words, self.forecast)
 
 
 @attrs.frozen(kw_only=True)

@@ -12,7 +12,8 @@ from flrpy.dynamics.year import CATCHES
 from flrpy.model.records.cells import require
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target, as_targets
-from flrpy.procedures.forecast import usual_recruits
+from flrpy.procedures.forecast.assumptions import Forecast, with_forecast
+from flrpy.procedures.forecast.outlook import usual_recruits
 from flrpy.procedures.protocols import Outset
 from flrpy.procedures.view import View
 from flrpy.quant.quant import Quant
@@ -26,6 +27,10 @@ class TAC(Frozen):
     years but the last `skip_recruits`, and biology the mean of the last `average`. Advice for
     several years has a quota for each, or under `constant` the first year's throughout.
 
+    A `forecast` gives other assumptions, in place of those two settings, and is shared with the
+    rule. With one, it tracks what it expects under the quota: "advice_ssb" and "advice_fbar" in the
+    first advice year, and "advice_ssb_next" in the year after.
+
     A rule's targets are forecast together, so bounds on F or biomass hold in the forecast and never
     touch the true stock. If any of them names a season, each season gets a quota of its own.
     """
@@ -37,6 +42,20 @@ class TAC(Frozen):
     skip_recruits: int = attrs.field(default=2, validator=number(least=0, whole=True))
     average: int = attrs.field(default=3, validator=number(least=1, whole=True))
     constant: bool = attrs.field(default=False, validator=kind(bool))
+    forecast: Forecast | None = attrs.field(default=None, validator=kind(Forecast, optional=True))
+
+    def __attrs_post_init__(self) -> None:
+        if self.forecast is not None:
+            self.check_forecast(self.forecast)
+
+    def check_forecast(self, forecast: Forecast) -> None:
+        """Refuse the settings that a Forecast takes the place of."""
+        if (self.skip_recruits, self.average) != (2, 3):
+            raise FlrpyError(
+                "TAC's skip_recruits and average cannot go with a Forecast, its own or the rule's. "
+                "Leave them out, and give forecast=Forecast(recruit_years=..., biology_years=..., "
+                "selectivity_years=...)."
+            )
 
     def __call__(self, target: Target | Sequence[Target], view: View) -> Target | list[Target]:
         targets = as_targets(target)
@@ -50,8 +69,7 @@ class TAC(Frozen):
         if len(limits) == len(targets):
             return limits
         aims = [given for given in targets if _is_forecast(given, view)]
-        recruits = usual_recruits(view.stock, view.data_year - self.skip_recruits)
-        forecast = view.forecast(aims, recruits=recruits, average=self.average)
+        forecast = self._ahead(aims, view)
         stock = next((aim.stock for aim in aims if aim.stock is not None), None)
         advice = [
             Target(self.quantity, years=view.advice_years, value=quota, stock=stock, season=season)
@@ -59,6 +77,18 @@ class TAC(Frozen):
         ]
         advice += limits
         return advice[0] if len(advice) == 1 else advice
+
+    def _ahead(self, aims: list[Target], view: View) -> Stock:
+        if self.forecast is None and view.assumptions is None:
+            recruits = usual_recruits(view.stock, view.data_year - self.skip_recruits)
+            return view.forecast(aims, recruits=recruits, average=self.average)
+        first, after = view.advice_years[0], int(len(view.advice_years) == 1)
+        ahead = view.forecast(aims, forecast=self.forecast, years_after=after, ssb_quantile=0.5)
+        ssb = ahead.annual("ssb")
+        view.track("advice_ssb", ssb.sel(year=first))
+        view.track("advice_fbar", ahead.annual("fbar").sel(year=first))
+        view.track("advice_ssb_next", ssb.sel(year=first + 1))
+        return ahead.sel(year=view.advice_years)
 
     def _quotas(self, forecast: Stock, aims: list[Target]) -> dict[int | str | None, Quant]:
         """For the whole year, or for each season."""
@@ -79,7 +109,8 @@ class TAC(Frozen):
             require(getattr(past, slot), years, slot, "TAC's forecast")
 
     def __str__(self) -> str:
-        return f"A short forecast turns that into a quota on {self.quantity}"
+        words = f"A short forecast turns that into a quota on {self.quantity}"
+        return with_forecast(words, self.forecast)
 
 
 def _stays_in_force(target: Target, view: View) -> bool:

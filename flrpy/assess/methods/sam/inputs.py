@@ -60,6 +60,7 @@ class Inputs:
     slots: dict[str, Array]  # The stock's biology.
     stock_wt: Array  # As observed, for latent weights.
     closed: Array  # By (iter, year): whether the catch is zero at every age.
+    has_added_year: bool = False
 
     @classmethod
     def of(
@@ -95,7 +96,13 @@ class Inputs:
         tags = None if settings.tags is None else tags_within(settings.tags, data)
         slots = {name: data.slot(name) for name in _BIOLOGY}
         return cls(
-            data=data, series=series, tags=tags, slots=slots, stock_wt=stock_wt, closed=closed
+            data=data,
+            series=series,
+            tags=tags,
+            slots=slots,
+            stock_wt=stock_wt,
+            closed=closed,
+            has_added_year=bool(ahead),
         )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from flrpy.assess import plausibility
 from flrpy.assess.arrays import labelled, those
 from flrpy.assess.data import CATCH_N
-from flrpy.assess.fit import Fit
+from flrpy.assess.fit import ADDED_YEAR, Fit
 from flrpy.assess.fitting.model import Block
 from flrpy.assess.method import Tables, finished, is_hushed
 from flrpy.assess.methods.sam.inputs import LAPLACE, STOCK_WT
@@ -97,6 +97,10 @@ class Report:
             tables.objective[name] = by_iteration(part, data.iters)
         if self.model.settings.recruitment == "segreg":
             tables.details[ROUNDED] = by_iteration(search["rounded"], data.iters)
+        if self.model.inputs.has_added_year:
+            tables.details[ADDED_YEAR] = by_iteration(
+                np.full(data.count, data.years[-1], float), data.iters
+            )
         self._add_series(tables)
         self._tell_of_parameters(search)
         data.flag(*plausibility.of_size(search["size_error"], _REMEDY))

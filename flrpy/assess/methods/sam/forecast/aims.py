@@ -7,11 +7,13 @@ import numpy as np
 
 from flrpy.basics.errors import FlrpyError, listing, located
 from flrpy.dynamics.equations import Array
+from flrpy.dynamics.goal import Kind
 from flrpy.model.records.record import title_of
 from flrpy.model.target import Target, check_covered, levels_in
 
 _QUANTITIES = ("fbar", "catch", "landings", "ssb_next")
 _UNCOVERED = ("min", "max", "stock", "fleet", "season", "area")
+LEVEL = "level"  # An aim that is the multiplier of F itself.
 
 
 class Aim(NamedTuple):
@@ -19,6 +21,7 @@ class Aim(NamedTuple):
     level: Array  # By iteration, or one for all.
     relative: bool
     exact: bool  # In each iteration, and not only by their median.
+    kind: Kind = "value"
 
 
 def aims_of(
@@ -45,20 +48,25 @@ def aims_of(
     return aims
 
 
-def _check(target: Target, base: int, iters: int) -> None:
+def check_covers(target: Target, uncovered: Sequence[str]) -> None:
+    """Refuse a target that the projection cannot meet, or that has one of these fields."""
     if target.quantity not in _QUANTITIES:
         raise FlrpyError(f"SAM's forecast does not cover it. Use one of {listing(_QUANTITIES)}.")
-    for name in _UNCOVERED:
+    for name in uncovered:
         if getattr(target, name) is not None:
             raise FlrpyError(f"SAM's forecast does not cover {name}. Leave it out.")
+    if target.relative and target.quantity != "fbar":
+        raise FlrpyError("SAM's forecast covers relative only for 'fbar'. Give the value itself.")
+
+
+def _check(target: Target, base: int, iters: int) -> None:
+    check_covers(target, _UNCOVERED)
     if target.years is None:
         raise FlrpyError("Say which years it is for, with years=...")
     if min(target.years) < base:
         raise FlrpyError(
             f"The forecast starts in {base}. Leave out {min(target.years)}, or see base_year."
         )
-    if target.relative and target.quantity != "fbar":
-        raise FlrpyError("SAM's forecast covers relative only for 'fbar'. Give the value itself.")
     if target.relative and base in target.years:
         raise FlrpyError(
             f"It cannot be relative in {base}, the base year, which has an F of its own. Leave "

@@ -21,20 +21,19 @@ _PARTS = ("catch", "landings", "discards")
 
 
 class Chance(NamedTuple):
-    """The recruits, and multipliers of the survivors and of F. The first year's are not used."""
+    """By year, the recruits and the multipliers of the survivors. The first year's are not used."""
 
-    recruits: Array
-    n: Array
-    f: Array
+    recruits: Array | Sequence[Array]
+    n: Array | Sequence[Array]
 
 
-def biology(stock: Stock, years: range, averaged: Sequence[int]) -> dict[str, Array]:
-    """The data's values where there are any, and otherwise their means over `averaged`."""
+def biology(stock: Stock, years: range, averaged: Sequence[int], last: int) -> dict[str, Array]:
+    """The data's values where there are any up to `last`, and else their means over `averaged`."""
     rows = [stock.years.index(year) for year in averaged]
 
     def filled(table: Array, otherwise: Array | float = np.nan) -> Array:
         known = np.full((len(years), len(stock.ages)), np.nan)
-        given = table[years[0] - stock.years[0] :][: len(years)]
+        given = table[years[0] - stock.years[0] : last + 1 - stock.years[0]][: len(years)]
         known[: len(given)] = given
         known = np.where(np.isnan(known), eq.known_mean(table[rows], 0, np.nan), known)
         return np.where(np.isnan(known), otherwise, known)[..., None]
@@ -62,20 +61,21 @@ def biology(stock: Stock, years: range, averaged: Sequence[int]) -> dict[str, Ar
 
 def without_chance(stock: Stock, years: range, pool: Sequence[int]) -> Chance:
     mean = stock.rec().sel(year=pool).values.mean()
-    ones = np.ones((len(years), 1, 1))
-    return Chance(np.full((len(years), 1), mean), ones, ones)
+    return Chance(np.full((len(years), 1), mean), np.ones((len(years), 1, 1)))
 
 
 def by_chance(
-    optimum: Optimum, stock: Stock, years: range, pool: Sequence[int], noise: Noise, f_noise: bool
+    optimum: Optimum, stock: Stock, years: range, pool: Sequence[int], noise: Noise
 ) -> Chance:
     recruits = noise.named("recruits").resample(stock.rec().sel(year=pool), years=years)
     scores = plain(noise.named("N").normal(year=years, age=stock.ages))
     n = np.exp(scores * covariances.n_sds(optimum)).transpose(1, 2, 0)
-    f = np.ones((len(years), 1, 1))
-    if f_noise:
-        sds, f_state = covariances.f_sds(optimum), optimum.likelihood.blueprint.f_state
-        scores = plain(noise.named("F").normal(year=years, age=range(len(sds))))
-        steps = sds * covariances.correlated(scores, covariances.f_correlations(optimum))
-        f = np.exp(steps[..., f_state]).transpose(1, 2, 0)
-    return Chance(recruits.values[0, :, 0, 0, 0], n, f)
+    return Chance(recruits.values[0, :, 0, 0, 0], n)
+
+
+def f_steps(optimum: Optimum, years: range, noise: Noise) -> Array:
+    """The multipliers of F from the year before to each of these."""
+    sds, f_state = covariances.f_sds(optimum), optimum.likelihood.blueprint.f_state
+    scores = plain(noise.named("F").normal(year=years, age=range(len(sds))))
+    steps = sds * covariances.correlated(scores, covariances.f_correlations(optimum))
+    return np.exp(steps[..., f_state]).transpose(1, 2, 0)

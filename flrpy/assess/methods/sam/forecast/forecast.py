@@ -1,14 +1,16 @@
 """sam_forecast: from a fit and some targets to a Stock."""
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 
 import numpy as np
 
 from flrpy.assess.arrays import labelled, plain, those
-from flrpy.assess.fit import Fit
+from flrpy.assess.fit import ADDED_YEAR, Fit
 from flrpy.assess.methods.sam.forecast import assumptions
 from flrpy.assess.methods.sam.forecast.aims import Aim, aims_of
 from flrpy.assess.methods.sam.forecast.assumptions import LANDED
+from flrpy.assess.methods.sam.forecast.last_states import check_options
 from flrpy.assess.methods.sam.forecast.projection import MAX_F, Outcome, Projection
 from flrpy.assess.methods.sam.optimum import Optimum
 from flrpy.assess.methods.sam.settings import Settings
@@ -20,7 +22,7 @@ from flrpy.model.records.record import amended
 from flrpy.model.records.structure import fbar_rows
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target, as_targets
-from flrpy.quant.axes import GivenLabels, as_labels
+from flrpy.quant.axes import GivenLabels, Labels, as_labels
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import by_year
 
@@ -45,8 +47,8 @@ def sam_forecast(
     It starts from draws of N and F in `base_year`: the fit's last year, or the one before. That
     year keeps its F unless it has a target. Later, survivors have the fit's process noise, and so
     has F unless `f_noise` is False. Recruits are drawn from the estimates of `recruit_years` (by
-    default the last 10). Biology that the fit's stock lacks is the mean of `average_years`
-    (the last 5).
+    default the last 10). Biology that the data lack is the mean of `average_years` (the last 5
+    that they have), also in a year that the fit added for a survey.
 
     Each year has one target, on "fbar", "catch", "landings" or "ssb_next". One multiplier of F
     serves all iterations, so that their median meets it. A relative "fbar" is that multiplier
@@ -74,26 +76,32 @@ def sam_forecast(
     check_units(targets, {stock.name or "stock": stock.to_biol()}, {"fleet": stock.to_fleet()})
 
     years = range(base, max(aims) + 2)  # With the year in which the last ssb_next is measured.
-    biology = assumptions.biology(stock, years, _past("average_years", average_years, stock, 5))
+    measured = stock.years[:-1] if ADDED_YEAR in fit.details else stock.years
+    averaged = _past("average_years", average_years, measured, 5)
+    biology = assumptions.biology(stock, years, averaged, measured[-1])
     _check_measurable(aims, biology, stock, base)
-    pool = _past("recruit_years", recruit_years, stock, 10)
+    pool = _past("recruit_years", recruit_years, stock.years, 10)
+    steps = np.ones((len(years) - 1, 1, 1))
     if seed is None:
         start, chance = stock, assumptions.without_chance(stock, years, pool)
     else:
         start = optimum.drawn_stocks(count, seed)
         noise = Noise(seed=seed, iters=count, source="SAM forecast")
-        chance = assumptions.by_chance(optimum, stock, years, pool, noise, f_noise)
+        chance = assumptions.by_chance(optimum, stock, years, pool, noise)
+        steps = assumptions.f_steps(optimum, years[1:], noise) if f_noise else steps
     projection = Projection(
         biology=biology, chance=chance, plus_group=stock.plus_group, fbar_ages=fbar_rows(stock)
     )
     n, f = (plain(slot.sel(year=base))[:, 0].T for slot in (start.stock_n, start.harvest))
-    outcomes = list(projection.run(n, f, [aims.get(year) for year in years[:-1]]))
+    patterns = list(accumulate(steps[:-1], np.multiply, initial=f))
+    yearly = [[aims[year]] if year in aims else [] for year in years[:-1]]
+    outcomes = list(projection.run(n, patterns, yearly))
     if missed := those(years[:-1], np.array([outcome.missed.any() for outcome in outcomes])):
         warn(
             f"The target for {listing(missed)} could not be met with an Fbar from 0 to {MAX_F:g}. "
             "The result's target_missed flags each iteration."
         )
-    return _continued(start, base, biology, outcomes)
+    return _continued(start, base, projection, outcomes)
 
 
 def _optimum(fit: Fit, f_noise: bool) -> Optimum:
@@ -101,17 +109,12 @@ def _optimum(fit: Fit, f_noise: bool) -> Optimum:
         raise FlrpyError("sam_forecast needs a fit by SAM. For others, use fit.stock.project.")
     if not (fit.converged.values == 1).all():
         raise FlrpyError("This fit has not converged, so there is nothing to forecast from.")
-    for is_used, option, remedy in (
-        (settings.latent_stock_wt, "latent_stock_wt", "Use fit.draw(...).project."),
-        (settings.n_centres[1] != "median", "n_centres for older fish", "Fit it with 'median'."),
-        (
-            f_noise and settings.f_correlation == "separable",
-            "the noise of f_correlation='separable'",
-            "Give f_noise=False.",
-        ),
-    ):
-        if is_used:
-            raise FlrpyError(f"SAM's forecast does not cover {option}. {remedy}")
+    check_options(settings, "Use fit.draw(...).project.")
+    if f_noise and settings.f_correlation == "separable":
+        raise FlrpyError(
+            "SAM's forecast does not cover the noise of f_correlation='separable'. "
+            "Give f_noise=False."
+        )
     return Optimum.of(fit)
 
 
@@ -135,11 +138,11 @@ def _years(what: str, given: GivenLabels) -> list[int]:
     return [int(year) for year in years]
 
 
-def _past(what: str, given: GivenLabels | None, stock: Stock, usual: int) -> list[int]:
-    years = list(stock.years[-usual:]) if given is None else _years(what, given)
-    if outside := [year for year in years if year not in stock.years]:
+def _past(what: str, given: GivenLabels | None, known: Labels, usual: int) -> list[int]:
+    years = list(known[-usual:]) if given is None else _years(what, given)
+    if outside := [year for year in years if year not in known]:
         raise FlrpyError(
-            f"{what} names {listing(outside)}, and the fit has {listing(stock.years)}. "
+            f"{what} names {listing(outside)}, and the fit has data for {listing(known)}. "
             "Give years from those."
         )
     return years
@@ -162,11 +165,12 @@ def _check_measurable(
 
 
 def _continued(
-    start: Stock, base: int, biology: Mapping[str, Array], outcomes: Sequence[Outcome]
+    start: Stock, base: int, projection: Projection, outcomes: Sequence[Outcome]
 ) -> Stock:
     """The stock's years before the base year, and then the forecast's."""
-    n, f, catch_n, missed = map(np.array, zip(*outcomes, strict=True))
-    ahead = {name: slot[:-1] for name, slot in biology.items()}
+    n, f, missed = map(np.array, zip(*outcomes, strict=True))
+    catch_n = np.array([projection.caught(year, n[year], f[year]) for year in range(len(n))])
+    ahead = {name: slot[:-1] for name, slot in projection.biology.items()}
     landings_n = catch_n * ahead.pop(LANDED)
     ahead |= {"stock_n": n, "harvest": f, "catch_n": catch_n, "landings_n": landings_n}
     ahead["discards_n"] = catch_n - landings_n

@@ -1,4 +1,4 @@
-"""A procedure's short forecast, from the stock as it is perceived."""
+"""Outlook: a short forecast by the engine, from the stock as it is perceived."""
 
 from collections.abc import Sequence
 
@@ -31,7 +31,7 @@ _MAX_F = 5.0
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Forecast:
+class Outlook:
     """From the year after the `stock`'s last to the end of the `advice_years`."""
 
     stock: Stock
@@ -45,18 +45,31 @@ class Forecast:
     def years(self) -> range:
         return range(self.stock.years[-1] + 1, self.advice_years[-1] + 1)
 
+    @property
+    def intermediate_years(self) -> range:
+        return range(self.years[0], self.advice_years[0])
+
     def under(self, targets: list[Target], recruits: Quant | float, average: int) -> Stock:
-        """The stock in the advice years. An iteration that lacks an input gives NaN."""
+        """The stock in the advice years, with the means of the last years, and the last Fbar."""
+        self.check(targets)
+        last = in_years(self.stock, self.stock.years[-1:])
+        targets = self.status_quo(targets, last.annual("fbar")) + targets
+        ahead = self.fished(*self._start(average), targets, recruits, average)
+        return self.unless_missing(ahead, targets)
+
+    def check(self, targets: list[Target]) -> None:
         for target in targets:
             if outside := [year for year in target.years or () if year not in self.years]:
                 raise FlrpyError(
                     f"{title_of(target)} is for {listing(outside)}, and the forecast is of "
                     f"{listing(self.years)}. Leave the other years out."
                 )
-        targets = self._status_quo(targets) + targets
-        biol, fleet = self._start(average)
-        for target in targets:
             question_units(target, self.stock, f"The forecast's {title_of(target)}")
+
+    def fished(
+        self, biol: Biol, fleet: Fleet, targets: list[Target], recruits: Quant | float, average: int
+    ) -> Stock:
+        """The stock in the advice years. A target lapses where its level is missing."""
         run = Simulation(
             {biol.name: biol},
             {fleet.name: fleet},
@@ -64,31 +77,38 @@ class Forecast:
             iters=self.iters,
             deviances={biol.name: self._recruits(recruits)},
             average=average,
-            max_f=_cap(targets),
+            max_f=f_cap(targets),
         )
         self._fish(run, targets)
-        unknown = run.baseless
+        ahead = stock_from_slots(biol, run.stock_slots(biol.name, self.advice_years))
+        missed = run.target_missed().sel(year=self.advice_years)
+        return self._blanked(amended(ahead, target_missed=missed), run.baseless)
+
+    def unless_missing(self, ahead: Stock, targets: list[Target]) -> Stock:
+        """With NaN in the iterations that lack the level of one of these targets."""
+        unknown = np.zeros(len(self.iters), bool)
         for level in quants_in(targets):
             unknown = unknown | np.isnan(level.values).any(tuple(range(ITER)))
-        ahead = stock_from_slots(biol, run.stock_slots(biol.name, self.advice_years))
+        return self._blanked(ahead, unknown)
+
+    def _blanked(self, ahead: Stock, unknown: np.ndarray) -> Stock:
         if not unknown.any():
             return ahead
         known = by_iteration(1.0 - unknown, self.iters)
         results = ("stock_n", "harvest", "catch_n", "landings_n", "discards_n")
         return amended(ahead, **{slot: getattr(ahead, slot).where(known) for slot in results})
 
-    def _status_quo(self, targets: list[Target]) -> list[Target]:
-        """The last Fbar, for as much of the years before the advice as has no value of its own."""
-        last = in_years(self.stock, self.stock.years[-1:])
-        seasons, held = last.m.labels("season"), []
-        for year in range(self.years[0], self.advice_years[0]):
+    def status_quo(self, targets: list[Target], fbar: Quant) -> list[Target]:
+        """That Fbar, for as much of the years before the advice as has no value of its own."""
+        held = []
+        for year in self.intermediate_years:
             given = {t.season for t in targets if t.value is not None and covers(t, year)}
             if not given:
-                held.append(Target("fbar", years=year, value=last.annual("fbar")))
+                held.append(Target("fbar", years=year, value=fbar))
             elif None not in given:
                 held += [
                     Target("fbar", years=year, season=season, value=1, relative=True)
-                    for season in seasons
+                    for season in self.stock.m.labels("season")
                     if season not in given
                 ]
         return held
@@ -107,15 +127,15 @@ class Forecast:
         """The years that it starts from. After a closure, that takes the whole history."""
         stock = self.stock
         recent = in_years(stock, stock.years[-max(average, stock.ages[0]) :])
-        caught = recent.landings_n.values + recent.discards_n.values
-        slots = (caught, recent.harvest.values, recent.stock_wt.values, recent.landings_wt.values)
-        plain = not self.closures and all((values > 0).all() for values in slots)
         if self.known.years[-1] > stock.years[-1] and len(stock.ages) > 1:
-            stock, plain = self._with_later_years(average), False
-        basis = recent if plain else stock
-        biol, fleet = basis.to_biol(_ONE_RECRUIT), basis.to_fleet(average=average)
-        if plain:
-            return biol, fleet
+            return self.laid_out(self._with_later_years(average), recent.years[0], average)
+        if not self.closures and is_plain(recent):
+            return recent.to_biol(_ONE_RECRUIT), recent.to_fleet(average=average)
+        return self.laid_out(stock, recent.years[0], average)
+
+    def laid_out(self, stock: Stock, first: int, average: int) -> tuple[Biol, Fleet]:
+        """A stock from the year `first` to the forecast's end, under the closures."""
+        biol, fleet = stock.to_biol(_ONE_RECRUIT), stock.to_fleet(average=average)
         biols, fleets = extended_together({"": biol}, {"": fleet}, self.years[-1], average)
         ahead = [
             (closure, range(max(years[0], self.years[0]), years.stop))
@@ -125,7 +145,7 @@ class Forecast:
         fleet = closed({"": self._reopened(fleets[""], average)}, ahead)[""]
         if stock.m.shape[SEASON] * stock.m.shape[AREA] > 1:  # Their last pattern may lie far back.
             return biols[""], fleet
-        span = range(recent.years[0], self.years[-1] + 1)
+        span = range(first, self.years[-1] + 1)
         return in_years(biols[""], span), in_years(fleet, span)
 
     def _reopened(self, fleet: Fleet, average: int) -> Fleet:
@@ -164,6 +184,13 @@ class Forecast:
                 run.fish(year, targets)
 
 
+def is_plain(stock: Stock) -> bool:
+    """Whether its years have no gap and no zero, so that their means need no earlier ones."""
+    caught = stock.landings_n.values + stock.discards_n.values
+    slots = (caught, stock.harvest.values, stock.stock_wt.values, stock.landings_wt.values)
+    return all((values > 0).all() for values in slots)
+
+
 def usual_recruits(stock: Stock, last: int) -> Quant:
     """The geometric mean up to a year. Years with no recruits, or no estimate, are left out."""
     rec = stock.annual("rec").sel(year=slice(None, last))
@@ -175,19 +202,19 @@ def usual_recruits(stock: Stock, last: int) -> Quant:
     )
 
 
-def _cap(targets: list[Target]) -> float:
+def f_cap(targets: list[Target]) -> float:
     """The forecast's own limit on F gives way to an F that is asked for in every iteration."""
     asked = [t.value for t in targets if t.quantity == "fbar" and not t.relative]
     fixed = [level.values.max() for level in asked if level is not None and level.iters == 1]
     return float(np.fmax.reduce([_MAX_F, *fixed]))
 
 
-def check_areas_alike(stock: Stock) -> None:
+def check_areas_alike(stock: Stock, remedy: str) -> None:
     z = stock.sel(year=stock.years[-1]).z().values
     if (np.ptp(z, AREA) > 1e-6 * z.max(AREA)).any():
         raise FlrpyError(
             "The areas differ in mortality, and a forecast does not know how fish move between "
-            "them. Give the procedure stock=ManagementUnit(), to see them as one stock."
+            f"them. {remedy}"
         )
 
 
