@@ -35,13 +35,19 @@ _QUANTITIES = ("ssb", "fbar", "rec")
 
 @attrs.frozen
 class EstimatorCase:
-    """One operating model at one scale. `truths` and `fleets` run to the last year observed."""
+    """One operating model at one scale. Catches end in `last`, and a survey may go a year on."""
 
     om: str
     scale: str
     world: World
-    truths: Truths
+    lived: Truths
     fleets: Fleets
+    last: int
+
+    @property
+    def truths(self) -> Truths:
+        """Up to the last catch."""
+        return {name: stock.sel(year=slice(None, self.last)) for name, stock in self.lived.items()}
 
     def tested(self, scopes: list[Scope], estimators: Mapping[str, Estimator]) -> list[Estimate]:
         """Each estimator's estimate of each unit, and of their sum if they can be added up."""
@@ -52,9 +58,9 @@ class EstimatorCase:
             stocks, failures = [], []
             fits = self._fits(name, estimator, scopes, data)
             for scope, fit, truth in zip(scopes, fits, truths, strict=True):
-                stocks.append(fit.stock)
+                stocks.append(fit.stock.sel(year=slice(None, self.last)))
                 failures.append(failed(fit, truth.years[-1]))
-                estimates.append(self._estimate(name, scope.name, truth, fit.stock, failures[-1]))
+                estimates.append(self._estimate(name, scope.name, truth, stocks[-1], failures[-1]))
             if len(scopes) > 1 and _have_the_same_ages(stocks):
                 fitted = [amended(stock, catch_n=stock.expected_catch_n()) for stock in stocks]
                 whole = pooled(fitted, None, "")
@@ -94,10 +100,11 @@ class EstimatorCase:
             truths = {name: _with_exact_catches(stock) for name, stock in truths.items()}
         truth = scope.as_assumed(scope.truth(truths), truths)
         stock = amended(blinded(truth), **sources.catches(truth, erring=True))
-        simulated = range(world.years[0], truth.years[-1] + 1)
         indices = {}
         for name, series in sources.series.items():
-            if known := [year for year in series.index.years if year <= truth.years[-1]]:
+            last = series.last_year(self.last + 1, self.last)
+            if known := [year for year in series.index.years if year <= last]:
+                simulated = range(world.years[0], last + 1)
                 indices[name] = self._continued(series, simulated).sel(year=known)
         seen = altered(world.om.observation, stock, indices, truth, scope.noise_from(world.noise))
         return Seen(*seen, truth)
@@ -106,7 +113,7 @@ class EstimatorCase:
         """An index with its values in the simulated years, read as the closed loop reads them."""
         if series.read is None or not years:
             return series.index
-        truths = {name: in_years(truth, years) for name, truth in self.truths.items()}
+        truths = {name: in_years(truth, years) for name, truth in self.lived.items()}
         values = series.read(truths, self.fleets).with_units("")
         return amended(series.index, index=series.index.index.put(values, year=years))
 

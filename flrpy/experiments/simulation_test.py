@@ -11,6 +11,7 @@ from flrpy.loop.world import World
 from flrpy.model.records.pieces import as_pieces, describe, noted
 from flrpy.model.target import Target
 from flrpy.observation.monitor import Monitor
+from flrpy.observation.source import lags_of
 from flrpy.observation.survey import Survey
 from flrpy.observation.units import ManagementUnit, Scope, check_apart, label_of
 from flrpy.operating.assumptions import assumptions_of
@@ -36,7 +37,8 @@ def simulation_test(
 
     `estimators` is one, or a dict by name. `scales` names ways to divide the fish: each is a
     ManagementUnit or a list of them. By default each population is assessed alone. The truth is
-    the model's past, and then `years` more under `targets`: by default, the last Fbar.
+    the model's past, and then `years` more under `targets`: by default, the last Fbar. A survey's
+    own `lag` counts from the year after those, when the fit is made.
     """
     estimators = _settle_estimators(estimators)
     check_number("years", years, least=0, most=10_000, whole=True)
@@ -54,9 +56,13 @@ def simulation_test(
             world.prepared()
             apart = {"populations": [ManagementUnit(populations=stock) for stock in world.biols]}
             by_scale = {scale: _scopes(units, world) for scale, units in (scales or apart).items()}
-            truths, fleets = world.unmanaged(targets) if years else (world.pasts, world.fleets)
+            # The fit is made in the year after the last catch, which some surveys may reach.
+            last, ahead = world.years[0] + years - 1, 0 in lags_of(world.om.surveys).values()
+            lived = world.longer(1) if ahead and years else world
+            fished = years or ahead
+            truths, fleets = lived.unmanaged(targets) if fished else (world.pasts, world.fleets)
         for scale, scopes in by_scale.items():
-            case = EstimatorCase(name, scale, world, truths, fleets)
+            case = EstimatorCase(name, scale, lived, truths, fleets, last)
             with noted(f"Scale {scale!r} on operating model {name!r}"):
                 estimates += case.tested(scopes, estimators)
     test = SimulationTest(

@@ -8,6 +8,7 @@ import attrs
 
 from flrpy.basics.errors import warn
 from flrpy.dynamics.equations import Array
+from flrpy.loop.early import check_knowable, early_series, open_year
 from flrpy.loop.interim import standing_plan
 from flrpy.loop.journal import Journal
 from flrpy.loop.world import World
@@ -76,6 +77,8 @@ class Manager:
         self._others = {
             unit: Observer(simulation, world.sources(unit)) for unit in (*parts, *named)
         }
+        for observer in self._others.values():
+            check_knowable(observer.sources, procedure.management_lag, world)
         self.journal = Journal(simulation, scope, procedure.data_lag)
         self.truth: Stock  # Up to the last year that it has observed.
 
@@ -88,6 +91,9 @@ class Manager:
         year = first_advised - self.procedure.management_lag
         data_year = year - self.procedure.data_lag
         with noted(f"Step: observation, in {year}"):
+            lag, observers = self.procedure.management_lag, (self.observer, *self._others.values())
+            if any(early_series(observer.sources, lag) for observer in observers):
+                open_year(self.simulation, year)
             self.truth = self.observer.truth(data_year)
             unit = self._look(self.observer, self.truth, year)
             others = {

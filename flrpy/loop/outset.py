@@ -6,12 +6,13 @@ import numpy as np
 
 from flrpy.assess.data import blinded
 from flrpy.basics.errors import FlrpyError, located
+from flrpy.loop.early import check_knowable
 from flrpy.loop.interim import Interim, check_default, interim_plan
 from flrpy.loop.world import World
 from flrpy.model.index import Index
 from flrpy.model.records.record import amended, map_slots
 from flrpy.model.stock import Stock
-from flrpy.observation.observer import Sources, check_knowable
+from flrpy.observation.observer import Sources
 from flrpy.observation.units import check_apart
 from flrpy.procedures.plan import Plan
 from flrpy.procedures.procedure import Team, pieces_of, unit_of
@@ -30,7 +31,7 @@ def check_team(world: World, team: Team, interim: Interim) -> Plan:
     world.fleets_under(team)
     for procedure in team:
         sources = world.sources(unit_of(procedure))
-        check_knowable(sources, procedure.management_lag)
+        check_knowable(sources, procedure.management_lag, world)
         outset = _outset(sources, first, first - procedure.data_lag)
         for piece in (procedure.estimator, *pieces_of(procedure)):
             check_outset(piece, outset)

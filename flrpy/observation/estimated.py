@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from flrpy.assess.arrays import those
 from flrpy.assess.draws import DrawnSeries, Draws
 from flrpy.assess.series import has_variance
 from flrpy.basics.errors import FlrpyError, located, warn
@@ -22,7 +23,7 @@ from flrpy.observation.survey import (
     last_whole_year,
     usual_level,
 )
-from flrpy.quant.axes import AGE, UNIT, YEAR, Labels, axes_of
+from flrpy.quant.axes import AGE, AREA, ITER, SEASON, UNIT, YEAR, Labels, axes_of
 from flrpy.quant.quant import Quant, as_quant, is_by_age, wrap
 
 _WILD = 5.0  # No survey has a log-scale error of this size.
@@ -45,17 +46,18 @@ def estimated_surveys(
 
 def _survey(index: Index, series: DrawnSeries, stock: Stock, sd: float | None) -> Survey:
     last = last_whole_year(stock)
-    is_early = last_done(index.index, last + 2, otherwise=last) > last
+    every, year = _interval(index, last + 1), last_done(index.index, last + 2, otherwise=last)
+    is_early = year > last
     survey = Survey(
         index=amended(index, timing=series.timing or index.timing),
         catchability=1,
         sd=0,
-        ended=has_ended(index, stock),
+        ended=has_ended(index, stock) if every == 1 else year + every <= last,
         stock=stock.name or None,
         lag=0 if is_early else None,
         observed_until=last + 1 if is_early else None,
         plus_group=series.plus_group,
-        measures=series.measure,
+        measures=None if series.measure == index.kind else series.measure,
         selectivity=series.selectivity,
     )
     year = last_done(index.index, stock.years[-1] + 1, otherwise=last)
@@ -72,10 +74,18 @@ def _survey(index: Index, series: DrawnSeries, stock: Stock, sd: float | None) -
         catchability = catchability.where(as_quant(np.isfinite(catchability)), 0)
     return survey.replace(
         catchability=catchability,
+        every=1 if survey.ended else every,
         hyperstability=1.0 if series.power is None or survey.ended else power,
         correlation=_correlation(series, index.ages),
         **({"sd": sd} if sd is not None else _errors(series, index, survey.ended)),
     )
+
+
+def _interval(index: Index, last: int) -> int:
+    """The years between its values, if the last three gaps are the same. Otherwise it is 1."""
+    done = those(index.years, (index.index.values > 0).any((AGE, UNIT, SEASON, AREA, ITER)))
+    gaps = np.diff([year for year in done if year <= last])[-3:]
+    return int(gaps[0]) if len(gaps) == 3 and (gaps == gaps[0]).all() else 1
 
 
 def _as_found(catchability: Quant, index: Index) -> Quant:

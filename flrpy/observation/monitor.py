@@ -65,7 +65,8 @@ class FisheryMonitor(Monitor):
 
         # Every unit gets the same history, which then sets the scale of its catch rates too.
         by_area = self.history is None
-        return Series(reaching(amended(index, index=values), ground.future), read, by_area=by_area)
+        index = reaching(amended(index, index=values), ground.future)
+        return Series(index, read, by_area=by_area, of_fishery=True)
 
     def _reader(self, past: Stock, ground: Ground, years: range) -> Reading:
         """How it would read the truth in any of these years, whatever its schedule."""

@@ -96,16 +96,6 @@ def _catch_error_of(om: Observable, scope: Scope, noise: Noise) -> CatchError | 
     )
 
 
-def check_knowable(sources: Sources, management_lag: int) -> None:
-    """Advice cannot use values that depend on the fishing which it is about to set."""
-    for name, series in sources.series.items():
-        if series.lag == 0 == management_lag and series.read is not None:
-            raise FlrpyError(
-                f"The survey {name!r} has a lag of 0, and the procedure a management_lag of 0: a "
-                "year's advice cannot use values that depend on that year's fishing. Set one to 1."
-            )
-
-
 def altered(
     alter: Observation | None, stock: Stock, indices: dict[str, Index], truth: Stock, noise: Noise
 ) -> tuple[Stock, dict[str, Index]]:
@@ -157,6 +147,7 @@ class Observer:
 
     def truth(self, last: int) -> Stock:
         """The true stock up to a year, once that has been fished."""
+        self._latest = (range(0), {})  # A year may have been read before it was fished.
         if past := range(self._last_entered + 1, min(last + 1, self.run.years[0])):
             self._enter_stock(in_years(self._past, past), erring=False)
         if fresh := range(self.next_year, last + 1):

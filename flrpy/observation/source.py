@@ -42,6 +42,7 @@ class Series:
     # What it follows, if not its index's kind, and whether its last age holds all older fish.
     measure: str | None = attrs.field(default=None, kw_only=True)
     plus_group: bool = attrs.field(default=False, kw_only=True)
+    of_fishery: bool = attrs.field(default=False, kw_only=True)
 
     def last_year(self, year: int, data_year: int) -> int:
         """The last that is known in `year`, when the catches are known up to `data_year`."""

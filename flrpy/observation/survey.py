@@ -327,8 +327,11 @@ class Survey(DataSource):
             error = f"a log-scale error of {span}"
         parts = [f"simulated, with {error}"]
         if self.errors is None:
-            if worded(self.total_sd) != "0":
-                parts.append(f"one of {worded(self.total_sd)} on the total")
+            if (total := worded(self.total_sd)) != "0":
+                at_age = (
+                    f"{error} at age and " if worded(self.sd) != "0" else "a log-scale error of "
+                )
+                parts = [f"simulated, with {at_age}{total} on the total"]
             if self.sample_size is not None:
                 parts.append(f"ages from a sample of {self.sample_size:,}")
             parts += correlations_worded(self.rho, self.correlation)

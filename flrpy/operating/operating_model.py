@@ -20,6 +20,7 @@ from flrpy.model.recruitment.deviances import Deviances
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.space.movement import Movement
 from flrpy.model.stock import Stock, assessed_years, with_known_f
+from flrpy.observation.errors import Correlation
 from flrpy.observation.misreporting import Misreporting
 from flrpy.observation.observer import Observation
 from flrpy.observation.survey import Survey, idle_fields, surveys_of, with_real_errors
@@ -102,6 +103,7 @@ class OperatingModel(OperatingData):
         recruit_shares: Mapping[str, float] | None = None,
         effort: Quant | None = None,
         behaviour: FleetBehaviour | None = None,
+        catch_correlation: Correlation = None,
         process_error: ProcessError | None = None,
         feedback: Feedback | Sequence[Feedback] = (),
         weight: float | None = None,
@@ -172,6 +174,7 @@ class OperatingModel(OperatingData):
             weight=weight,
             role=role,
             factors={} if factors is None else factors,
+            catch_correlation=catch_correlation,
             process_error=process_error,
             feedback=feedback,
         )

@@ -349,5 +349,5 @@ def test_a_closed_fishery_has_no_f():
 
 def test_a_survey_that_is_simulated_otherwise_than_it_is_read_is_warned_of():
     name = next(name for name, index in INDICES.items() if 1 < len(index.ages) < len(STOCK.ages))
-    assert "counts that age alone" in in_loop(fl.SAM(plus_groups=[name]), 1, years=1)[1]
-    assert "counts that age alone" not in in_loop(fl.SAM(), 1, years=1)[1]
+    assert "takes it to be that age alone" in in_loop(fl.SAM(plus_groups=[name]), 1, years=1)[1]
+    assert "takes it to be that age alone" not in in_loop(fl.SAM(), 1, years=1)[1]

@@ -286,6 +286,13 @@ def revised(year):
     return world(changed(stock(), year, **dict.fromkeys(slots, 1.2)), surveys=series)
 
 
+def lagged(lag, past=None, last=1.0, **settings):
+    """One survey, with a lag of its own, and its `last` real value times a factor."""
+    survey = surveys()["ages"]
+    survey = survey.replace(lag=lag, index=changed(survey.index, LAST, index=last))
+    return world(past, surveys={"ages": survey}, **settings)
+
+
 def split(past=None, **settings):
     return model((past or stock()).divided(areas=AREAS), **settings)
 
@@ -328,6 +335,16 @@ TWINS = {
         {"data_lag": 3},
     ),
     "a past year inside a data lag": (world, lambda: revised(LAST), LAST - 1, {"data_lag": 2}),
+    "a value inside a survey's own lag": (lambda: lagged(2), lambda: lagged(2, last=1.7), LAST, {}),
+    "the year after an early survey": (
+        lambda: lagged(0, deviances=late(FIRST + 2, 0.5)),
+        lambda: lagged(0, deviances=late(FIRST + 2, 2.0)),
+        FIRST,
+        {},
+    ),
+    "the fishing after a survey on 1 January": (
+        lambda: lagged(0), lambda: lagged(0, other_future()), LAST, {"management_lag": 0},
+    ),
     "max_f": (world, lambda: world(max_f=2.5), FIRST + 2, {}),
     "the reference points": (world, lambda: world(blim=90, bmsy=500, fmsy=0.2), FIRST + 2, {}),
     "hidden misreporting": (lambda: misreported(1.0), lambda: misreported(1.5), LAST, {}),
@@ -363,7 +380,7 @@ def test_nothing_that_a_procedure_holds_tells_two_worlds_apart(secret):
         first, second = (np.union1d(held.numbers[year], efforts) for held in (spy, twin))
         assert not strangers(first, second).size
         assert not strangers(second, first).size
-    until = last_seen + fields.get("data_lag", 1) + 1
+    until = last_seen + fields.get("data_lag", 1) + fields.get("management_lag", 1)
     assert_same_advice(advice(results, until=until), advice(other, until=until))
 
 
@@ -394,6 +411,8 @@ SETTINGS = {
     "a team": (lambda: watched(movement=RATES), team, [NORTH, SOUTH]),
     "a closure": (watched, functools.partial(alone, closures=fl.Closure(areas="north")), []),
     "a long lag": (world, functools.partial(alone, data_lag=3, interval=2), []),
+    "an early survey": (lambda: lagged(0), alone, []),
+    "in-year advice": (lambda: lagged(0), functools.partial(alone, management_lag=0), []),
     "no lag in data": (world, functools.partial(alone, data_lag=0), []),
 }
 

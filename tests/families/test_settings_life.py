@@ -86,7 +86,7 @@ NOISES = {
         {"sd": 0.3, "rho": 0.5},
         {"sd": 0.2, "rho": 0.2, "bias_correct": True, "trim": 1, "start": -1},
     ),
-    fl.Resampled: ({}, {"block": 3}),
+    fl.Resampled: ({}, {"block": 3, "smooth": True}),
 }
 NOISE_PLACES = {
     "deviances": lambda noise: FITTED.deviances(noise, years=AHEAD, iters=2, seed=1).values,

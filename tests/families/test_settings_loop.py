@@ -85,6 +85,7 @@ MODEL_CASES = [
     Case("catch_sd", pair(0, 0.3), by_iteration=True, idle=NOT_AN_EQUILIBRIUM),
     Case("catch_total_sd", 0.3, idle=NOT_AN_EQUILIBRIUM),
     Case("catch_sample_size", 50, idle=NOT_AN_EQUILIBRIUM),
+    Case("catch_correlation", 0.5, says={EVERYWHERE: "no effect while catch_sd is 0"}),
     Case("observation", doubled, idle=NOT_AN_EQUILIBRIUM),
     Case("implementation", fl.Implementation(bias=1.2), idle=NOT_AN_EQUILIBRIUM | NO_ADVICE),
     Case("blim", 100, idle=ONLY_JUDGES),
@@ -136,6 +137,15 @@ MODELS = Walk(
             by_iteration=True,
             idle=ONLY_JUDGES,
         ),
+        Case(
+            "catch_correlation",
+            0.5,
+            "with errors",
+            usual=MODEL.replace(catch_sd=0.3),
+            idle=NOT_AN_EQUILIBRIUM,
+        ),
+        # test_from_fit.py starts in a year that has numbers and no catch.
+        Case("start_year", PAST[-1], says={EVERYWHERE: "if it has no catch yet"}),
         Case("parameters", {"m": fl.Quant(0.2)}, idle=RECORD),
         Case("notes", {"Source": "a guess"}, idle=RECORD),
     ],
@@ -242,6 +252,7 @@ PAST_YEARS = piece_walk(
         noise("slots", ["selectivity", "weight"]),
         noise("years", (PAST[0], PAST[1])),
         noise("block", 3),
+        noise("since", FUTURE[1]),
     ],
 )
 MISREPORTING = piece_walk(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 import pytest
+import tiny
 from helpers import life, noted, quota, refused, run, step, warned
 
 import flrpy as fl
@@ -14,6 +15,8 @@ PAST, FUTURE = range(2001, 2011), range(2011, 2015)
 AGES = range(9)
 GROWTH = life().growth
 HISTORY = fl.Quant(np.linspace(30, 21, 10), year=PAST)
+LONGER = fl.Quant(25, year=range(2001, 2012))
+BY_AGE = {"index": fl.Index(name="s", index=fl.Quant(1, year=PAST, age=[2, 3]))}
 BINS = (10, 20, 30, 40)
 ERRORS = fl.Quant(1.5, year=FUTURE)
 # These may act on the past alone. Any other setting must change the simulated years.
@@ -42,6 +45,18 @@ def in_evaluate(survey):
     unit = fl.ManagementUnit(assumed="cod", surveys=survey.name)
     procedure = quota(fl.ConstantCatch(catch=3000), stock=unit)
     return run(world().replace(surveys=[survey]), procedure, years=4, iters=2).indices()
+
+
+def in_advice(survey):
+    views = []
+
+    def rule(view):
+        views.append(view)
+        return fl.Target("catch", value=3000)
+
+    unit = fl.ManagementUnit(assumed="cod", surveys=survey.name)
+    run(world().replace(surveys=[survey]), quota(rule, stock=unit), years=4, iters=2)
+    return views[-1].indices
 
 
 def in_simulation_test(survey):
@@ -82,7 +97,7 @@ def index_survey(**settings):
     return fl.Survey(index=fl.Index(**settings), catchability=1, sd=0.1, stock="cod")
 
 
-MONITOR = {"name": "other", "stock": "hake", "since": 2005, "every": 2, "until": 2012}
+MONITOR = {"name": "other", "stock": "hake", "since": 2005, "every": 2, "until": 2012, "lag": 2}
 LENGTHS = MONITOR | {"growth": fl.VonBertalanffy(linf=45, k=0.3), "timing": 0.9}
 # By class: how to make the survey, its usual settings, and another value for each field.
 SURVEYS = {
@@ -113,6 +128,15 @@ SURVEYS = {
             "errors": ERRORS,
             "areas": "in",
             "every": 2,
+            "lag": 2,
+            "observed_until": Beside(2011, {"index": fl.Index(name="s", index=LONGER)}),
+            "rho": 0.5,
+            "correlation": Beside([[1, 0.5], [0.5, 1]], BY_AGE),
+            "total_sd": 0.2,
+            "sample_size": Beside(50, BY_AGE),
+            "plus_group": Beside(True, BY_AGE),
+            "measures": "numbers",
+            "selectivity": fl.Quant(np.linspace(0, 1, 9), age=AGES),
         },
     ),
     fl.AgeSurvey: (
@@ -128,6 +152,8 @@ SURVEYS = {
             "sd": 0.2,
             "total_sd": 0.2,
             "sample_size": 50,
+            "rho": Beside(0.5, {"sd": 0.2}),
+            "correlation": Beside(0.5, {"sd": 0.2}),
             "classification": {"cod": {"cod": 0.8, "hake": 0.2}, "hake": {"hake": 1}},
         },
     ),
@@ -140,6 +166,7 @@ SURVEYS = {
             "sd": 0.3,
             "catchability": 0.5,
             "selectivity": "ssb",
+            "rho": 0.5,
             "timing": (0.8, 0.9),
             "areas": "in",
         },
@@ -156,12 +183,13 @@ SURVEYS = {
             "drift": 0.1,
             "timing": (0.8, 0.9),
             "fleet": "line",
+            "rho": 0.5,
         },
     ),
     fl.MeanLength: (
         fl.MeanLength,
         {"name": "s", "sd": 0.1, "stock": "cod", "growth": GROWTH},
-        LENGTHS | {"history": HISTORY, "sd": 0.3},
+        LENGTHS | {"history": HISTORY, "sd": 0.3, "rho": 0.5},
     ),
     fl.LengthComposition: (
         fl.LengthComposition,
@@ -201,8 +229,17 @@ def test_each_setting_of_a_survey_changes_the_data(kind, field, place):
             make(**usual | {field: change.value})
         return
     years = PAST if field in OF_THE_PAST else FUTURE
+    if (field, place) == ("lag", in_evaluate):  # The results hold every year, whenever it was seen.
+        place = in_advice
+    if isinstance(change, Beside):
+        usual, change = usual | change.others, change.value
+        before = place(make(**usual))
+    else:
+        before = as_usual(kind, place)
     changed = place(make(**usual | {field: change}))
-    assert handed_over(changed, years) != handed_over(as_usual(kind, place), years)
+    # A simulation test has no use for real values.
+    is_idle = (field, place) == ("observed_until", in_simulation_test)
+    assert (handed_over(changed, years) == handed_over(before, years)) == is_idle
 
 
 @PLACES
@@ -222,6 +259,8 @@ def test_a_schedule_holds_beside_a_history(kind, place):
         (lambda: fl.BiomassSurvey(sd=0, selectivity="ssb", timing=(0, 1)), "timing has no effect"),
         (lambda: fl.CHR(index="i", harvest_rate=1, lc=20), "lc has no effect"),
         (lambda: fl.IndexSlope(index="i", catch_years=(2001, 2005)), "no effect without start"),
+        (lambda: fl.AgeSurvey(rho=0.5), "rho has no effect"),
+        (lambda: fl.AgeSurvey(total_sd=0.1, correlation=0.5), "correlation has no effect"),
     ],
 )
 def test_a_setting_that_another_makes_idle_is_warned_of(make, message):
@@ -229,7 +268,7 @@ def test_a_setting_that_another_makes_idle_is_warned_of(make, message):
         make()
 
 
-@pytest.mark.parametrize("field", ["every", "hyperstability", "drift"])
+@pytest.mark.parametrize("field", ["every", "hyperstability", "drift", "rho"])
 def test_the_future_settings_of_an_ended_survey_are_warned_of(field):
     make, usual, changes = SURVEYS[fl.Survey]
     _, said = noted(in_evaluate, make(**usual | {"ended": True, field: changes[field]}))
@@ -334,3 +373,18 @@ def test_each_setting_of_shortcut_changes_its_estimates(kind, field, place):
     changes, usual = {"sd": 0.3, "rho": 0.5, "bias": 1.2}, kind(sd=0.1)
     assert field in changes, "Give this field a case."
     assert not np.allclose(place(usual.replace(**{field: changes[field]})), place(usual))
+
+
+@fields_of([fl.MeanBiology])
+def test_each_setting_of_mean_biology_changes_the_advice_and_the_estimates(kind, field):
+    changes, usual = {"years": (2001, 2004), "slots": "m", "since": 2010}, kind(years=(2001, 2002))
+    assert field in changes, "Give this field a case."
+    procedure = quota(fl.FixedF(target=0.2), fl.TAC(), estimator=fl.Shortcut(sd=0))
+    before, after = (
+        tiny.model(observation=piece) for piece in (usual, usual.replace(**{field: changes[field]}))
+    )
+    for place in (
+        lambda om: step(run(om, procedure, years=2, iters=2), "advice"),
+        lambda om: fl.simulation_test(om, procedure.estimator).errors()["error"],
+    ):
+        assert not np.allclose(place(before), place(after))

@@ -13,6 +13,7 @@ from flrpy.dynamics.equations import Array
 from flrpy.quant.axes import AGE, BLANK, ITER, UNIT, YEAR, Axes, Labels
 from flrpy.quant.quant import Quant, wrap
 
+_LEAST_POWER = 1e-3  # As a share of the estimate.
 _NUGGET = 1e-9  # Keeps a drawn correlation from being exactly one.
 
 
@@ -29,6 +30,10 @@ def joint_draws(optimum: Optimum, iters: int, seed: int) -> Draws:
             "the real assessment does. To stand in for them, add a survey."
         )
     thetas, states = optimum.drawn(iters, seed)
+    if (powers := model.parameters.places.get("logQpow")) is not None:
+        # The data pin down log q + power x log N, so it is the power that is normal with log q.
+        shifts = np.maximum(thetas[:, powers] - optimum.theta[powers], _LEAST_POWER - 1)
+        thetas[:, powers] = optimum.theta[powers] + np.log1p(shifts)
     each = [optimum._replace(theta=theta) for theta in thetas]
     fitted = optimum.likelihood.blueprint.series
     cells = {name: np.empty((iters, 2, *series.seen.shape)) for name, series in fitted.items()}
