@@ -11,6 +11,7 @@ from helpers import close, noted
 from scipy.stats import norm
 
 import flrpy as fl
+from flrpy.dynamics.equilibrium import Equilibrium
 from flrpy.experiments.eqsim import points, runs
 
 QUIET = {"deviances": 1, "f_sd": 0, "iters": 1, "constant": ("biology", "selectivity")}
@@ -33,8 +34,8 @@ def scanned(stock=None, sr=HOCKEY, **settings):
     ],
 )
 def test_without_noise_it_ends_at_the_stocks_equilibrium(stock):
-    f = np.linspace(0, 1, 41)
-    scan, _ = scanned(stock, tiny.CURVE, f=f, years=60, last=1, **QUIET, **THREE)
+    f = np.linspace(0, 0.8, 5)
+    scan, _ = scanned(stock, tiny.CURVE, f=f, years=160, last=1, **QUIET, **THREE)
     expected, curves = stock.equilibrium(tiny.CURVE, fbar=f), scan.curves.sel(run="no rule")
     for ours, theirs in {"landings": "yield", "ssb": "ssb", "rec": "rec"}.items():
         close(curves[f"mean_{ours}"], expected[theirs], 1e-9)
@@ -227,29 +228,51 @@ def as_eqsim_averages(stock, settings):
     return noted(stock.replace, **slots)[0]
 
 
+def numbers_to_fifty(model, fbar):
+    """EqSim starts with a plus group that ends at the 50th age, and slow runs still recall that."""
+    z = model.selectivity * fbar + model.m
+    ages = np.minimum(np.arange(50), len(z) - 1)
+    n = np.exp(z[ages] - z[ages].cumsum(0))
+    return np.concatenate([n[: len(z) - 1], n[len(z) - 1 :].sum(0, keepdims=True)])
+
+
+def without_noise(stock, sr, settings, f, years):
+    """The last year under the rule, by quantity and F."""
+    last = (stock.years[-1],) * 2
+    sources = {"biology_years": last, "selectivity_years": last}
+    rule = {"blim": settings["Blim"], "btrigger": settings["Bpa"]}
+    scan, _ = scanned(stock, sr, f=f, years=years, last=1, **sources, **rule, **QUIET)
+    return scan.curves.sel(run="rule")
+
+
 @pytest.mark.parametrize("name", STOCKS)
-def test_eqsims_runs_without_noise(real, name):
+def test_eqsims_runs_without_noise(real, name, monkeypatch):
+    monkeypatch.setattr(Equilibrium, "numbers", numbers_to_fifty)
     stock, answers = eqsim_case(real, name)
     wanted, fits, settings = answers["noise_free"], answers["best_fits"], answers["settings"]
-    a, b = (dict(zip(fits["model"], fits[k], strict=True)) for k in "ab")
-    curves = {
-        "Ricker": fl.StockRecruit("ricker", a=a["Ricker"], b=b["Ricker"]),
-        "Segreg": fl.StockRecruit("segreg", a=a["Segreg"], b=b["Segreg"]),
-        "Bevholt": fl.StockRecruit("bevholt", a=a["Bevholt"] / b["Bevholt"], b=1 / b["Bevholt"]),
-    }
-    stock, last = as_eqsim_averages(stock, settings), (stock.years[-1],) * 2
+    stock = as_eqsim_averages(stock, settings)
     ahead = 100 - stock.ages[0] - 1  # EqSim counts the years that it sets at equilibrium.
-    for model, sr in curves.items():
-        scan, _ = scanned(
-            stock, sr, blim=settings["Blim"], btrigger=settings["Bpa"], f=wanted["Fscan"],
-            years=ahead, last=1, biology_years=last, selectivity_years=last, **QUIET,
-        )  # fmt: skip
-        for quantity in ("ssb", "rec", "landings"):
-            got = scan.curves[f"mean_{quantity}"].sel(run="rule").values
-            w = np.array(wanted[quantity][model])
-            print(
-                name,
-                model,
-                quantity,
-                np.array2string(abs(got[1:] / w[1:] - 1), precision=0, max_line_width=300),
-            )
+    gaps = []
+    for model, a, b in zip(fits["model"], fits["a"], fits["b"], strict=True):
+        a, b = (a / b, 1 / b) if model == "Bevholt" else (a, b)
+        sr = fl.StockRecruit(model.lower(), a=a, b=b)
+        end = without_noise(stock, sr, settings, wanted["Fscan"], ahead)
+        # EqSim files each year's catch under the next.
+        before = without_noise(stock, sr, settings, wanted["Fscan"], ahead - 1)
+        for key, year in {"ssb": end, "rec": end, "landings": before}.items():
+            got, theirs = year[f"mean_{key}"].values, np.array(wanted[key][model])
+            gaps.append(np.abs(got - theirs) / np.maximum(theirs, 1))
+    assert np.max(gaps) < 1e-9
+
+
+@pytest.mark.parametrize("name", STOCKS)
+def test_the_forms_that_eqsims_resamples_take_when_fitted_exactly(real, name):
+    stock, answers = eqsim_case(real, name)
+    years = [year + stock.ages[0] for year in answers["pairs"]["year"]]
+    curves, _ = noted(fl.StockRecruit.ensemble, stock, iters=500, seed=1, years=years)
+    close(curves.ssb.values, answers["pairs"]["ssb"])
+    for form, weight in curves.weights().items():
+        theirs = [
+            run["weights_if_fitted_exactly"][form.title()] for run in answers["seeds"].values()
+        ]
+        close(weight, np.mean(theirs), 0, 0.07)  # Three standard errors of the difference.

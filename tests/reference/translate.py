@@ -16,6 +16,16 @@ def as_array(population, tables):
     return np.reshape(values, (len(values), *shape))
 
 
+def curve(plain):
+    sr = fl.StockRecruit(plain.model, **plain.parameters)
+    for start in sorted(plain.regimes):
+        sr = sr.with_regime(start, **plain.regimes[start])
+    if not plain.covariate:
+        return sr
+    series = fl.Quant(list(plain.covariate.values()), year=list(plain.covariate))
+    return sr.replace(covariate=series, effect=plain.effect)
+
+
 def as_quant(population, years, tables):
     """Years after the last table are missing."""
     missing = dict.fromkeys(population.cells(), math.nan)
@@ -59,7 +69,7 @@ def biol(population):
         mat=slot("maturity"),
         harvest_spwn=slot("f_before_spawning"),
         m_spwn=slot("m_before_spawning"),
-        recruitment=fl.StockRecruit(population.curve.model, **population.curve.parameters),
+        recruitment=curve(population.curve),
         movement=movement(population),
         recruit_shares=population.recruit_shares,
     )

@@ -58,7 +58,9 @@ class Future:
         self.first = stock.ages[0] + 1
         means = scenario.conditions.averaged(GROUPS)
         self.average = _equilibrium(stock, means)
-        self.recruits = np.nanmean(table(stock.annual("rec")).T.copy(), axis=1)
+        # The mean of those that a curve is fitted to, added up alike in every block.
+        recruits = table(stock.annual("rec"))[min(stock.ages[0], len(stock.years) - 1) :]
+        self.recruits = np.nanmean(recruits.T.copy(), axis=1)
         biol, fleet = self._laid_out(means, noise)
         biol, fleet = repeated(biol), repeated(fleet)
         self.simulation = Simulation(
@@ -130,6 +132,9 @@ class Future:
             numbers = self.average.numbers(np.array([f])) * self.recruits
             self.population.n[cells] = numbers[:, None]
             self.population.f[cells] = f * self.average.selectivity[:, None]
+        if (btrigger := self.scenario.btrigger) is not None:  # It acts in the last of those years.
+            year = Year(self.population, self.first - 1, self.system.effort[self.first - 1])
+            self.population.f[:, year.index] *= np.minimum(year.biomass("ssb") / btrigger, 1)
 
     def _share_advised(self, index: int, f: Array, btrigger: float) -> Array:
         """The share of F that the rule allows. It acts on the SSB that its advice would leave."""

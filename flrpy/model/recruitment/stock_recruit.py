@@ -145,6 +145,10 @@ class StockRecruit(CurveData):
     ) -> Self:
         """As `fit`, from two series by year. Recruits are counted `lag` years after spawning."""
         with located("Fitting recruitment to two series"):
+            if model == "bevholt_steepness" and "spr0" not in (fixed or {}):
+                raise FlrpyError(
+                    "Steepness needs the unfished SSB per recruit: fixed={'spr0': ...}."
+                )
             pairs = series_pairs(ssb, rec, lag, years).explained(regimes, covariate)
             return fit_to(cls, pairs, model, fitting.held(fixed, start), start or {})
 

@@ -124,7 +124,7 @@ def with_regime(sr: CurveData, start: int, like: int | None, given: Values) -> d
 
 
 def _stepped(before: Quant, start: int, value: Quant) -> Quant:
-    earlier = [year for year in before.years if year < start and is_by_year(before)] or [start - 1]
+    earlier = [year for year in before.years if is_by_year(before) and year < start] or [start - 1]
     iters = iterations([before, value])
     rows = [*table(before)[: len(earlier)], value.values.ravel()]
     steps = np.array([np.broadcast_to(row, len(iters)) for row in rows])

@@ -53,6 +53,10 @@ class Gear:
 class Curve:
     model: str
     parameters: dict[str, float]
+    # By the year in which each starts, the parameters that a new regime changes.
+    regimes: dict[int, dict[str, float]] = field(default_factory=dict)
+    covariate: dict[int, float] = field(default_factory=dict)  # By year of recruitment.
+    effect: float = 0.0
 
 
 @dataclass

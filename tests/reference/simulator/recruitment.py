@@ -26,7 +26,16 @@ def spawning_biomass(
     return total
 
 
-def expected_recruits(curve: Curve, ssb: float) -> float:
+def expected_recruits(curve: Curve, ssb: float, year: int) -> float:
+    parameters = dict(curve.parameters)
+    for start in sorted(curve.regimes):
+        if start <= year:
+            parameters.update(curve.regimes[start])
+    factor = math.exp(curve.effect * curve.covariate[year]) if curve.covariate else 1.0
+    return factor * on_curve(Curve(curve.model, parameters), ssb)
+
+
+def on_curve(curve: Curve, ssb: float) -> float:
     a, b, c = (curve.parameters.get(name) for name in "abc")
     match curve.model:
         case "bevholt":
@@ -74,7 +83,7 @@ def add_recruits(population: Population, year: int, history: History, outcome: O
     # The first age is still empty, so recruits of age 0 are not among their own parents.
     parents = outcome if age == 0 else history[year - age]
     ssb = spawning_biomass(population, year - age, parents)
-    recruits = expected_recruits(population.curve, ssb) * population.deviances.get(year, 1.0)
+    recruits = expected_recruits(population.curve, ssb, year) * population.deviances.get(year, 1.0)
     for unit in population.units:
         for area in population.areas:
             cell = Cell(age, unit, population.recruit_season, area)
