@@ -84,6 +84,14 @@ def test_xarray_opens_a_results_file(results, tmp_path):
         assert opened.attrs["flrpy_format"] == 1
 
 
+def test_xarray_finds_the_labels_and_units_of_a_saved_quant(tmp_path):
+    quant = fl.Quant([[1, 2, 3], [4, 5, 6]], age=[1, 2], year=[2001, 2002, 2003], units="t")
+    fl.save(quant, tmp_path / "quant.nc")
+    [saved] = xr.load_dataset(tmp_path / "quant.nc", group="flrpy", engine="h5netcdf").values()
+    assert (saved.dims, saved.attrs) == (("age_1", "year_1"), {"units": "t"})
+    assert saved.sel(age_1=2, year_1=2001) == 4
+
+
 def test_tables(awkward, results, tmp_path):
     points, performance = awkward.stock.reference_points(awkward.sr), results.performance()
     loaded = again([points, performance, awkward.stock.summary()], tmp_path)
