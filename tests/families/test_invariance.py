@@ -61,7 +61,7 @@ def whole_stock_procedures(told):
     bounded = saying(told.target("fbar", 0.5), told.target("catch", max=350))
     return {
         "stick": managed(stick(told), fl.TAC(), limit, management_lag=1),
-        "landings": managed(fl.FixedF(target=0.3), landings, interval=2),
+        "landings": managed(fl.FixedF(target=0.3), landings, fl.BankAndBorrow(), interval=2),
         "bounded": managed(bounded, fl.TAC()),
     }
 
@@ -103,9 +103,9 @@ def teams(told):
     cod, sole = told.name("cod"), told.name("sole")
     limit = fl.ChangeLimit(down=0.1, up=0.1)
     capped = saying(told.target("fbar", 0.4), told.target("catch", max=200))
-    lagged = {"management_lag": 1}
+    lagged, bank = {"management_lag": 1}, fl.BankAndBorrow(first="borrow")
     return {
-        "quotas": [quota(0.15, limit, stock=cod, **lagged), quota(0.4, stock=sole, **lagged)],
+        "quotas": [quota(0.15, limit, stock=cod, **lagged), quota(0.4, bank, stock=sole, **lagged)],
         "rates": [managed(fl.FixedF(target=0.3), stock=cod), managed(capped, stock=sole)],
     }
 

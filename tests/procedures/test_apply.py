@@ -40,8 +40,13 @@ def by_ages(stock, indices, previous):
 PROCEDURES = {
     "assessed": fl.Procedure(
         estimator=by_ages,
-        rule=STICK,
-        advice=[LIMIT, fl.TAC(), LIMIT, fl.BankAndBorrow()],
+        rule=fl.ICESRule(target=0.4, trigger=500, forecast=fl.Forecast(intermediate="tac")),
+        advice=[
+            LIMIT,
+            fl.TAC(),
+            LIMIT.replace(unless=fl.Condition("advice_ssb", below="trigger")),
+            fl.BankAndBorrow(unless=fl.Condition("advice_ssb_next", below=300)),
+        ],
     ),
     "perfect": fl.Procedure(
         estimator=fl.Perfect(), rule=STICK, advice=[fl.TAC(quantity="landings"), LIMIT]
@@ -208,3 +213,25 @@ def test_the_command_advises_from_a_study_and_carries_on_next_year(tmp_path, mon
         'statistic = "ssb", goal = 500 }'
     )
     assert "still to be tuned" in said("")
+
+
+def test_it_gives_the_cod_workshops_first_quota_from_a_survey_that_is_ahead(real):
+    folder = real / "wknsmse_cod"
+    stock = fl.read_rdata(folder / "cod4_stk.RData")["cod4_stk"]
+    surveys = fl.read_rdata(folder / "cod4_idx.RData")["cod4_idx"].values()
+    sam = fl.SAM(
+        f_groups=[1, 2, 3, 4, 5, 6],
+        f_sd_groups=[1, "2+"],
+        q_groups={"Q1": [1, 2, 3, 4, 5], "Q3": [1, 2, 3, 4]},
+        sd_groups={"catch_n": [1, 2, "3+"], "Q1": [1, "2+"], "Q3": [1, "2+"]},
+        catch_scaling=[{"years": year} for year in range(1993, 2006)],
+    )
+    forecast = fl.Forecast(recruit_years=(1998, -1), biology_years=4, draws=4000)
+    limit = fl.ChangeLimit(down=0.2, up=0.25, unless=fl.Condition("advice_ssb", below="trigger"))
+    bank = fl.BankAndBorrow(unless=fl.Condition("forecast_ssb", below="trigger"))
+    rule = fl.ICESRule(target=0.38, trigger=170_000, forecast=forecast)
+    procedure = fl.Procedure(estimator=sam, rule=rule, advice=[fl.TAC(), limit, bank])
+    advice = procedure.apply(stock, dict(zip(("Q1", "Q3"), surveys, strict=True)), previous=53_058)
+    assert (advice.year, advice.advice_years) == (2018, range(2019, 2020))
+    close([advice.tracked["forecast_ssb"].item(), advice.value.item()], [113_000, 29_500], 0.015)
+    assert advice.allowed.equals(advice.value)

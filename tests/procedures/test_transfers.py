@@ -73,6 +73,22 @@ def test_as_an_implementation_it_catches_the_same_and_managers_do_not_know():
     close(series(results, "last_allowed")[1:, 0], QUOTAS[:-1])
 
 
+def test_a_forecast_at_the_known_quota_expects_what_will_be_caught():
+    forecast = fl.Forecast(intermediate="tac")
+
+    def rule(view):
+        known = view.forecast(fl.Target("fbar", value=0), forecast=forecast)
+        for name, transfers in (("after", True), ("before", False)):
+            catch = fl.Target("catch", years=view.year, value=view.previous(transfers=transfers))
+            told = view.forecast([catch, fl.Target("fbar", value=0)], forecast=fl.Forecast())
+            view.track(name, told.annual("ssb") / known.annual("ssb"))
+        return fl.Target("catch", value=100)
+
+    results = banking(rule, procedure={"estimator": fl.Perfect()})
+    close(series(results, "after")[1:], 1)
+    assert (abs(series(results, "before")[1:] - 1) > 0.01).all()
+
+
 def test_implementation_error_acts_on_what_may_be_caught():
     results = banking(om=OM.replace(implementation=fl.Implementation(bias=1.1)))
     close(caught(results), 1.1 * np.array(TURNS), 1e-8)

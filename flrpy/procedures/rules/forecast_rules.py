@@ -86,7 +86,8 @@ class ICESRule(Frozen):
     - "floor": as above the limit, but at least `share` times the target;
     - "zero".
 
-    The `forecast` is shared with the procedure's `TAC`. It tracks that SSB as "forecast_ssb".
+    The `forecast` is shared with the procedure's `TAC`. It tracks that SSB as "forecast_ssb", and
+    its "trigger", so that a Condition can follow that through a Grid or tuning.
     """
 
     needs_estimator: ClassVar[bool] = True
@@ -109,6 +110,7 @@ class ICESRule(Frozen):
         prospect = Prospect.of(view, self.forecast)
         fbar, ssb = advised_f(self, prospect)
         view.track("forecast_ssb", ssb)
+        view.track("trigger", self.trigger)
         return prospect.target(fbar)
 
     def __str__(self) -> str:
