@@ -14,15 +14,9 @@ from flrpy.model.records.future import last_measured
 from flrpy.model.records.priors import worded
 from flrpy.model.records.record import amended
 from flrpy.model.stock import Stock
-from flrpy.observation.schedule import last_done
-from flrpy.observation.survey import (
-    Survey,
-    abundance_for,
-    at_ages_of,
-    has_ended,
-    last_whole_year,
-    usual_level,
-)
+from flrpy.observation.from_indices import at_ages_of
+from flrpy.observation.schedule import has_ended, last_done, last_whole_year
+from flrpy.observation.survey import Survey, abundance_for, usual_level
 from flrpy.quant.axes import AGE, AREA, ITER, SEASON, UNIT, YEAR, Labels, axes_of
 from flrpy.quant.quant import Quant, as_quant, is_by_age, wrap
 

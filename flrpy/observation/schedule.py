@@ -2,12 +2,17 @@
 
 import math
 
+import numpy as np
+
 from flrpy.assess.arrays import those
 from flrpy.basics.checks import check_number
 from flrpy.basics.errors import FlrpyError
+from flrpy.model.index import Index
 from flrpy.model.stock import Stock
 from flrpy.quant.axes import AGE, AREA, ITER, SEASON, UNIT
 from flrpy.quant.quant import Quant
+
+_SILENT_YEARS = 3  # A series with no value in this many last years has ended.
 
 
 def scheduled(values: Quant, first: int, every: int, until: int | None) -> Quant:
@@ -35,3 +40,16 @@ def last_done(index: Quant, before: int, *, otherwise: int) -> int:
     """The last year with a value, before some year."""
     years = those(index.years, (index.values > 0).any((AGE, UNIT, SEASON, AREA, ITER)))
     return max((year for year in years if year < before), default=otherwise)
+
+
+def has_ended(index: Index, stock: Stock) -> bool:
+    last = last_whole_year(stock)
+    lately = [year for year in index.years if year > last - _SILENT_YEARS]
+    return max(index.years) < last or not (index.index.sel(year=lately).values > 0).any()
+
+
+def last_whole_year(stock: Stock) -> int:
+    """An assessment may end with a year that has only its first surveys, and no catch."""
+    has_catch = ~np.isnan(stock.catch_n.values).all((AGE, UNIT, SEASON, AREA, ITER))
+    under_way = has_catch.any() and not has_catch[-1]
+    return stock.years[-2 if under_way else -1]

@@ -1,6 +1,6 @@
 """Survey: how an Index goes on into the future."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Self
 
 import attrs
@@ -31,7 +31,7 @@ from flrpy.observation.errors import (
     sampled,
 )
 from flrpy.observation.measures import MEASURES, measured
-from flrpy.observation.schedule import last_done, scheduled
+from flrpy.observation.schedule import has_ended, last_done, scheduled
 from flrpy.observation.source import (
     DataSource,
     Fleets,
@@ -42,11 +42,9 @@ from flrpy.observation.source import (
     lag_worded,
 )
 from flrpy.observation.units import Scope, Truths
-from flrpy.quant.axes import AGE, AREA, ITER, SEASON, UNIT, YEAR, Labels, axes_of
+from flrpy.quant.axes import AGE, ITER, YEAR, Labels, axes_of
 from flrpy.quant.noise import Noise
-from flrpy.quant.quant import Quant, as_quant, is_by_age, spread, varies_only_by
-
-_SILENT_YEARS = 3  # A series with no value in this many last years has ended.
+from flrpy.quant.quant import Quant, as_quant, is_by_age, varies_only_by
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -94,7 +92,7 @@ class Survey(DataSource):
     selectivity: Quant | None = parameter(None, by=(AGE,), least=0)
 
     def __attrs_post_init__(self) -> None:
-        _check_simple(self.index)
+        check_one_series(self.index)
         if self.errors is not None:
             with located(f"{self._title()}, errors"):
                 check_range(self.errors)
@@ -162,7 +160,7 @@ class Survey(DataSource):
         The survey has ended if its years stop before the stock's, or the last three are empty.
         A last year that has no catch yet is still under way, and does not count.
         """
-        _check_simple(index)
+        check_one_series(index)
         abundance = index.abundance(weighted(stock, area_weights(areas)))
         seen = index.index.sel(year=abundance.years).with_units("")
         share = seen.where(seen > 0) / abundance.where(abundance > 0)
@@ -375,69 +373,7 @@ def usual_level(survey: Survey, past: Stock) -> Quant:
     return typical(abundance_for(survey, past))
 
 
-def with_real_errors(survey: Survey, stock: Stock, years: range) -> Survey:
-    """The survey with the errors that it really had in these years, and their gaps."""
-    expected = survey.catchability * survey.index.abundance(stock).with_units("")
-    seen = survey.index.index.sel(year=expected.years).with_units("")
-    real = seen.where(seen >= 0) / expected.where(expected > 0)
-    errors = spread(Quant(np.nan), axes_of(real).put(YEAR, years))
-    if held := [year for year in years if year in real.years]:
-        errors = errors.put(real.sel(year=held), year=held)
-    return survey.replace(errors=errors, ended=not (errors.values > 0).any())
-
-
-def surveys_of(
-    indices: Mapping[str, Index], stock: Stock, errors: Mapping[str, float | None]
-) -> dict[str, Survey]:
-    """A survey for each index. One that cannot be simulated does not block those that can."""
-    surveys, refusals = {}, {}
-    for name, index in indices.items():
-        _check_simple(index)
-        try:
-            surveys[name] = Survey.from_history(at_ages_of(index, stock), stock, sd=errors[name])
-        except FlrpyError as refusal:
-            if index.kind == "length":
-                raise
-            refusals[name] = refusal
-    for name, error in refusals.items():
-        if not surveys:
-            raise error
-        warn(f"The operating model has no survey {name!r}. {error}")
-    return surveys
-
-
-def at_ages_of(index: Index, stock: Stock) -> Index:
-    """The index without ages that the stock lacks, as the assessment methods take it."""
-    first, last = stock.ages[0], stock.ages[-1]
-    plus = "+" if stock.plus_group else ""
-    reason = f"the stock's ages are {listing(stock.ages)}{plus}"
-    if index.kind == "numbers" and not set(index.ages) <= set(stock.ages):
-        allowed = stock.ages[:-1] if stock.plus_group and max(index.ages) > last else stock.ages
-        if kept := [age for age in index.ages if age in allowed]:
-            warn(f"{title_of(index)} is simulated at age {listing(kept)} only, as {reason}.")
-            return index.sel(age=kept)
-    elif index.kind == "biomass" and index.age_range is not None:
-        low, high = max(index.age_range[0], first), min(index.age_range[1], last)
-        if low <= high and (low, high) != index.age_range:
-            warn(f"{title_of(index)} is simulated over ages {low}-{high} only, as {reason}.")
-            return index.replace(age_range=(low, high))
-    return index
-
-
-def has_ended(index: Index, stock: Stock) -> bool:
-    last = last_whole_year(stock)
-    lately = [year for year in index.years if year > last - _SILENT_YEARS]
-    return max(index.years) < last or not (index.index.sel(year=lately).values > 0).any()
-
-
-def last_whole_year(stock: Stock) -> int:
-    """An assessment may end with a year that has only its first surveys, and no catch."""
-    has_catch = ~np.isnan(stock.catch_n.values).all((AGE, UNIT, SEASON, AREA, ITER))
-    under_way = has_catch.any() and not has_catch[-1]
-    return stock.years[-2 if under_way else -1]
-
-
-def _check_simple(index: Index) -> None:
+def check_one_series(index: Index) -> None:
     if not varies_only_by(index.index, AGE, YEAR, ITER):
         raise FlrpyError(
             f"{title_of(index)} has several units, seasons or areas. A survey is one series: "

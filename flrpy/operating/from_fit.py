@@ -19,7 +19,7 @@ from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.stock import Stock
 from flrpy.observation.estimated import catch_errors, estimated_surveys
 from flrpy.observation.misreporting import Misreporting
-from flrpy.observation.survey import last_whole_year
+from flrpy.observation.schedule import last_whole_year
 from flrpy.operating.fished import DRAWN
 from flrpy.operating.pieces import as_misreporting, as_surveys
 from flrpy.quant.quant import Quant, as_quant

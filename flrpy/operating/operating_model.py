@@ -21,9 +21,10 @@ from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.space.movement import Movement
 from flrpy.model.stock import Stock, assessed_years, with_known_f
 from flrpy.observation.errors import Correlation
+from flrpy.observation.from_indices import surveys_of, with_real_errors
 from flrpy.observation.misreporting import Misreporting
 from flrpy.observation.observer import Observation
-from flrpy.observation.survey import Survey, idle_fields, surveys_of, with_real_errors
+from flrpy.observation.survey import Survey, idle_fields
 from flrpy.operating import assembly
 from flrpy.operating.assembly import Shares
 from flrpy.operating.assumptions import assumptions_of
