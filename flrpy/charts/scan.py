@@ -53,7 +53,7 @@ def _draw_spread(ax: Axes, curve: xr.DataArray) -> None:
     for number, median in enumerate(medians):
         ax.plot(f, median, color=style.colour(number), linewidth=1.7, zorder=4 - number)
     # A few curves with no ceiling must not squash all the rest.
-    ax.set_ylim(0, 1.05 * min(free.sel(quantile=0.95).values.max(), 3 * medians.max()) or 1)
+    ax.set_ylim(0, 1.05 * min(free.sel(quantile=0.95).values.max(), 4 * medians.max()) or 1)
     style.plain_numbers(ax.yaxis)
 
 
@@ -82,7 +82,7 @@ def _mark_ssbs(ax: Axes, blim: float, btrigger: float | None) -> None:
                 label,
                 transform=place,
                 ha=align,
-                va="bottom",
+                va="top" if label == "Blim" else "bottom",
                 size="small",
                 clip_on=True,
             )

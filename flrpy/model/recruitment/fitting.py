@@ -114,7 +114,7 @@ def _check_pairs(ssb: Quant, rec: Quant, free: int, needs: str) -> None:
     if (count := paired.sum(YEAR).min()) <= free:
         raise FlrpyError(
             f"{count} years have {needs}, too few for {free} parameters. "
-            "The stock needs stock_n, harvest, m, mat and stock_wt."
+            "Give more years. A Stock needs stock_n, harvest, m, mat and stock_wt in them."
         )
 
 
