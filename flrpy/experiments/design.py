@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from flrpy.basics.checks import a_kind, brief, check_kind, check_number
 from flrpy.basics.errors import FlrpyError, listing, located
-from flrpy.experiments.grid import Grid, procedures_in
+from flrpy.experiments.grid import Grid, labels_of, procedures_in
 from flrpy.loop.interim import Interim
 from flrpy.loop.omniscient import Omniscient
 from flrpy.loop.world import World
@@ -65,7 +65,7 @@ def settle_procedures(procedures: GivenProcedures) -> Lineup:
     for key, given in _checked("procedures", procedures, kinds).items():
         entries = procedures_in(given, key) if isinstance(given, Grid) else {key: given}
         if isinstance(given, Grid):
-            grids[key] = given.values
+            grids[key] = labels_of(given)
         for name in entries.keys() & candidates.keys():
             raise FlrpyError(f"Two procedures are called {name!r}. Rename one.")
         candidates |= {name: _as_candidate(entry, name) for name, entry in entries.items()}

@@ -14,7 +14,7 @@ from flrpy.procedures.procedure import Procedure, as_team, team_facts
 from flrpy.results.grids import GridValue, GridValues, cells, value_label
 
 _MOST = 10_000
-_Tried = Sequence[Any] | np.ndarray  # Numbers, names or None, of Python's or NumPy's kinds.
+_Tried = Sequence[Any] | np.ndarray  # Numbers, names or None, or lists or dicts of those.
 
 
 def _values(given: Mapping[str, _Tried]) -> GridValues:
@@ -28,13 +28,24 @@ def _values(given: Mapping[str, _Tried]) -> GridValues:
     return values
 
 
+def _is_plain(value: object) -> bool:
+    if isinstance(value, dict):
+        return all(map(_is_plain, value.values()))
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, GridValue)
+
+
 def _listed(path: str, given: _Tried) -> tuple[GridValue, ...]:
     check_kind("Each of a grid's paths", path, str)
     is_list = isinstance(given, list | tuple | range) or np.ndim(given) == 1
     items = list(given) if is_list else []
     values = tuple(item.item() if isinstance(item, np.generic) else item for item in items)
-    if not values or not all(isinstance(value, GridValue) for value in values):
-        raise FlrpyError(f"The grid's {path!r} must be a list of numbers or of names.")
+    if not values or not all(map(_is_plain, values)):
+        raise FlrpyError(
+            f"The grid's {path!r} must be a list of numbers or of names, or of lists or dicts of "
+            "those. To compare whole pieces, give evaluate a procedure for each."
+        )
     if len(set(map(value_label, values))) < len(values):
         raise FlrpyError(f"The grid's {path!r} has a value twice. Give each once.")
     return values
@@ -76,6 +87,14 @@ def procedures_in(grid: Grid, name: str) -> dict[str, Procedure | Sequence[Proce
         with located(label):
             procedures[label] = changed(grid.procedure, settings)
     return procedures
+
+
+def labels_of(grid: Grid) -> GridValues:
+    """Its values as results are labelled by them. A list or dict is written out."""
+    return {
+        path: tuple(value if isinstance(value, GridValue) else str(value) for value in values)
+        for path, values in grid.values.items()
+    }
 
 
 def _are_equal(left: object, right: object) -> bool:

@@ -41,9 +41,30 @@ def estimates(fit: Fit) -> Estimates:
     )
     if optimum.model.settings.catch_scaling:
         caption += " The estimated catch includes what catch_scaling finds to be misreported."
+    caption = " ".join([caption, *_definitions(fit), _likelihood(fit, optimum)])
     table = pd.DataFrame(columns, pd.Index(list(fit.stock.years), name="year"))
     return Estimates(
         embedded(charts.plot_bands(bands)), caption, table, tuple(_exhibits(fit, optimum))
+    )
+
+
+def _definitions(fit: Fit) -> Iterator[str]:
+    stock = fit.stock
+    yield f"Recruits are of age {stock.ages[0]}."
+    if stock.fbar_ages is not None:
+        yield f"Fbar is over ages {stock.fbar_ages[0]}-{stock.fbar_ages[1]}."
+    if np.isnan(plain(stock.catch_n)[0, -1]).all():
+        yield f"There is no catch for {stock.years[-1]}, so its F mostly follows the year before."
+
+
+def _likelihood(fit: Fit, optimum: Optimum) -> str:
+    """As in the R package's table of models."""
+    nll = sum(part.item() for part in fit.objective.values())
+    is_free = np.isnan(optimum.model.parameters.fixed) & optimum.likelihood.blueprint.layout.used
+    count = int(is_free.sum())
+    return (
+        f"The log likelihood is {-nll:.2f} with {count} parameters, and AIC is "
+        f"{2 * (nll + count):.2f}."
     )
 
 

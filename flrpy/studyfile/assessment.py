@@ -1,61 +1,54 @@
 """An assessment from its table: the stock, the indices and the method."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from flrpy.assess.diagnostics.assessment import Assessment
-from flrpy.assess.methods.asap.method import ASAP
 from flrpy.basics.errors import warn
 from flrpy.basics.frozen import Frozen
 from flrpy.io.saved.registry import METHODS
 from flrpy.model.index import Index
 from flrpy.model.stock import Stock
+from flrpy.studyfile import sam
 from flrpy.studyfile.data import search
 from flrpy.studyfile.parts import Parts
-from flrpy.studyfile.sam import case_data, case_of_stock
-from flrpy.studyfile.tables import Table, as_arguments, as_table
+from flrpy.studyfile.tables import Table, as_arguments, as_source
 
 
 def assessment(parts: Parts, table: Table) -> Assessment:
+    """Where the stock's file has a model of the chosen kind, the settings given change that one."""
     fields: dict[str, Any] = dict(as_arguments(Assessment, table, "The assessment"))
-    fields["method"] = parts.piece(table["method"], "method", METHODS)
-    if case := case_of_stock(parts.data, table):
-        fields |= case_data(parts.data, table, case)
-        return Assessment(**fields)
-    fields["stock"] = parts.data.single(table["stock"], "stock", Stock)
+    stock, chosen = as_source(table["stock"], "file"), as_source(table["method"], "type")
     sources = table.get("indices", [])
-    is_asap = isinstance(fields["method"], ASAP) and fields["method"].model is None
-    if is_asap and sources in ([], table["stock"], [table["stock"]]):
-        table = {**table, "stock": _as_source(table["stock"])}
-        sources = None if "file" in as_table(table["stock"], "stock") else sources
-    if sources is None:  # No files were named, so try the stock's own.
-        has_indices = any(search(parts.data.file(as_table(table["stock"], "stock")), Index))
-        sources = [table["stock"]] if has_indices else []
-        fields["method"] = _as_in_file(parts, table, fields["method"])
-    elif is_asap:
-        _warn_of_unused_model(parts, table["stock"])
+    names_no_others = sources in (None, [], table["stock"], [table["stock"]])
+    brought = _model_in_file(parts, stock, chosen)
+    if brought is not None and not names_no_others:
+        warn(
+            f"The model in {stock['file']} is not used, as the indices are named apart. To fit "
+            f"that model, give flrpy assess the file alone, with --method {chosen['type']}."
+        )
+        brought = None
+    if brought is not None and chosen["type"] == "SAM":  # Its weights and tags may name files too.
+        table = table | {"method": chosen | {"file": stock["file"]}}
+    fields["method"] = method = parts.piece(table["method"], "method", METHODS)
+    if case := sam.case_of_stock(parts.data, table):
+        indices = case["indices"] if names_no_others else parts.data.indices(sources, "indices")
+        return Assessment(**fields | {"stock": sam.stock_of(case, stock), "indices": indices})
+    fields["stock"] = parts.data.single(table["stock"], "stock", Stock)
+    if brought is not None:
+        changes = {name: getattr(method, name) for name in chosen if name != "type"}
+        fields["method"] = brought.replace(**changes)
+    if brought is not None or sources is None:  # No files were named, so try the stock's own.
+        sources = [stock] if any(search(parts.data.file(stock), Index)) else []
     fields["indices"] = parts.data.indices(sources, "indices")
     return Assessment(**fields)
 
 
-def _as_source(stock: object) -> Table:
-    return {"file": stock} if isinstance(stock, str) else as_table(stock, "stock")
-
-
-def _warn_of_unused_model(parts: Parts, stock: object) -> None:
-    source = _as_source(stock)
-    brought = parts.data.file(source).get("method") if "file" in source else None
-    if isinstance(brought, ASAP) and brought.model is not None:
-        warn(
-            f"The model in {source['file']} is not used, as the indices are named apart. To fit "
-            "that model, give flrpy assess the file alone, with --method ASAP."
-        )
-
-
-def _as_in_file(parts: Parts, table: Table, chosen: object) -> object:
-    """Where the stock's file brings a method of the chosen kind, the settings given change that."""
-    brought = parts.data.file(as_table(table["stock"], "stock")).get("method")
-    if not isinstance(brought, Frozen) or type(brought) is not type(chosen):
-        return chosen
-    given = table["method"] if isinstance(table["method"], Mapping) else {}
-    return brought.replace(**{name: getattr(chosen, name) for name in given if name != "type"})
+def _model_in_file(parts: Parts, stock: Table, chosen: Table) -> Frozen | None:
+    """The method that the stock's file brings, if it is of the chosen kind and that names none."""
+    if not isinstance(stock.get("file"), str) or chosen.keys() & {"file", "model"}:
+        return None
+    if chosen.get("type") == "SAM" and sam.is_folder_with_model(parts.data, stock):
+        return parts.data.sam_case({"file": stock["file"]} | sam.reading(chosen))["method"]
+    brought = parts.data.file(stock).get("method")
+    is_chosen = type(brought).__name__ == chosen.get("type")
+    return brought if is_chosen and isinstance(brought, Frozen) else None

@@ -19,7 +19,7 @@ from flrpy.studyfile.changes import flattened, merged
 from flrpy.studyfile.models import model
 from flrpy.studyfile.parts import Parts
 from flrpy.studyfile.procedures import aims, procedure
-from flrpy.studyfile.sam import with_model_of_stock
+from flrpy.studyfile.sam import has_usable_model
 from flrpy.studyfile.settings import setting
 from flrpy.studyfile.study import Study
 from flrpy.studyfile.tables import Table, as_table, call, listed, quoted
@@ -46,7 +46,7 @@ def read_assessment(
     """Read an assessment from its TOML file, or from a stock's file and those of its indices.
 
     `method` is a name or a table, as in the TOML file, where it replaces the file's own. A SAM
-    folder with a model.cfg, or a saved SAM fit, is assessed by its model unless another is named.
+    folder with a model.cfg, or a saved SAM fit, is assessed by its model if it is given alone.
     """
     chosen: Table = {} if method is None else {"method": method}
     if Path(path).suffix.lower() != ".toml":
@@ -54,8 +54,11 @@ def read_assessment(
         if fbar_ages is not None:
             stock["fbar_ages"] = fbar_ages
         parts = Parts(Path())
-        table = {"stock": stock, "indices": list(map(str, indices)) or None, **chosen}
-        return assessment(parts, {"method": "SCA"} | with_model_of_stock(parts.data, table))
+        if method is None:
+            is_sam = not indices and has_usable_model(parts.data, stock)
+            chosen = {"method": "SAM" if is_sam else "SCA"}
+        table = {"stock": stock, "indices": list(map(str, indices)) or None}
+        return assessment(parts, table | chosen)
     text = read_text(path)
     with located(str(path)):
         if indices or fbar_ages:

@@ -6,7 +6,7 @@ Throughout this package, `at` is a value's dotted place in the file, which error
 import inspect
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 from flrpy.basics.checks import brief
@@ -14,6 +14,11 @@ from flrpy.basics.errors import FlrpyError, listing, located, suggest
 
 T = TypeVar("T")
 Table = dict[str, object]
+
+
+def as_source(value: object, key: str) -> Table:
+    """A table, or a bare name that is short for one with this key."""
+    return dict(value) if isinstance(value, Mapping) else {key: value}
 
 
 def as_table(

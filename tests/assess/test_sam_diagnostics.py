@@ -1,8 +1,11 @@
 """SAM's diagnostics, against the R package's answers and on data simulated from the model."""
 
+import csv
 import functools
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sam_stocks import (
     CORRELATED,
@@ -69,8 +72,10 @@ def test_intervals_are_those_of_the_r_package(real, case):
         assert errors[:count] == pytest.approx(answers[name]["se_log"], rel=1e-3)
 
 
-def residual_gaps(checks, answers):
-    """By (series, year, age), from the third year on."""
+@pytest.mark.parametrize("case", CASES)
+def test_one_step_residuals_are_those_of_the_r_package(real, case):
+    """Where R's search for the states stops short, they are R's with newtonOption(tol10 = 0)."""
+    checks, answers = answered(real / "sam" / case)
     names, theirs = ["catch_n", *checks.indices], answers["osa_residuals"]
     columns = (theirs[name] for name in ("fleet", "year", "age", "residual"))
     expected = {
@@ -80,29 +85,25 @@ def residual_gaps(checks, answers):
         )
         if seen is not None and year >= checks.stock.years[2]
     }
+    with (Path(__file__).parents[1] / "data" / "sam_one_step.csv").open() as file:
+        for name, year, age, residual in csv.reader(file):
+            if name == case:
+                expected["catch_n", int(year), int(age)] = float(residual)
     ours = checks.one_step_residuals().table["residual"].to_dict()
-    assert ours.keys() == expected.keys()
-    return {cell: abs(ours[cell] - expected[cell]) for cell in ours}
+    assert ours == pytest.approx(expected, abs=1e-3)
 
 
-# Years before any survey, in which some of the catch's residuals are known to differ from R's.
-UNMATCHED = {"nscod": {1965}, "nsher": {*range(1949, 1976), 1980, 1981}, "saithe": set()}
+def test_tags_are_peeled_by_year_of_recapture_and_r_by_year_of_release(real):
+    checks, _ = answered(real / "sam" / "mackerel")
+    [peel] = checks.retrospective(peels=1).fits.values()
+    tags = pd.DataFrame(checks.method.tags)
 
+    def nll_with(rows):
+        return nll(checks.method.replace(tags=rows).fit(peel.stock, peel.indices))
 
-@pytest.mark.parametrize("case", CASES)
-def test_one_step_residuals_are_those_of_the_r_package(real, case):
-    gaps = residual_gaps(*answered(real / "sam" / case))
-    differing = [(name, year) for (name, year, _), gap in gaps.items() if gap > 1e-3]
-    assert set(differing) <= {("catch_n", year) for year in UNMATCHED[case]}
-    assert len(differing) <= {"nscod": 2, "nsher": 38, "saithe": 0}[case]
-
-
-@pytest.mark.xfail(
-    reason="R's differ by up to 0.08 and 0.6 where little is known of F", strict=True
-)
-@pytest.mark.parametrize("case", ["nscod", "nsher"])
-def test_every_one_step_residual_is_that_of_the_r_package(real, case):
-    assert max(residual_gaps(*answered(real / "sam" / case)).values()) < 1e-3
+    assert nll(peel) == pytest.approx(nll_with(tags[tags.RecaptureY < 2016]), abs=1e-6)
+    as_in_r = tags[tags.ReleaseY < 2015].assign(RecaptureY=lambda rows: rows.ReleaseY)
+    assert nll_with(as_in_r) == pytest.approx(2586.269075, abs=1e-5)
 
 
 def test_residuals_of_the_true_model_are_independent_and_standard_normal():

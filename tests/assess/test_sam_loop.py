@@ -41,6 +41,18 @@ def test_any_split_of_the_work_gives_the_same_bits_and_a_store_resumes(tmp_path)
     assert resumed.stock() == whole.stock()
 
 
+def test_a_grid_and_trials_take_groups_of_ages(tmp_path):
+    groups = {"estimator.f_groups": [[1, "2+"], [1, 2, "3+"]]}
+    grid = fl.Grid(procedure(), groups | {"estimator.sd_groups": [{"survey": [1, "2+"]}]})
+    settings = SETTINGS | {"years": 2, "iters": 1}
+    fl.save(fl.evaluate(model(), grid, **settings), tmp_path / "results.nc")
+    results = fl.load(tmp_path / "results.nc")
+    cell = results.grid().sel(f_groups="[1, 2, '3+']")["procedure"].item()
+    changes = {"estimator.f_groups": [1, 2, "3+"], "estimator.sd_groups.survey": [1, "2+"]}
+    alone = fl.evaluate(model(), fl.trials(procedure(), {"it": changes})["it"], **settings)
+    assert results.stock(procedure=cell).catch_n.equals(alone.stock().catch_n)
+
+
 def test_a_fit_that_fails_costs_one_iteration_one_year():
     def spoil(stock, indices):
         lost = stock.years[-1] == 2025
@@ -101,6 +113,23 @@ def test_numba_waits_for_a_fit_which_compiles_only_once():
     )
     assert done.stdout.split() == ["False", "True"]
     assert COMPILING not in done.stderr
+
+
+def test_a_read_only_install_caches_in_the_users_folder(tmp_path):
+    """A file in the place of __pycache__ stops even the administrator writing there."""
+    kernels = tmp_path / "install"
+    kernels.mkdir()
+    (kernels / "__pycache__").touch()
+    (kernels / "doubling.py").write_text(
+        "from flrpy.assess.methods.sam.engine.kernels.jit import kernel\n"
+        "@kernel\ndef double(x):\n    return 2 * x\n"
+    )
+    code = f"import sys; sys.path.append({str(kernels)!r}); import doubling as d; print(d.double(4))"
+    home = {name: str(tmp_path / "home") for name in ("HOME", "XDG_CACHE_HOME")}
+    first, second = (python(code, **home, NUMBA_CACHE_DIR="") for _ in range(2))
+    assert first.stdout.strip() == second.stdout.strip() == "8"
+    assert COMPILING in first.stderr
+    assert COMPILING not in second.stderr
 
 
 def test_with_nowhere_to_cache_a_kernel_is_compiled_and_says_so(tmp_path):

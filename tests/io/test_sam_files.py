@@ -45,7 +45,7 @@ RICH = fl.SAM(
     plus_groups=["survey"],
     measures={"ssb": "exploitable"},
     catch_scaling=[{"years": "2005-2007", "ages": "1-2"}],
-    extra_sd=[{"series": "survey", "years": 2010, "ages": 2}, {"series": "ssb", "years": 2011}],
+    extra_sd=[{"series": "survey", "years": 2010, "ages": 2}, {"series": "catch_n", "years": 2011, "ages": "all"}],
     sd_link_groups={"catch_n": ["all"]},
     correlation={"survey": "ar1"},
 )
@@ -260,6 +260,26 @@ def test_an_assessment_has_the_years_and_fbar_ages_of_the_model(tmp_path):
     plan = fl.read_assessment(tmp_path, method={"type": "SAM", "tol": 1e-3}, fbar_ages=(1, 2))
     assert (plan.method, plan.stock.fbar_ages) == (case["method"].replace(tol=1e-3), (1, 2))
     assert isinstance(fl.read_assessment(tmp_path, method="XSA").method, fl.XSA)
+
+
+def test_the_model_of_a_stocks_folder_goes_with_its_indices(tmp_path):
+    fl.write_sam(STOCK, tmp_path / "cod", indices=INDICES, method=fl.SAM(f_correlation="equal"))
+    (path := tmp_path / "fit.toml").write_text('stock = "cod"\nmethod = "SAM"')
+    plan = fl.read_assessment(path)
+    assert (plan.method.f_correlation, list(plan.indices)) == ("equal", list(INDICES))
+    with pytest.warns(fl.FlrpyWarning, match="is not used, as the indices are named apart"):
+        plan = fl.read_assessment(tmp_path / "cod", tmp_path / "cod/survey.dat", method="SAM")
+    assert plan.method == fl.SAM()
+
+
+def test_an_extra_sd_that_r_would_ignore_is_neither_written_nor_read(tmp_path):
+    method = fl.SAM(extra_sd=[{"series": "ssb", "years": 2011}])
+    with pytest.raises(fl.FlrpyError, match="R's SAM ignores it"):
+        fl.write_sam(STOCK, tmp_path, indices=INDICES, method=method)
+    fl.write_sam(STOCK, tmp_path, indices=INDICES)
+    edit(tmp_path / "model.cfg", "$keyXtraSd", "$keyXtraSd\n3 2011 -1 0")
+    with pytest.raises(fl.FlrpyError, match="keyXtraSd.*R's SAM ignores it"):
+        fl.read_sam(tmp_path)
 
 
 def test_the_command_assesses_a_saved_fit(tmp_path, monkeypatch):

@@ -81,7 +81,7 @@ def test_keys_become_groups_in_their_order(folder):
         noScaledYears=2,
         keyScaledYears="2010 2011",
         keyParScaledYA="0 0 0 0 0 0\n0 0 -1 1 1 1",
-        keyXtraSd="3 2020 -1 0\n3 2021 -1 0",
+        keyXtraSd="2 2020 3 0\n2 2021 3 0",
     )["method"]
     assert method == fl.SAM(
         f_groups=["none: 1", 2, 3, "4-6"],
@@ -97,7 +97,7 @@ def test_keys_become_groups_in_their_order(folder):
             [{"years": 2010, "ages": "all"}, {"years": 2011, "ages": "1-2"}],
             {"years": 2011, "ages": "4-6"},
         ],
-        extra_sd=[{"series": "ssb", "years": "2020-2021", "ages": "all"}],
+        extra_sd=[{"series": "survey", "years": "2020-2021", "ages": 3}],
     )
 
 

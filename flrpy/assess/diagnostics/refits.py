@@ -98,6 +98,8 @@ def retrospective(
         ends = stock.years[-2 : -2 - peels : -1]
         data = {end: (stock.sel(year=slice(None, end)), _until(indices, end)) for end in ends}
     fits, notes = _attempts(fitter, data, "to")
+    if isinstance(whole.method, SAM) and whole.method.tags is not None:
+        notes += (reduced.PEELED_TAGS,)
     table = _compared(whole, fits, "last year")
     if gaps := list(table.index[table.isna().any(axis=1)]):
         notes += (f"A value of zero in {listing(gaps)} has no relative error, and is left out.",)

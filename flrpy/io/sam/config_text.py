@@ -95,8 +95,7 @@ def _cells(model: Model) -> dict[str, Rows]:
     for number, (name, fleet) in enumerate(series.items(), 1):
         table = keys["logXtraSd"][name]
         for year, age in np.argwhere(table >= 0):
-            label = fleet.ages[age] if fleet.ages else -1
-            extra.append([number, fleet.years[year], label, table[year, age]])
+            extra.append([number, fleet.years[year], fleet.ages[age], table[year, age]])
     return {
         "noScaledYears": [[scaled.sum()]],
         "keyScaledYears": [those(series[CATCH_N].years, scaled)],

@@ -240,7 +240,10 @@ class _Reader:
             return []
         for row, (number, _, age, _) in enumerate(table):
             ages = self.fleets[number - 1].ages if 0 < number <= len(self.fleets) else None
-            if ages is None or (ages and age not in ages):
+            if ages is not None and not ages:
+                fault = "names an index without ages, where R's SAM ignores it. Delete that row."
+                raise self.config.error("keyXtraSd", fault, row)
+            if ages is None or age not in ages:
                 raise self.config.error("keyXtraSd", "names no fleet and age in the data.", row)
         return self._by_cell(table, named=True)
 

@@ -40,6 +40,12 @@ def write_sam(
     model = Model.of(method, stock, indices)
     inputs = model.inputs
     _check(inputs)
+    for name, keys in model.keys.by_series["logXtraSd"].items():
+        if not inputs.series[name].ages and (keys >= 0).any():
+            raise FlrpyError(
+                f"SAM.extra_sd names {name}, and R's SAM ignores it on an index without ages. "
+                "Give that index weights instead."
+            )
     spans = {name: _span(inputs, series) for name, series in inputs.series.items()}
     texts = {f"{stem}.dat": _data_file(model, stem, spans[CATCH_N]) for stem in SAM_FILES}
     surveys = [_survey(inputs, name, span) for name, span in spans.items() if name != CATCH_N]

@@ -23,7 +23,9 @@ from flrpy.assess.methods.sam.settings import Settings
 from flrpy.basics.errors import listing
 from flrpy.quant.quant import Quant
 
-_UNPREDICTED = 2  # One year's data cannot tell N from F, so the next has no one prediction either.
+# One year's data cannot tell N from F. The states then have several modes, so the next year's
+# residuals would depend on where the search for them began.
+_UNPREDICTED = 2
 _SPAN = 4  # Years that share a model. Later years' states would only slow it.
 
 

@@ -19,6 +19,10 @@ from flrpy.model.stock import Stock
 
 Indices = Mapping[str, Index]
 
+PEELED_TAGS = (
+    "Each peel has the tags that had been recaptured by its last year. The R package drops years "
+    "of release instead, and keeps later recaptures, so its retrospective differs."
+)
 _BY_NAME = ("measures", "weights", "variances", "correlation")
 _GROUPS = ("q_groups", "q_power_groups", "sd_groups", "sd_link_groups", "correlation_groups")
 
