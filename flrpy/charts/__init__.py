@@ -25,6 +25,7 @@ _HOMES = {
     "GivenAxes": "sheet",
     "Band": "state_space",
     "plot_bands": "state_space",
+    "plot_fitted": "state_space",
     "plot_correlations": "state_space",
     "plot_sds": "state_space",
     "plot_selectivity": "state_space",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from flrpy.charts.state_space import Band as Band
     from flrpy.charts.state_space import plot_bands as plot_bands
     from flrpy.charts.state_space import plot_correlations as plot_correlations
+    from flrpy.charts.state_space import plot_fitted as plot_fitted
     from flrpy.charts.state_space import plot_sds as plot_sds
     from flrpy.charts.state_space import plot_selectivity as plot_selectivity
     from flrpy.charts.style import titled as titled

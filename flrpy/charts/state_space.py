@@ -49,6 +49,22 @@ def plot_bands(bands: Mapping[str, Band]) -> Figure:
     return page.figure
 
 
+def plot_fitted(series: Mapping[str, tuple[Quant, Quant]]) -> Figure:
+    """The observed and the predicted values of each panel, by year, on a log scale."""
+    columns = min(len(series), 4)
+    size = (9.5, 0.6 + 1.7 * math.ceil(len(series) / columns))
+    with sheet(len(series), columns, size, None) as page:
+        for ax, (name, (observed, predicted)) in zip(page.axes, series.items(), strict=True):
+            years = observed.years
+            ax.plot(years, np.log(observed.values.ravel()), "x", color=style.INK, ms=3)
+            ax.plot(years, np.log(predicted.values.ravel()), color=style.colour(0), lw=1.2)
+            ax.set_title(name, fontsize="small")
+            ax.locator_params(nbins=3, integer=True)
+            ax.tick_params(labelsize="small")
+        page.legend(page.axes[0].lines, ["observed", "predicted"], side="lower center", ncols=2)
+    return page.figure
+
+
 def plot_selectivity(selectivity: Quant) -> Figure:
     """Each age over the years, and each year over the ages."""
     years, ages = selectivity.years, selectivity.ages

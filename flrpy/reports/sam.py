@@ -16,6 +16,7 @@ from flrpy.assess.methods.sam.optimum import Optimum
 from flrpy.dynamics.equations import Array
 from flrpy.model.records.record import amended
 from flrpy.model.stock_data import SERIES
+from flrpy.quant.quant import Quant, is_by_age
 from flrpy.reports.estimates import Estimates, Exhibit
 from flrpy.reports.page import embedded
 
@@ -81,6 +82,11 @@ def _exhibits(fit: Fit, optimum: Optimum) -> Iterator[Exhibit]:
         "F at each age, relative to that year's Fbar. Ages that share an F lie on one line.",
         embedded(charts.plot_selectivity(fit.stock.harvest / fbar.where(fbar > 0))),
     )
+    yield Exhibit(
+        "Fit to the data",
+        "The log of each series at each age, and of what the estimated stock predicts for it.",
+        embedded(charts.plot_fitted(dict(_fitted(fit)))),
+    )
     sds = {"Observations": _observation_sds(fit, optimum), "Processes": _process_sds(fit)}
     yield Exhibit(
         "Standard deviations",
@@ -96,6 +102,14 @@ def _exhibits(fit: Fit, optimum: Optimum) -> Iterator[Exhibit]:
             "whose ages are not taken to be independent.",
             embedded(charts.plot_correlations(tables)),
         )
+
+
+def _fitted(fit: Fit) -> Iterator[tuple[str, tuple[Quant, Quant]]]:
+    for name, observed in fit.observed.items():
+        for age in observed.ages:
+            seen, predicted = observed.sel(age=age), fit.predicted[name].sel(age=age)
+            if (seen.values * predicted.values > 0).any():
+                yield f"{name}, age {age}" if is_by_age(observed) else name, (seen, predicted)
 
 
 def _sds(fit: Fit, vector: str) -> pd.DataFrame:

@@ -32,7 +32,8 @@ def assessment(parts: Parts, table: Table) -> Assessment:
     fields["method"] = method = parts.piece(table["method"], "method", METHODS)
     if case := sam.case_of_stock(parts.data, table):
         indices = case["indices"] if names_no_others else parts.data.indices(sources, "indices")
-        return Assessment(**fields | {"stock": sam.stock_of(case, stock), "indices": indices})
+        fields["stock"], fields["indices"] = sam.stock_of(case, stock), indices
+        return Assessment(**fields)
     fields["stock"] = parts.data.single(table["stock"], "stock", Stock)
     if brought is not None:
         changes = {name: getattr(method, name) for name in chosen if name != "type"}

@@ -124,7 +124,9 @@ def test_a_read_only_install_caches_in_the_users_folder(tmp_path):
         "from flrpy.assess.methods.sam.engine.kernels.jit import kernel\n"
         "@kernel\ndef double(x):\n    return 2 * x\n"
     )
-    code = f"import sys; sys.path.append({str(kernels)!r}); import doubling as d; print(d.double(4))"
+    code = (
+        f"import sys; sys.path.append({str(kernels)!r}); import doubling as d; print(d.double(4))"
+    )
     home = {name: str(tmp_path / "home") for name in ("HOME", "XDG_CACHE_HOME")}
     first, second = (python(code, **home, NUMBA_CACHE_DIR="") for _ in range(2))
     assert first.stdout.strip() == second.stdout.strip() == "8"

@@ -45,7 +45,10 @@ RICH = fl.SAM(
     plus_groups=["survey"],
     measures={"ssb": "exploitable"},
     catch_scaling=[{"years": "2005-2007", "ages": "1-2"}],
-    extra_sd=[{"series": "survey", "years": 2010, "ages": 2}, {"series": "catch_n", "years": 2011, "ages": "all"}],
+    extra_sd=[
+        {"series": "survey", "years": 2010, "ages": 2},
+        {"series": "catch_n", "years": 2011, "ages": "all"},
+    ],
     sd_link_groups={"catch_n": ["all"]},
     correlation={"survey": "ar1"},
 )
