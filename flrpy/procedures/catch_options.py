@@ -6,19 +6,20 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from flrpy.assess.arrays import those
 from flrpy.assess.fit import Fit
 from flrpy.basics.checks import check_kind, check_number
-from flrpy.basics.errors import FlrpyError, located, suggest
+from flrpy.basics.errors import FlrpyError, listing, located, suggest, warn
 from flrpy.dynamics.equations import ratio
 from flrpy.dynamics.year import CATCHES
 from flrpy.model.assessed import last_catch_row
 from flrpy.model.checks.labels import refuse_stale_labels
-from flrpy.model.checks.scale import check_same, mass_units
+from flrpy.model.checks.scale import check_same, check_units, mass_units
 from flrpy.model.records.cells import require
 from flrpy.model.records.record import amended, in_years, quants_in
 from flrpy.model.records.slots import like
 from flrpy.model.stock import Stock
-from flrpy.model.target import Target, as_targets
+from flrpy.model.target import Target, as_targets, check_covered
 from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.forecast.draws import Draws
 from flrpy.procedures.forecast.forecaster import Forecaster, held_after
@@ -70,10 +71,13 @@ def catch_options(
     forecaster = _forecaster(
         estimate, Forecast() if forecast is None else forecast, year, tac, seed
     )
-    year = forecaster.outlook.advice_years[0]
+    year, stock = forecaster.outlook.advice_years[0], forecaster.outlook.stock
+    biol, fleet = stock.to_biol(), stock.to_fleet()
 
     def ahead(given: Target | Sequence[Target], after: int, quantile: float | None) -> Stock:
         targets = [_dated(target, year) for target in as_targets(given)]
+        check_covered(targets, [year])
+        check_units(targets, {biol.name: biol}, {fleet.name: fleet})
         outlook = attrs.evolve(forecaster.outlook, advice_years=range(year, year + 1 + after))
         longer = attrs.evolve(forecaster, outlook=outlook)
         return longer.under(targets + held_after(year, after), quantile)
@@ -82,10 +86,11 @@ def catch_options(
     standard: dict[str, Target] = {}
     aimed_at: dict[str, float] = {}
     if points is not None:
-        levels = _levels(points, forecaster.outlook.stock)
+        levels = _levels(points, stock)
         standard, aimed_at = _standard(levels, Prospect(ahead, range(year, year + 1), (1,)), tac)
     if not standard and not options:
         raise FlrpyError("catch_options needs options, or reference points to make them from.")
+    _check_intermediate(forecaster)
     rows = {}
     for name, targets in {**standard, **options}.items():
         with located(f"Option {name!r}"):
@@ -135,6 +140,31 @@ def _forecaster(
         draws=Draws(fit, Noise(seed=seed or 0, iters=1, source="forecast")),
         quotas=lambda _: {"catch": np.full(1, tac, float)},
     )
+
+
+def _check_intermediate(forecaster: Forecaster) -> None:
+    """Warn of a target before the advice that the stock cannot supply."""
+    outlook, given = forecaster.outlook, forecaster.forecast.intermediate
+    if not (years := outlook.intermediate_years) or given in ("last_f", "mean_f"):
+        return
+    targets = []
+    for year in years:
+        if isinstance(given, Target):
+            targets.append(given.replace(years=year))
+        else:
+            targets.append(
+                Target("catch", years=year, value=forecaster.quotas(year)["catch"].item())
+            )
+    shorter = attrs.evolve(
+        forecaster,
+        outlook=attrs.evolve(outlook, advice_years=years),
+        forecast=forecaster.forecast.replace(intermediate="last_f"),
+    )
+    if (missed := shorter.under(targets).target_missed) is not None and missed.values.any():
+        warn(
+            f"The intermediate target cannot be met in {listing(those(years, missed.values))}, so "
+            "every option starts from the nearest that can be. Check its size and its units."
+        )
 
 
 def _dated(target: Target, year: int) -> Target:

@@ -114,6 +114,7 @@ def test_a_gap_is_left_out(rule, expected, source, gap):
         (TWO_OVER_THREE, 0),
         (fl.TwoOverThree(index="i"), 0.8 * LAST),
         (fl.RFB(index="i", **LENGTHS), 0),
+        (fl.RB(index="i"), 0),
         (fl.CHR(index="i", harvest_rate=100), 0),
     ],
 )

@@ -58,11 +58,16 @@ def whole_stock_targets(told):
 def whole_stock_procedures(told):
     limit = fl.ChangeLimit(down=0.1, up=0.1, above=told.tonnes(500), min_limit=told.tonnes(20))
     landings = fl.TAC(quantity="landings", constant=True)
+    advice_rule = fl.ICESRule(target=0.35, trigger=told.tonnes(1500))
+    forecast = fl.Forecast(intermediate="tac", recruit_years=6, biology_years=(-3, -1))
     bounded = saying(told.target("fbar", 0.5), told.target("catch", max=350))
     return {
         "stick": managed(stick(told), fl.TAC(), limit, management_lag=1),
         "landings": managed(fl.FixedF(target=0.3), landings, fl.BankAndBorrow(), interval=2),
         "bounded": managed(bounded, fl.TAC()),
+        "advice rule": managed(
+            advice_rule, fl.TAC(forecast=forecast), management_lag=1, interval=2
+        ),
     }
 
 

@@ -75,6 +75,7 @@ def always_fails(view):
 VPA = fl.VPA(terminal_f=0.4)
 FIXED = fl.FixedF(target=0.3)
 LIMIT = fl.ChangeLimit(down=0.05, up=0.05)
+BY_QUOTA, DRAWN = fl.Forecast(intermediate="tac"), fl.Forecast(draws=10)
 LOW = fl.ConstantCatch(catch=100)
 
 
@@ -96,6 +97,10 @@ PROCEDURES = {
     "IndexStep": {"rule": fl.IndexStep(index="length", step=10, reference=(2001, 2005))},
     "TwoOverThree": {"rule": fl.TwoOverThree(index="ages")},
     "RFB": {"rule": fl.RFB(index="cpue", length="length", reference_length=32)},
+    "RB": {"rule": fl.RB(index="cpue", down=1)},
+    "ICESRule": assessed(VPA, fl.ICESRule(target=0.4, trigger=2000, forecast=BY_QUOTA)),
+    "Escapement": assessed(VPA, fl.Escapement(escapement=500)),
+    "draws": assessed(fl.SAM(), fl.ICESRule(target=0.4, trigger=2000, forecast=DRAWN)),
     "CHR": {"rule": fl.CHR(index="cpue", length="length", reference_length=30)},
     "ChangeLimit": {"rule": LOW, "advice": LIMIT},
     "ChangeLimit on F": {"estimator": VPA, "rule": fl.FixedF(target=0.1), "advice": LIMIT},

@@ -328,6 +328,11 @@ RULES = {
         SAFEGUARD
         | {"reference_length": 45, "up": 0.1, "down": Beside(0.1, {"reference_length": 99})},
     ),
+    fl.RB: (
+        {"index": "i", "down": 1, "up": None},
+        {"index": "j", "trigger": 9, "multiplier": 0.6, "down": 0.1}
+        | {"up": Beside(0.01, {"multiplier": 0.7})},
+    ),
     fl.CHR: (
         UNLIMITED | {"reference_length": 28},
         SAFEGUARD

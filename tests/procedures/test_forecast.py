@@ -8,6 +8,7 @@ from tiny import FIRST, YEARS
 
 import flrpy as fl
 from flrpy.assess.arrays import plain
+from flrpy.studyfile.parts import Parts
 
 STOCK, LATE = tiny.stock(), tiny.stock(before_spawning=0.6)
 FIXED = fl.FixedF(target=0.3)
@@ -246,3 +247,41 @@ def test_it_is_saved_and_described(tmp_path):
     fl.save(managed, tmp_path / "procedure.nc")
     assert fl.load(tmp_path / "procedure.nc") == managed
     assert "biology is the mean of the years from 2003 to 1 before the last" in repr(managed)
+
+
+def test_a_study_file_gives_the_same_pieces(tmp_path):
+    table = {
+        "type": "ICESRule",
+        "target": 0.3,
+        "trigger": 9,
+        "forecast": {
+            "intermediate": {"quantity": "catch", "value": 5},
+            "recruits": {"model": "bevholt", "a": 1200, "b": 80},
+            "biology_years": [2003, -1],
+        },
+    }
+    forecast = fl.Forecast(
+        intermediate=fl.Target("catch", value=5), recruits=tiny.CURVE, biology_years=(2003, -1)
+    )
+    wanted = fl.ICESRule(target=0.3, trigger=9, forecast=forecast)
+    assert Parts(tmp_path).field("rule", table, "rule") == wanted
+
+
+@pytest.mark.parametrize(
+    ("settings", "wanted"),
+    [
+        ({}, 1219.4),
+        ({"down": 1}, 1742 * 0.73871806243358 * 0.5),
+        ({"trigger": 2}, 1742 * 0.73871806243358 * 0.5 * 1.0284297 / 2),
+    ],
+)
+def test_the_rb_rule_gives_the_worked_example_of_cat3advice(settings, wanted):
+    """Western Channel plaice in 2022, from that package's vignette. The last case is by hand."""
+    values = [0.2803372] * 5 + [1.3323659, 1.1327596, 0.8407277, 0.5996326, 1.0284297]
+    om = tiny.model(surveys={"i": fl.CPUE(sd=0, history=fl.Quant(values, year=YEARS))})
+    managed, interim = (
+        fl.Procedure(rule=fl.RB(index="i", **settings)),
+        fl.Target("catch", value=1742),
+    )
+    results, _ = noted(run, om, managed, years=2, iters=1, interim=interim)
+    close(step(results, "advice"), wanted, 1e-6)

@@ -8,6 +8,7 @@ from helpers import close, refused, run, step
 from sam_stocks import INDICES, STOCK, a_year_earlier, reference_case, usual_fit
 
 import flrpy as fl
+from flrpy.assess.fitting.last_states import by_delta_method
 from flrpy.assess.method import hushed
 from flrpy.assess.methods.sam.forecast.last_states import last_states
 from flrpy.procedures.forecast import draws
@@ -67,6 +68,17 @@ def test_its_medians_are_those_of_sam_forecast():
     close(ours[["catch", "ssb", "ssb_next"]], wanted, 0.02)
 
 
+@pytest.mark.parametrize("method", [fl.SCA(), fl.ASAP()])
+def test_another_method_s_covariance_is_that_of_its_draws(method):
+    fit = method.fit(STOCK.sel(year=slice(2012, None)), INDICES["survey"])
+    drawn = fit.draw(2000, seed=1).sel(year=2024)
+    logs = np.log(np.vstack([drawn.stock_n.values, drawn.harvest.values])).reshape(-1, 2000)
+    root = by_delta_method(fit).root[..., 0]
+    close(np.linalg.norm(root, axis=1), logs.std(1), 0.1)
+    unit = root / np.linalg.norm(root, axis=1, keepdims=True)
+    close(unit @ unit.T, np.corrcoef(logs), atol=0.1)
+
+
 def test_without_uncertainty_it_is_the_engine_s_forecast(monkeypatch):
     def certain(fit):
         states = last_states(fit)
@@ -118,9 +130,11 @@ def managed(rule, draws=50, **settings):
     return fl.Procedure(estimator=fl.SAM(tol=1e-3), rule=rule, advice=tac)
 
 
-def test_the_loop_has_the_same_bits_on_any_split(monkeypatch):
+@pytest.mark.parametrize("estimator", [fl.SAM(tol=1e-3), fl.SCA()])
+def test_the_loop_has_the_same_bits_on_any_split(monkeypatch, estimator):
     ssb = surveyed_fit().stock.ssb().values.ravel()[-1]
     procedure = managed(fl.ICESRule(target=0.4, trigger=2 * ssb, limit=ssb), 51, intermediate="tac")
+    procedure = procedure.replace(estimator=estimator)
     whole = run(model(), procedure, years=3, iters=4)
     monkeypatch.setattr(draws, "_AT_ONCE", 1)
     parts = run(model(), procedure, years=3, iters=4, block=2)

@@ -56,8 +56,8 @@ class Forecast(Frozen):
     Each span is a count of last years, or (first, last). There, 0 is the last year estimated and
     -1 the one before, so (1998, -1) grows by a year with each advice.
 
-    With `draws`, it starts from that many draws of the fit's last numbers and F, and survivors have
-    the fit's process noise. One multiplier of F serves all draws, and the results are medians.
+    With `draws`, it starts from that many draws of the fit's last numbers and F, and after SAM,
+    survivors have process noise. One multiplier of F serves all draws, and the results are medians.
     """
 
     intermediate: str | Target = "last_f"

@@ -12,10 +12,13 @@ import attrs
 import numpy as np
 
 from flrpy.assess.fit import Fit
+from flrpy.assess.fitting.last_states import LastStates, by_delta_method
+from flrpy.assess.fitting.likelihood import Likelihood
+from flrpy.assess.methods.production.hierarchical import production_model
 from flrpy.assess.methods.sam.forecast.aims import LEVEL, Aim, check_covers
 from flrpy.assess.methods.sam.forecast.assumptions import LANDED, Chance
-from flrpy.assess.methods.sam.forecast.last_states import LastStates, last_states
-from flrpy.assess.methods.sam.forecast.projection import Projection
+from flrpy.assess.methods.sam.forecast.last_states import last_states
+from flrpy.assess.methods.sam.forecast.projection import Projection, median
 from flrpy.assess.methods.sam.settings import Settings
 from flrpy.basics.errors import FlrpyError, located
 from flrpy.dynamics import equations as eq
@@ -45,14 +48,18 @@ class Draws:
 
     @cached_property
     def _states(self) -> LastStates:
-        if self.fit is None or not isinstance(self.fit.method, Settings):
-            method = None if self.fit is None else self.fit.method
-            whose = "This estimate" if method is None else f"A fit by {type(method).__name__}"
-            raise FlrpyError(
-                f"Forecast(draws=...) needs a fit by SAM. {whose} has no process noise or "
-                "covariance of its last year to draw from. Leave draws out."
-            )
-        return last_states(self.fit)
+        fit = self.fit
+        if fit is not None and isinstance(fit.method, Settings):
+            return last_states(fit)
+        if fit is not None and isinstance(fit.method, Likelihood) and not production_model(fit):
+            return by_delta_method(fit)
+        whose = "This estimate"
+        if fit is not None and fit.method is not None:
+            whose = f"A fit by {type(fit.method).__name__}"
+        raise FlrpyError(
+            f"Forecast(draws=...) needs a fit by SAM, SCA, ASAP, ICA or SeparableVPA. {whose} has "
+            "no covariance of its last numbers and F at age. Leave draws out."
+        )
 
     def medians(
         self,
@@ -183,23 +190,20 @@ class _Job:
 
     def _summary(self, projection: Projection, year: int, n: Array, f: Array) -> dict[str, Array]:
         """Median numbers and F. Their catches at age are scaled to the median of each total."""
-        middle_n = _median(n)
-        middle_f = f[..., :1] * eq.ratio(_median(f.max(0)), f[..., :1].max(0), 0.0)
+        middle_n = median(n)
+        middle_f = f[..., :1] * eq.ratio(median(f.max(0)), f[..., :1].max(0), 0.0)
         caught, usual = projection.caught(year, n, f), projection.caught(year, middle_n, middle_f)
         results = {"stock_n": middle_n, "harvest": middle_f}
         for name in CATCHES:
-            total = _median(projection.weighed(name, year, caught))
+            total = median(projection.weighed(name, year, caught))
             scale = eq.ratio(total, projection.weighed(name, year, usual), 1.0)
             results[f"{name}_n"] = usual * projection.share(name, year) * scale
         if self.ssb_quantile is not None:
-            ssb = np.quantile(projection.ssb(year, n, f), self.ssb_quantile, -1, keepdims=True)
+            ordered = np.sort(projection.ssb(year, n, f))  # Which saves time.
+            ssb = np.quantile(ordered, self.ssb_quantile, -1, keepdims=True)
             scale = eq.ratio(ssb, projection.ssb(year, middle_n, middle_f), 1.0)
             results["stock_n"] = middle_n * scale
         return {name: values[..., 0] for name, values in results.items()}
-
-
-def _median(values: Array) -> Array:
-    return np.median(values, -1, keepdims=True)
 
 
 def _slots(basis: Basis, years: range) -> dict[str, Quant]:
