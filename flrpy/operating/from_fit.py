@@ -25,18 +25,22 @@ from flrpy.operating.pieces import as_misreporting, as_surveys
 from flrpy.quant.quant import Quant, as_quant
 
 
-def curve_for(stock: Stock, given: StockRecruit | str, years: Iterable[int] | None) -> StockRecruit:
+def curve_for(
+    stock: Stock, given: StockRecruit | str | list[str], years: Iterable[int] | None, seed: int
+) -> StockRecruit:
     """The curve that was given, or one fitted to each iteration's own past."""
     if isinstance(given, StockRecruit):
         if years is not None:
             raise FlrpyError("recruit_years is for fitting a curve. Leave it out, or name a model.")
         return given
-    if not isinstance(given, str):
+    if not isinstance(given, str | list | tuple):
         raise FlrpyError(f"recruitment must be a StockRecruit or a name, not {brief(given)}.")
     if isinstance(years, tuple | list) and len(years) == 2:
         first, last = as_span("recruit_years", years)
         years = range(first, last + 1)
-    return StockRecruit.fit(stock, given, years=years)
+    if isinstance(given, str):
+        return StockRecruit.fit(stock, given, years=years)
+    return StockRecruit.ensemble(stock, given, iters=stock.iters, seed=seed, years=years)
 
 
 def true_system(draws: Draws, curve: StockRecruit, survivors: bool, average: int) -> dict[str, Any]:

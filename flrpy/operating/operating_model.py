@@ -184,7 +184,7 @@ class OperatingModel(OperatingData):
     def from_fit(
         cls,
         fit: Fit,
-        recruitment: StockRecruit | str,
+        recruitment: StockRecruit | str | list[str],
         *,
         iters: int,
         seed: int,
@@ -205,6 +205,8 @@ class OperatingModel(OperatingData):
 
         `index_sd`, `catch_sd` and any other field take the place of what was estimated. `surveys`,
         `misreporting` and `notes` are added to the fit's, and a survey replaces one of its name.
+
+        A list of models gives a `StockRecruit.ensemble` of the draws.
         """
         check_kind("fit", fit, Fit)
         check_choice("first_numbers", first_numbers, ("drawn", "survivors"))
@@ -213,7 +215,7 @@ class OperatingModel(OperatingData):
         errors = _index_errors(index_sd, fit.indices)
         check_number("average", average := fields.get("average", 3), least=1, whole=True)
         draws = joint_draws(fit, iters, seed)
-        curve = curve_for(draws.stock, recruitment, recruit_years)
+        curve = curve_for(draws.stock, recruitment, recruit_years, seed)
         truth = true_system(draws, curve, first_numbers == "survivors", average)
         return cls(**(truth | with_estimates(fields, fit, draws, errors)))
 

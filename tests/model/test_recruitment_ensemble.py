@@ -97,6 +97,14 @@ def test_blocks_saving_and_a_study_file_keep_it(tmp_path):
     assert study.operating_models["a"].biols["sole"].recruitment == CURVES
 
 
+def test_a_fits_draws_each_take_their_own_form(simple):
+    fit = fl.SCA().fit(simple.stock, simple.indices)
+    om, _ = noted(fl.OperatingModel.from_fit, fit, FORMS, iters=3, seed=1)
+    [biol] = om.biols.values()
+    wanted, _ = noted(fl.StockRecruit.ensemble, om.stock(), FORMS, iters=3, seed=1)
+    close(biol.recruitment.residuals().values, wanted.residuals().values, 1e-5, 1e-6)
+
+
 def test_a_part_or_a_change_keeps_the_noise_of_the_fit():
     part = CURVES.replace(**{k: v.sel(iter=[1, 2, 3]) for k, v in CURVES.params.items()})
     fewer, _ = noted(fl.StockRecruit.ensemble, SOLE, FORMS, iters=3, seed=1)
