@@ -14,6 +14,7 @@ from flrpy.dynamics.equations import Array
 from flrpy.model.index import Index, abundances
 from flrpy.model.records.record import amended, quants_in, title_of
 from flrpy.model.records.slots import iterations
+from flrpy.model.records.structure import fecundity_slot
 from flrpy.model.stock import Stock
 from flrpy.quant.axes import AGE, ITER, YEAR, Labels, axes_of
 from flrpy.quant.quant import Quant, varies_only_by, wrap
@@ -83,6 +84,11 @@ class Data:
     @property
     def count(self) -> int:
         return len(self.iters)
+
+    @property
+    def fecundity(self) -> str:
+        """The name of the slot that says what a mature fish adds to SSB."""
+        return fecundity_slot(self.stock)
 
     def slot(self, name: str) -> Array:
         return plain(getattr(self.stock, name))

@@ -95,7 +95,7 @@ def of_years_without_catch(data: Data, fitted: Stock, converged: Array) -> Itera
 def of_hidden_fish(data: Data, fitted: Stock, converged: Array) -> Iterator[str]:
     """Old fish that are hardly caught pile up, and the catches cannot tell how many there are."""
     f = plain(fitted.harvest)[:, -1]
-    spawners = (plain(fitted.stock_n) * data.slot("stock_wt") * data.slot("mat"))[:, -1]
+    spawners = (plain(fitted.stock_n) * data.slot(data.fecundity) * data.slot("mat"))[:, -1]
     past_peak = np.arange(f.shape[1]) > f.argmax(1)[:, None]
     hidden = past_peak & (f < _HARDLY_FISHED * f.max(1, keepdims=True))
     if (hits := converged & ((spawners * hidden).sum(1) > spawners.sum(1) / 2)).any():

@@ -24,6 +24,7 @@ class Equilibrium:
     m: Array
     wt: Array
     mat: Array
+    fecundity: Array
     f_spwn: Array
     m_spwn: Array
     recruit_share: Array  # (unit, area, iter)
@@ -57,7 +58,7 @@ class Equilibrium:
         def weighed(wt: Array, ages: slice = slice(None)) -> Array:
             return eq.total_weight(spawning[ages], wt[ages])[:, self.spawn_season].sum((0, 1))
 
-        mature = self.wt * self.mat
+        mature = self.fecundity * self.mat
         per_recruit = {"ssb": weighed(mature), "biomass": weighed(self.wt)}
         apart = self.first_age == 0 and not self.own_parents and mature[0].any()
         per_recruit["parents"] = weighed(mature, slice(1, None)) if apart else per_recruit["ssb"]

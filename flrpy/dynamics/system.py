@@ -35,6 +35,7 @@ class Population:
     m: Array
     wt: Array
     mat: Array
+    fecundity: Array  # What a mature fish adds to SSB. Usually it is `wt` itself.
     f_spwn: Array
     m_spwn: Array
     first_age: int
@@ -53,11 +54,13 @@ class Population:
     error_after_catch: bool = False  # Then F and the catch come from the numbers without it.
 
     def set_biology(self, index: int, *, m: Array, wt: Array, mat: Array) -> None:
-        """Change a year that is yet to be fished. Weights in the catch follow the stock's."""
+        """Change a year that is yet to be fished. Fecundity and catch weights follow `wt`."""
         growth = ratio(wt, self.wt[:, index], 1.0)
         for fishing in self.fishing:
             for weight in (fishing.catch_wt, fishing.landings_wt, fishing.discards_wt):
                 weight[:, index] *= growth
+        if self.fecundity is not self.wt:
+            self.fecundity[:, index] *= growth
         self.m[:, index], self.wt[:, index], self.mat[:, index] = m, wt, mat
 
 

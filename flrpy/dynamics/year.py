@@ -15,6 +15,7 @@ ALL = slice(None)
 _RECRUITS, _OLDER = slice(1), slice(1, None)
 _UNFISHED = np.zeros((1, 1, 1, 1, 1))
 CATCHES = ("catch", "landings", "discards")
+SSBS = ("ssb", "ssb_end", "ssb_next")
 BIOMASSES = ("ssb", "biomass", "ssb_end", "biomass_end", "ssb_next")
 
 
@@ -67,8 +68,8 @@ class Year:
             return self.following().biomass("ssb", expected[:, :, None])
         now = np.s_[:, self.index, :, -1 if quantity.endswith("_end") else population.spawn_season]
         weight = (
-            population.wt[now] * population.mat[now]
-            if quantity.startswith("ssb")
+            population.fecundity[now] * population.mat[now]
+            if quantity in SSBS
             else population.wt[now]
         )
         if quantity.endswith("_end"):

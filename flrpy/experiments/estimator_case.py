@@ -7,11 +7,12 @@ import numpy as np
 
 from flrpy.assess.data import blinded
 from flrpy.assess.fit import Fit
+from flrpy.basics.errors import FlrpyError
 from flrpy.loop.world import World
 from flrpy.model.index import Index
 from flrpy.model.records.pieces import noted
 from flrpy.model.records.record import amended, in_years
-from flrpy.model.records.structure import fbar_rows
+from flrpy.model.records.structure import fbar_rows, fecundity_slot
 from flrpy.model.space.pooling import as_biomass, pooled, pooled_parts
 from flrpy.model.stock import Stock
 from flrpy.observation.observer import Sources, altered
@@ -158,7 +159,12 @@ def _comparable(truth: Stock, estimate: Stock, quantity: str) -> Quant:
         true = first.sum("age", "unit", "season", "area")
     else:
         true = truth.annual(quantity)
-    for slot in ("stock_n", "stock_wt") if quantity == "ssb" else ("stock_n",):
+    if quantity == "ssb" and fecundity_slot(truth) != fecundity_slot(estimate):
+        raise FlrpyError(
+            "Only one of the true stock and its estimate has a fecundity, so their SSBs cannot be "
+            "compared. Keep the data's fecundity in the estimate, or take it from the model."
+        )
+    for slot in ("stock_n", fecundity_slot(truth)) if quantity == "ssb" else ("stock_n",):
         true = _rescaled(true, getattr(truth, slot).units, getattr(estimate, slot).units)
     return true
 

@@ -13,7 +13,7 @@ from flrpy.basics.errors import FlrpyError, located
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.movement import Moving
 from flrpy.model.records import future
-from flrpy.model.records.record import ZERO, amended, as_slot, quants_in, title_of
+from flrpy.model.records.record import ZERO, amended, as_optional_slot, as_slot, quants_in, title_of
 from flrpy.model.records.slots import iterations, weigh
 from flrpy.model.records.structure import AgeStructured, recruit_index
 from flrpy.model.recruitment.stock_recruit import StockRecruit
@@ -48,6 +48,7 @@ class Biol(AgeStructured):
 
     Sexes or other components go in `unit`. `m` is the mortality of one season, so of the year
     only where there are no seasons. Years after the last known `n` hold what a projection assumes.
+    `fecundity` is what a mature fish adds to SSB, such as its eggs, if that is not its weight.
     `movement` is `MovementRates`, `Transitions` or `Redistribution`. `recruit_shares` is a dict by
     area; without it, recruits settle as in the last years.
     """
@@ -58,6 +59,7 @@ class Biol(AgeStructured):
     mat: Quant = attrs.field(converter=as_slot)
     harvest_spwn: Quant = attrs.field(default=ZERO, converter=as_slot)
     m_spwn: Quant = attrs.field(default=ZERO, converter=as_slot)
+    fecundity: Quant | None = attrs.field(default=None, converter=as_optional_slot)
     recruitment: StockRecruit | None = attrs.field(
         default=None, validator=kind(StockRecruit, optional=True)
     )
@@ -65,7 +67,7 @@ class Biol(AgeStructured):
     recruit_shares: Row | None = attrs.field(default=None, converter=_as_row)
 
     def __attrs_post_init__(self) -> None:
-        self._align(["n", *BIOLOGY])
+        self._align(self._with_fecundity(["n", *BIOLOGY]))
         self._check_structure()
         with located(self._title()):
             if self.movement is not None:
@@ -107,7 +109,7 @@ class Biol(AgeStructured):
         """Add years up to `to`, with no numbers and the mean biology of the last years."""
         if future.reaches(self.years, to, average):
             return self
-        slots = {name: getattr(self, name) for name in BIOLOGY}
+        slots = {name: getattr(self, name) for name in self._with_fecundity(BIOLOGY)}
         means = future.future_biology(slots, self.n, self.wt, to, average)
         return amended(self, n=future.extended(self.n, to, np.nan), **means)
 

@@ -9,14 +9,14 @@ import numpy as np
 from flrpy.basics.checks import check_kind
 from flrpy.basics.errors import FlrpyError, listing, located
 from flrpy.dynamics import equations as eq
-from flrpy.model.biol import Biol
+from flrpy.model.biol import BIOLOGY, Biol
 from flrpy.model.catches import NUMBERS, WEIGHTS, covering
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.fleets.single_fleet import effort_and_catch
 from flrpy.model.records.future import fill_gaps
 from flrpy.model.records.record import amended, assemble, in_years, title_of
 from flrpy.model.records.slots import iterations, like
-from flrpy.model.records.structure import settings_of
+from flrpy.model.records.structure import settings_of, with_fecundity
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.stock_data import StockData
 from flrpy.quant import units
@@ -25,7 +25,7 @@ from flrpy.quant.quant import Quant, spread
 
 # Each of a Biol's slots, and its name in a Stock.
 STOCK_NAMES = {"n": "stock_n", "wt": "stock_wt"} | {
-    name: name for name in ("m", "mat", "harvest_spwn", "m_spwn")
+    name: name for name in ("m", "mat", "harvest_spwn", "m_spwn", "fecundity")
 }
 
 
@@ -96,7 +96,9 @@ def combined(
     if years is not None:
         biol, catches = in_years(biol, years), [in_years(catch, years) for catch in catches]
         harvest = harvest.sel(year=years)
-    slots = {theirs: getattr(biol, name) for name, theirs in STOCK_NAMES.items()}
+    slots = {
+        STOCK_NAMES[name]: getattr(biol, name) for name in with_fecundity(biol, ["n", *BIOLOGY])
+    }
     for numbers, weights in zip(NUMBERS, WEIGHTS, strict=True):
         n, wt = ([getattr(catch, name) for catch in catches] for name in (numbers, weights))
         slots[numbers], slots[weights] = reduce(add, n), wt[0]

@@ -22,7 +22,7 @@ from flrpy.model.records.future import (
 )
 from flrpy.model.records.record import amended, quants_in, title_of
 from flrpy.model.records.slots import iterations
-from flrpy.model.records.structure import fbar_rows, recruit_share, spawn_index
+from flrpy.model.records.structure import fbar_rows, fecundity_slot, recruit_share, spawn_index
 from flrpy.model.stock_data import StockData, landed_shares
 from flrpy.quant.axes import ITER, axes_of
 from flrpy.quant.quant import Quant, by_iteration
@@ -36,7 +36,8 @@ def recent_equilibrium(
     """The mean of the last years, as FLR takes it: each one's F at age over its own Fbar."""
     purpose = f"The equilibrium of {title_of(stock)}"
     last = stock.years[-average:]
-    for name in (*_BIOLOGY.values(), "harvest"):
+    biology = _BIOLOGY | {"fecundity": fecundity_slot(stock)}
+    for name in (*biology.values(), "harvest"):
         require(getattr(stock, name), last, name, purpose)
     n = stock.stock_n.values
     f = stock.harvest.values
@@ -56,7 +57,7 @@ def recent_equilibrium(
         landed=np.where(landed > 0, landed * landings_wt, 0),
         **{
             key: recent_measured(getattr(stock, slot).values, blank, average)[:, 0]
-            for key, slot in _BIOLOGY.items()
+            for key, slot in biology.items()
         },
         recruit_share=recruit_share(stock, n[:, : len(stock.years) - assumed_years(n)], average),
         first_age=stock.ages[0],

@@ -37,6 +37,8 @@ def gather(stock: StockData, age: int) -> dict[str, object]:
             numbers = (
                 getattr(stock, name.replace("_wt", "_n")).values[row:] if is_catch_weight else fish
             )
+            if name == "fecundity":  # It is that of the mature fish.
+                numbers = _composition(numbers) * stock.mat.values[row:]
             group = eq.mean_weight(list(_composition(numbers)), list(old))
             # Rounding must not lift a share above 1.
             group = np.minimum(group, np.fmax.reduce(old))

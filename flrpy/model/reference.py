@@ -9,11 +9,12 @@ from flrpy.basics.checks import check_kind, check_number
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.equilibrium import Equilibrium
 from flrpy.model.checks import doubts
-from flrpy.model.checks.scale import check_bmsy, check_curve_units
+from flrpy.model.checks.scale import check_bmsy, check_curve_units, ssb_units
 from flrpy.model.convert import biol_of
 from flrpy.model.equilibrium import recent_equilibrium
 from flrpy.model.records.record import quants_in, title_of
 from flrpy.model.records.slots import iterations
+from flrpy.model.records.structure import fecundity_of
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.recruitment.through_time import balance_of, settled, settled_note
 from flrpy.model.stock_data import StockData
@@ -26,7 +27,7 @@ def equilibrium_of(stock: StockData, sr: StockRecruit, average: int) -> Equilibr
     check_kind("sr", sr, StockRecruit)
     check_number("average", average, least=1, whole=True)
     iterations(quants_in([stock, sr.params]))
-    check_curve_units(sr, stock.stock_n, stock.stock_wt)
+    check_curve_units(sr, stock)
     return recent_equilibrium(stock, balance_of(settled(sr, stock.years[-1], average)), average)
 
 
@@ -85,7 +86,8 @@ def _dataset(
     iters = iterations(quants_in([stock, sr.params]))
     n, wt = stock.stock_n.units, stock.stock_wt.units
     mass = units.product(n, wt) if n and wt else ""
-    unit = {"fbar": "f", "rec": n, "ypr": stock.landings_wt.units, "spr": wt}
+    unit = {"fbar": "f", "rec": n, "ypr": stock.landings_wt.units, "spr": fecundity_of(stock).units}
+    unit["ssb"] = ssb_units(stock)
     unit["yield"] = units.product(n, unit["ypr"]) if n and unit["ypr"] else ""
     tables = {k: [np.broadcast_to(row[k], len(iters)) for row in rows] for k in rows[0]}
     dataset = xr.Dataset(

@@ -41,13 +41,14 @@ class Stock(StockData):
     Each slot is a Quant or one number, and one that is left out is missing. Landings default to
     the whole catch. `harvest` is always an instantaneous F. `harvest_spwn` and `m_spwn` are the
     shares of F and M that come before spawning. `fbar_ages` is (first, last), by default all.
+    `fecundity` is what a mature fish adds to SSB, such as its eggs, if that is not its weight.
     """
 
     def with_plus_group(self, age: int) -> Self:
         """Gather `age` and all older ones into one group.
 
         Numbers add. Each weight is averaged by its own numbers, and the other slots by `stock_n`,
-        or by `catch_n` in a stock that has not been assessed.
+        or by `catch_n` in a stock that has not been assessed. Fecundity goes by the mature fish.
         """
         with located(self._title()):
             return self.replace(**plus_group.gather(self, age))

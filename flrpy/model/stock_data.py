@@ -13,11 +13,12 @@ from flrpy.basics.errors import FlrpyError
 from flrpy.dynamics import equations as eq
 from flrpy.model.catches import Catches, future_catches
 from flrpy.model.records import future
-from flrpy.model.records.record import ZERO, amended, as_slot, assemble
+from flrpy.model.records.record import ZERO, amended, as_optional_slot, as_slot, assemble
 from flrpy.model.records.slots import iterations, like, weigh
 from flrpy.model.records.structure import (
     AgeStructured,
     fbar_rows,
+    fecundity_of,
     recruit_index,
     settings_of,
     spawn_index,
@@ -53,6 +54,7 @@ class StockData(Catches, AgeStructured):
     harvest: Quant = attrs.field(default=None, converter=as_slot)
     harvest_spwn: Quant = attrs.field(default=ZERO, converter=as_slot)
     m_spwn: Quant = attrs.field(default=ZERO, converter=as_slot)
+    fecundity: Quant | None = attrs.field(default=None, converter=as_optional_slot)
     # By year and iteration, 1 where the projection that made this stock missed a target.
     target_missed: Quant | None = None
     # No slot holds the landed share of assumed years, so it is kept here. In a tuple it is no slot.
@@ -60,7 +62,7 @@ class StockData(Catches, AgeStructured):
     _averaged: int | None = attrs.field(default=None, eq=False)  # The `average` of `extend`.
 
     def __attrs_post_init__(self) -> None:
-        self._align_catches(list(POPULATION))
+        self._align_catches(self._with_fecundity(POPULATION))
         self._check_structure()
         if self.harvest.units not in ("", "f"):
             raise FlrpyError(
@@ -75,17 +77,18 @@ class StockData(Catches, AgeStructured):
                 self._set(target_missed=None)
 
     def ssb(self) -> Quant:
-        """Spawning stock biomass, at spawning time."""
-        return self._at_spawning(self.stock_wt.values * self.mat.values)
+        """Spawning stock biomass, at spawning time. With a `fecundity`, it is their output."""
+        each = fecundity_of(self)
+        return self._at_spawning(each.values * self.mat.values, each.units)
 
     def tsb(self) -> Quant:
         """Total stock biomass, at spawning time."""
-        return self._at_spawning(self.stock_wt.values)
+        return self._at_spawning(self.stock_wt.values, self.stock_wt.units)
 
-    def _at_spawning(self, weight: eq.Array) -> Quant:
+    def _at_spawning(self, weight: eq.Array, units: str) -> Quant:
         slots = (self.harvest, self.m, self.harvest_spwn, self.m_spwn)
         alive = eq.spawning_survival(*(slot.values for slot in slots))
-        return weigh(self.stock_n, weight * alive, self.stock_wt.units, self._axes.labels[ITER])
+        return weigh(self.stock_n, weight * alive, units, self._axes.labels[ITER])
 
     def vb(self) -> Quant:
         """Vulnerable biomass at the start of the year, with F over its largest as selectivity."""
@@ -149,7 +152,7 @@ class StockData(Catches, AgeStructured):
         shares = self._retention(average)
         retention = future.recent(shares, count)
         slots = future_catches(self, to, average, assumed, retention)
-        biology = {name: getattr(self, name) for name in _BIOLOGY}
+        biology = {name: getattr(self, name) for name in self._with_fecundity(_BIOLOGY)}
         slots |= future.future_biology(biology, self.stock_n, self.stock_wt, to, average)
         slots["harvest"] = future.extended(
             self.harvest, to, future.recent(self.harvest.values, count)
@@ -205,4 +208,5 @@ def average_for(stock: StockData, assumed: int, average: int) -> int:
 def assembled_stock(kind: type[S], population: AgeStructured, slots: Mapping[str, Quant]) -> S:
     """A stock from slots that are checked and aligned already, with a population's settings."""
     unset = dict.fromkeys(("target_missed", "_retained", "_averaged"))
-    return assemble(kind, **slots, **settings_of(population), **unset)
+    every = {**slots, "fecundity": slots.get("fecundity")}
+    return assemble(kind, **every, **settings_of(population), **unset)

@@ -13,7 +13,7 @@ from flrpy.model.records.pieces import as_names
 from flrpy.model.records.record import amended
 from flrpy.model.stock import Stock
 
-_SLOTS = {"weight": ("stock_wt", *WEIGHTS), "m": ("m",), "maturity": ("mat",)}
+_SLOTS = {"weight": ("stock_wt", "fecundity", *WEIGHTS), "m": ("m",), "maturity": ("mat",)}
 
 Since = int | Mapping[str, int] | None  # A first year, which may be by slot.
 
@@ -65,7 +65,8 @@ class MeanBiology(Frozen):
         for slot in self.slots:
             later = range(since_for(self.since, slot) or last + 1, stock.years[-1] + 1)
             for name in _SLOTS[slot] if later else ():
-                seen = getattr(stock, name)
+                if (seen := getattr(stock, name)) is None:
+                    continue
                 mean = seen.sel(year=range(first, last + 1)).mean("year", skipna=True)
                 changes[name] = seen.put(mean, year=later)
         return amended(stock, **changes), indices

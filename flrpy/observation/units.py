@@ -19,7 +19,7 @@ from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
 
 Truths = Mapping[str, Stock]
-_BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")
+_BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn", "fecundity")
 
 
 @attrs.frozen(kw_only=True)

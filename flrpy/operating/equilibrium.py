@@ -10,7 +10,7 @@ from flrpy.dynamics.equilibrium import Equilibrium
 from flrpy.model.biol import moving_of
 from flrpy.model.fleets.fleet import extended_together, reopening_effort
 from flrpy.model.records.record import in_years
-from flrpy.model.records.structure import fbar_rows, recruit_share, spawn_index
+from flrpy.model.records.structure import fbar_rows, fecundity_of, recruit_share, spawn_index
 from flrpy.model.recruitment.through_time import balance_of, settled, settled_note
 from flrpy.operating.fished import Fished, deviances_by_stock
 from flrpy.operating.fleet_behaviour import behaviours, lately, shared_out
@@ -104,6 +104,7 @@ class Lasting:
             m=biol.m.values[:, -1],
             wt=biol.wt.values[:, -1],
             mat=biol.mat.values[:, -1],
+            fecundity=fecundity_of(biol).values[:, -1],
             f_spwn=biol.harvest_spwn.values[:, -1],
             m_spwn=biol.m_spwn.values[:, -1],
             recruit_share=recruit_share(biol, biol.n.values[:, : len(self.past)], self.om.average),

@@ -15,6 +15,7 @@ from flrpy.model.convert import STOCK_NAMES
 from flrpy.model.fleets.fleet import Fleet, extended_together
 from flrpy.model.projection.process_error import ProcessError
 from flrpy.model.records.record import amended
+from flrpy.model.records.structure import with_fecundity
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.stock import Stock
 from flrpy.observation.estimated import catch_errors, estimated_surveys
@@ -71,7 +72,7 @@ def _with_first_year(
     year = stock.years[-1]
     biols, longer = extended_together({biol.name: biol}, fleets, year + average, average)
     biol, slots = biols[biol.name], {}
-    for slot in ("n", *BIOLOGY):
+    for slot in with_fecundity(biol, ("n", *BIOLOGY)):
         given, usual = getattr(stock, STOCK_NAMES[slot]).sel(year=year), getattr(biol, slot)
         if slot == "n" and survivors:
             given = given.put(np.nan, age=stock.ages[1:])

@@ -9,7 +9,7 @@ import numpy as np
 from flrpy.basics.checks import check_choice, check_kind, check_number, number
 from flrpy.basics.errors import FlrpyError, located, warn
 from flrpy.model.biol import Biol
-from flrpy.model.checks.scale import check_same, mass_units
+from flrpy.model.checks.scale import check_ssb
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import abundance_in
 from flrpy.model.projection.history import last_known_year
@@ -61,7 +61,8 @@ def _check_quant(field: str, value: Quant, biol: Biol) -> None:
     """Check a Quant that was given as catch_sd or as a reference point."""
     check_range(value)
     axes_of(biol).join(axes_of(value))
-    check_same("It", value.units, mass_units(biol.n, biol.wt), "the SSB")
+    if field in ("blim", "bmsy"):
+        check_ssb("It", value.units, biol)
     allowed = (AGE, ITER) if field == "catch_sd" else (ITER,)
     if np.isnan(value.values).any() or not varies_only_by(value, *allowed):
         by = "age and iteration" if field == "catch_sd" else "iteration"

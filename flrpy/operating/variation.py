@@ -15,7 +15,7 @@ from flrpy.model.catches import WEIGHTS, with_weights
 from flrpy.model.fleets.fleet import Fleet, extended_together
 from flrpy.model.records.pieces import name_of
 from flrpy.model.records.priors import Parameter, as_drawn, parameter, worded
-from flrpy.model.records.record import amended, in_years
+from flrpy.model.records.record import amended, in_years, slots_of
 from flrpy.model.records.slots import iterations, once
 from flrpy.observation.mean_biology import Since, check_since, since_for, since_worded
 from flrpy.quant.axes import AGE, AREA, ITER, SEASON, UNIT, YEAR, Labels, axes_of
@@ -29,7 +29,7 @@ _SLOTS = {
     "retention": ((), ("retention",)),
     "m": (("m",), ()),
     "maturity": (("mat",), ()),
-    "weight": (("wt",), WEIGHTS),
+    "weight": (("wt", "fecundity"), WEIGHTS),
 }
 
 
@@ -127,7 +127,8 @@ class _BuiltIn(Frozen):
             if stock in fleet.catches and self.fleet in (None, name)
         ]
         quants = [getattr(biols[stock], key) for stock in stocks for key in biology]
-        return quants + [getattr(catch, key) for catch in catches for key in caught]
+        quants += [getattr(catch, key) for catch in catches for key in caught]
+        return [quant for quant in quants if quant is not None]
 
     def _changed(
         self,
@@ -159,7 +160,8 @@ class _BuiltIn(Frozen):
                 change_once = once(partial(change, fleet=name if apart else ""))
                 catch = amended(catch, **{key: change_once(getattr(catch, key)) for key in caught})
                 changed[name] = amended(fleet, catches=fleet.catches | {biol.name: catch})
-        return amended(biol, **{key: change(getattr(biol, key)) for key in biology}), changed
+        held = {key: quant for key, quant in slots_of(biol).items() if key in biology}
+        return amended(biol, **{key: change(quant) for key, quant in held.items()}), changed
 
 
 @attrs.frozen(kw_only=True)

@@ -14,10 +14,11 @@ from flrpy.dynamics.equations import ratio
 from flrpy.dynamics.year import CATCHES
 from flrpy.model.assessed import last_catch_row
 from flrpy.model.checks.labels import refuse_stale_labels
-from flrpy.model.checks.scale import check_same, check_units, mass_units
+from flrpy.model.checks.scale import check_ssb, check_units
 from flrpy.model.records.cells import require
 from flrpy.model.records.record import amended, in_years, quants_in
 from flrpy.model.records.slots import like
+from flrpy.model.records.structure import with_fecundity
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target, as_targets, check_covered
 from flrpy.procedures.forecast.assumptions import Forecast
@@ -116,7 +117,7 @@ def _forecaster(
     refuse_stale_labels(known)
     stock = in_years(known, known.years[: last_catch_row([known], len(known.years)) + 1 or None])
     last = stock.years[-1]
-    for slot in ("stock_n", "harvest", "m", "mat", "stock_wt"):
+    for slot in with_fecundity(stock, ("stock_n", "harvest", "m", "mat", "stock_wt")):
         require(getattr(stock, slot), [last], slot, "catch_options")
     check_areas_alike(stock, "Pool them first, with stock.pooled().")
     year = last + 2 if year is None else year
@@ -187,7 +188,7 @@ def _levels(points: Mapping[str, Quant | float], stock: Stock) -> dict[str, floa
         level = as_quant(point)
         check_number(given, level.item() if level.values.size == 1 else point, above=0)
         if name in _SSB_POINTS:
-            check_same(given, level.units, mass_units(stock.stock_n, stock.stock_wt), "the stock's")
+            check_ssb(given, level.units, stock, "the stock's")
         levels[name] = level.item()
     return levels
 

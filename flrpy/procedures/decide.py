@@ -197,6 +197,12 @@ def _check_estimate(estimate: Stock, observed: Observed) -> None:
                 f"The estimator's weights are in {given!r}, and the data's in {wanted!r}. Advice "
                 "is never rescaled, so return the estimate in the units of the data."
             )
+    if data.fecundity is not None and estimate.fecundity is None:
+        warn(
+            "The data have a fecundity and the estimate has none, so the estimated SSB is a "
+            "weight, and the true one may not be. Give the rule its triggers in weight, and do "
+            "not compare the two."
+        )
     if observed.data_year not in estimate.years:
         raise FlrpyError(
             f"The estimate is of {listing(estimate.years)}, and advice needs {observed.data_year}, "

@@ -98,6 +98,9 @@ MODELS = {
     "effort by season": lambda: model(
         stock().divided(seasons=2), effort=fl.Quant([1.7, 0.2], season=[1, 2])
     ),
+    "fecundity": lambda: model(
+        stock(before_spawning=0.4).replace(fecundity=by_age([0, 1, 2, 4, 7]))
+    ),
     "sexes": lambda: model(sexes()),
     "areas": in_areas,
     "areas, uneven effort": lambda: in_areas(effort=UNEVEN),

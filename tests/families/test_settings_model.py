@@ -159,6 +159,8 @@ STOCK = Walk(
             idle={("stock's points", *POINTS): FROM_THE_CURVE},
         ),
         *slot_cases(COD, LONGER, BIOLOGY | {"stock_wt": 1.2, "harvest": STEEPER}),
+        scaled(COD.replace(fecundity=STEEPER), "fecundity", 1.2),
+        scaled_ahead(LONGER.replace(fecundity=STEEPER), "fecundity", 1.2),
         Case("target_missed", fl.Quant(1, year=PAST), idle={EVERYWHERE: "It is only a record."}),
     ],
 )
@@ -234,6 +236,7 @@ BIOLS = system_walk(
         scaled(BIOL, "n", 1.5, idle={"model's points": FROM_THE_CURVE}),
         Case("n", in_units(BIOL.n, "1"), "units", says={EVERYWHERE: "units differ"}),
         *slot_cases(BIOL, LONGER_BIOL, BIOLOGY | {"wt": 1.2}),
+        scaled(BIOL.replace(fecundity=STEEPER), "fecundity", 1.2),
         Case("recruitment", CURVE.replace(a=pair(1100, 900)), by_iteration=True),
         Case("movement", fl.MovementRates({"north": {"south": 0.3}}), usual=SPLIT_BIOL),
         Case("recruit_shares", shares(pair(0.4, 0.9)), usual=SPLIT_BIOL, by_iteration=True),

@@ -24,6 +24,7 @@ class Biology:
     m: Array
     stock_wt: Array
     mat: Array
+    fecundity: Array
     harvest_spwn: Array
     m_spwn: Array
 
@@ -32,12 +33,13 @@ class Biology:
         """The slots, with a check on those that the series, or a model of `spawners`, will use."""
         kinds = {series.kind for series in data.series}
         if spawners or "ssb" in kinds:
-            data.require("m", *_SPAWNING)
+            data.require("m", *_SPAWNING, data.fecundity)
         elif "biomass" in kinds:
             data.require("m", "stock_wt")
         else:
             data.require("m")
-        return cls(**{name: data.slot(name) for name in ("m", *_SPAWNING)})
+        slots = {name: data.slot(name) for name in ("m", *_SPAWNING)}
+        return cls(**slots, fecundity=data.slot(data.fecundity))
 
     def within(self, years: slice, ages: slice) -> Self:
         return type(self)(**{k: table[:, years, ages] for k, table in attrs.asdict(self).items()})
@@ -60,7 +62,7 @@ class Population:
     def ssb(self) -> Dual:
         life = self.biology
         alive = eq.spawning_survival(self.f, life.m, life.harvest_spwn, life.m_spwn)
-        return (np.exp(self.log_n) * alive * (life.stock_wt * life.mat)).sum(2, keepdims=True)
+        return (np.exp(self.log_n) * alive * (life.fecundity * life.mat)).sum(2, keepdims=True)
 
     def log_abundance(self, series: Series) -> Dual:
         """What an index measures: SSB at spawning, and the others at the middle of their timing."""
@@ -86,7 +88,8 @@ def measurable(data: Data, biology: Biology, series: Series) -> Series:
     seen = series.values > 0
     weight, slots = biology.stock_wt[series.cells], "stock_wt"
     if series.kind == "ssb":
-        weight, slots = weight * biology.mat[series.cells], "stock_wt times mat"
+        weight = biology.fecundity[series.cells] * biology.mat[series.cells]
+        slots = f"{data.fecundity} times mat"
     elif data.indices[series.name].sel_pattern is not None:
         if (gaps := np.isnan(series.selection) & seen).any():
             _, year, age = np.argwhere(gaps)[0]

@@ -9,10 +9,12 @@ from flrpy.basics.checks import as_span
 from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
+from flrpy.model.biol import BIOLOGY
 from flrpy.model.convert import STOCK_NAMES
 from flrpy.model.records.cells import first_cell, require
 from flrpy.model.records.future import last_measured, padding
 from flrpy.model.records.slots import like
+from flrpy.model.records.structure import with_fecundity
 from flrpy.model.stock import Stock
 from flrpy.model.stock_data import landed_shares
 from flrpy.quant.axes import ITER, YEAR, axes_of
@@ -20,7 +22,6 @@ from flrpy.quant.quant import Quant
 
 Span = tuple[int, int] | None
 GROUPS = ("biology", "selectivity")
-BIOLOGY = tuple(name for name in STOCK_NAMES if name != "n")
 _USUAL_YEARS = 5
 _PURPOSE = "The scan"
 
@@ -58,7 +59,7 @@ def conditions_of(stock: Stock, biology_years: range, selectivity_years: range) 
     fishing = _fishing(stock, selectivity_years)
     blank = padding(stock.stock_n.values, stock.stock_wt.values)
     biology = {}
-    for name in BIOLOGY:
+    for name in with_fecundity(stock, BIOLOGY):
         slot = getattr(stock, STOCK_NAMES[name])
         require(slot, biology_years, STOCK_NAMES[name], _PURPOSE)
         unknown = slot.values == 0 if name == "wt" else blank

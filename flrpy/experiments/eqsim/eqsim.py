@@ -16,7 +16,7 @@ from flrpy.experiments.eqsim.runs import QUANTILES, Summary, summaries
 from flrpy.experiments.eqsim.scan import MEANINGS, Scan
 from flrpy.experiments.running.means import AnyExecutor
 from flrpy.experiments.running.pool import Pool
-from flrpy.model.checks.scale import check_bmsy, check_recruitment, mass_units
+from flrpy.model.checks.scale import check_bmsy, check_recruitment, mass_units, ssb_units
 from flrpy.model.records.pieces import describe
 from flrpy.model.records.record import title_of
 from flrpy.model.recruitment.deviances import Deviances
@@ -190,7 +190,7 @@ def _within_scan(points: Mapping[str, float], f: list[float]) -> dict[str, float
 def _curves(runs: Mapping[str, Summary], f: list[float], stock: Stock) -> xr.Dataset:
     landed = mass_units(stock.stock_n, stock.landings_wt)
     units = {"landings": landed, "catch": landed, "rec": stock.stock_n.units, "fbar": "f"}
-    units["ssb"] = mass_units(stock.stock_n, stock.stock_wt)
+    units["ssb"] = ssb_units(stock)
     curves = xr.Dataset(coords={"run": list(runs), "f": f, "quantile": list(QUANTILES)})
     for key in runs["no rule"]:
         if key != "drift":

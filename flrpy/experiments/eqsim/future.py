@@ -10,13 +10,19 @@ from flrpy.dynamics.equations import Array
 from flrpy.dynamics.equilibrium import Equilibrium
 from flrpy.dynamics.roots import rising_root
 from flrpy.dynamics.year import ALL, Trial, Year, spawns_first, starting_numbers
-from flrpy.experiments.eqsim.conditions import BIOLOGY, GROUPS, Conditions
-from flrpy.model.biol import Biol
+from flrpy.experiments.eqsim.conditions import GROUPS, Conditions
+from flrpy.model.biol import BIOLOGY, Biol
 from flrpy.model.catches import NUMBERS
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.record import amended, some_iterations
-from flrpy.model.records.structure import fbar_rows, recruit_index, recruit_share, spawn_index
+from flrpy.model.records.structure import (
+    fbar_rows,
+    recruit_index,
+    recruit_share,
+    spawn_index,
+    with_fecundity,
+)
 from flrpy.model.recruitment.parameters import table
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.stock import Stock
@@ -97,7 +103,9 @@ class Future:
                 slots[name] = series(past, getattr(means, group)[name].values, drawn)
         biol, fleet = stock.to_biol(self.scenario.curve), stock.to_fleet()
         n = series(biol.n, self.average.numbers(np.zeros(1))[:, None], np.nan)
-        biol = amended(biol, n=n, **{name: slots.pop(name) for name in BIOLOGY})
+        biol = amended(
+            biol, n=n, **{name: slots.pop(name) for name in with_fecundity(biol, BIOLOGY)}
+        )
         uncaught = dict.fromkeys(NUMBERS, series(biol.n, 0.0, np.nan))
         catch = amended(
             fleet.catches[biol.name], **slots, **uncaught, catch_wt=slots["landings_wt"]
@@ -169,6 +177,7 @@ def _equilibrium(stock: Stock, means: Conditions) -> Equilibrium:
         m=mean["m"],
         wt=mean["wt"],
         mat=mean["mat"],
+        fecundity=mean.get("fecundity", mean["wt"]),
         f_spwn=mean["harvest_spwn"],
         m_spwn=mean["m_spwn"],
         recruit_share=recruit_share(stock, stock.stock_n.values, 3),

@@ -10,7 +10,7 @@ from flrpy.basics.errors import FlrpyError, warn
 from flrpy.experiments.eqsim.conditions import GROUPS
 from flrpy.experiments.eqsim.points import FEWEST_F
 from flrpy.model.checks.labels import refuse_stale_labels
-from flrpy.model.checks.scale import check_same, mass_units
+from flrpy.model.checks.scale import check_ssb
 from flrpy.model.records.priors import drawn
 from flrpy.model.records.record import quants_in, title_of
 from flrpy.model.records.slots import iterations
@@ -49,7 +49,7 @@ def as_levels(f: Iterable[float] | None) -> list[float]:
 
 def as_ssb(name: str, given: Quant | float, stock: Stock) -> float:
     if isinstance(given, Quant):
-        check_same(name, given.units, mass_units(stock.stock_n, stock.stock_wt), "the SSB")
+        check_ssb(name, given.units, stock)
         if given.values.size > 1:
             raise FlrpyError(f"{name} must be one number. Take the .median() of its values.")
         given = given.item()

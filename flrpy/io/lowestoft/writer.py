@@ -12,7 +12,7 @@ from flrpy.io.common.text import written
 from flrpy.io.lowestoft.file_list import SLOTS
 from flrpy.model.index import Index
 from flrpy.model.records.record import by_name, title_of
-from flrpy.model.records.structure import fbar_rows
+from flrpy.model.records.structure import fbar_rows, refuse_fecundity
 from flrpy.model.stock import Stock
 from flrpy.quant.axes import AGE, YEAR
 from flrpy.quant.quant import Quant, varies_only_by
@@ -71,6 +71,7 @@ def _rows(table: Iterable[Iterable[float]]) -> str:
 
 
 def _stock_files(stock: Stock, *, tuned: bool) -> Iterator[tuple[str, str]]:
+    refuse_fecundity(stock, "The Lowestoft format")
     ages, years, rows = stock.ages, stock.years, stock.ages[fbar_rows(stock)]
     for code, stem in _FILES.items():
         slot = getattr(stock, SLOTS[code])

@@ -13,7 +13,7 @@ from flrpy.io.r.serialise import Value, write_file
 from flrpy.model.catches import NUMBERS, WEIGHTS
 from flrpy.model.index import Index
 from flrpy.model.records.record import by_name, title_of
-from flrpy.model.records.structure import fbar_rows
+from flrpy.model.records.structure import fbar_rows, refuse_fecundity
 from flrpy.model.stock import Stock
 from flrpy.model.stock_data import POPULATION
 from flrpy.quant.axes import AGE, ITER, axes_of
@@ -94,6 +94,7 @@ def _range(**entries: float | None) -> Value:
 
 
 def _stock(stock: Stock) -> Value:
+    refuse_fecundity(stock, "An FLStock")
     ages, years, rows = stock.ages, stock.years, stock.ages[fbar_rows(stock)]
     if len(stock.stock_n.labels("season")) > 1:
         warn(f"{title_of(stock)}: an FLStock has no spawning season, so spawn_season is not kept.")

@@ -19,6 +19,7 @@ from flrpy.io.common.text import written
 from flrpy.io.lowestoft.reader import SAM_FILES
 from flrpy.io.sam.config_text import config_text
 from flrpy.io.sam.script import TAGS_FILE, script_text
+from flrpy.model.records.structure import refuse_fecundity
 from flrpy.model.stock import Stock
 
 _SCRIPT = "fit.R"
@@ -69,6 +70,7 @@ def write_sam(
 
 
 def _check(inputs: Inputs) -> None:
+    refuse_fecundity(inputs.data.stock, "The format of SAM's files")
     if inputs.data.count > 1:
         raise FlrpyError("SAM's files hold one iteration, and the data have several. Select one.")
     if len(inputs.series) == 1:

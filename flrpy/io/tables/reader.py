@@ -20,7 +20,7 @@ from flrpy.model.stock_data import POPULATION
 from flrpy.quant.axes import axes_of
 from flrpy.quant.quant import Quant, is_by_age
 
-_STOCK = (*NUMBERS, *WEIGHTS, *POPULATION)
+_STOCK = (*NUMBERS, *WEIGHTS, *POPULATION, "fecundity")
 _INDEX = ("index", "index_var", "sel_pattern", "index_q", "catch_n", "catch_wt", "effort")
 _TOTALS = ("catch", "landings", "discards", "stock")
 

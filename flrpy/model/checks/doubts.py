@@ -9,7 +9,7 @@ from flrpy.model.biol import Biol
 from flrpy.model.catches import Catches
 from flrpy.model.records.cells import first_cell
 from flrpy.model.records.record import in_years
-from flrpy.model.records.structure import spawn_index
+from flrpy.model.records.structure import fecundity_of, spawn_index
 from flrpy.model.stock_data import StockData
 from flrpy.quant.axes import AGE, ITER, SEASON, YEAR
 from flrpy.quant.quant import Quant
@@ -23,13 +23,13 @@ def check_future(biol: Biol, years: range, average: int, purpose: str) -> None:
     """Zeros that are possible, but that would empty the stock or hide some of it."""
     last = min(years[-1], biol.years[-1] + 1)
     ahead = in_years(biol.extend(last, average=average), range(min(years[0], last), last + 1))
-    wt, mat = (slot.values[:, :, :, spawn_index(biol)] for slot in (ahead.wt, ahead.mat))
+    wt, mat = (slot.values[:, :, :, spawn_index(biol)] for slot in (fecundity_of(ahead), ahead.mat))
     if not (wt * mat).any((0, 2, 3)).all():
         several = biol.n.shape[SEASON] > 1
         warn(
             f"{purpose} meets an SSB of zero, as no fish are both mature and of any weight"
             + (" in the spawning season. Check spawn_season," if several else ". Check")
-            + " mat and stock_wt."
+            + (" mat and stock_wt." if biol.fecundity is None else " mat and fecundity.")
         )
         return
     weighed = ahead.wt.values > 0

@@ -7,6 +7,7 @@ import numpy as np
 from flrpy.basics.errors import FlrpyError
 from flrpy.dynamics.equations import Array
 from flrpy.model.catches import NUMBERS, WEIGHTS
+from flrpy.model.checks.scale import unlike
 from flrpy.model.records.record import title_of
 from flrpy.model.stock_data import StockData
 from flrpy.quant import units
@@ -25,7 +26,7 @@ def stale_labels(stock: StockData) -> dict[str, str]:
         usual = mode(labels.values())
         model = next(slot for slot, label in labels.items() if label == usual)
         for slot, label in labels.items():
-            if _clash(label, usual) and _on_one_scale(stock, slot, model):
+            if unlike(label, usual) and _on_one_scale(stock, slot, model):
                 stale[slot] = model
     return stale
 
@@ -46,14 +47,6 @@ def refuse_stale_labels(stock: StockData) -> None:
             "relabel it: "
             f".replace({slot}=stock.{slot}.with_units({getattr(stock, model).units!r}))."
         )
-
-
-def _clash(left: str, right: str) -> bool:
-    try:
-        units.common(left, right)
-    except FlrpyError:
-        return True
-    return False
 
 
 def _on_one_scale(stock: StockData, slot: str, model: str) -> bool:

@@ -6,12 +6,12 @@ import numpy as np
 
 from flrpy.basics.errors import FlrpyError, located, warn
 from flrpy.dynamics.equations import Array
-from flrpy.dynamics.year import BIOMASSES, CATCHES
+from flrpy.dynamics.year import BIOMASSES, CATCHES, SSBS
 from flrpy.model.biol import Biol
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.layout import Layout
 from flrpy.model.records.record import slots_of, title_of
-from flrpy.model.records.structure import recruit_index, spawn_index
+from flrpy.model.records.structure import fecundity_of, recruit_index, spawn_index
 from flrpy.model.recruitment.curve_data import question_amounts
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.recruitment.through_time import recruits_of, settled
@@ -31,6 +31,27 @@ def mass_units(n: Quant, wt: Quant) -> str:
     return units.product(n.units, wt.units) if n.units and wt.units else ""
 
 
+def numbers_of(population: Biol | StockData) -> Quant:
+    return population.n if isinstance(population, Biol) else population.stock_n
+
+
+def ssb_units(population: Biol | StockData) -> str:
+    return mass_units(numbers_of(population), fecundity_of(population))
+
+
+def is_mass(given: str) -> bool:
+    return given == "t" or differ(given, "t")
+
+
+def unlike(left: str, right: str) -> bool:
+    """Whether two units are both known and are not the same, as eggs and t are not."""
+    try:
+        units.common(left, right)
+    except FlrpyError:
+        return True
+    return False
+
+
 def differ(left: str, right: str) -> bool:
     """Whether two units measure the same thing on different scales, as kg and t do."""
     return units.factor(left, right) != 1
@@ -38,7 +59,7 @@ def differ(left: str, right: str) -> bool:
 
 def counts_fish(given: str, wanted: str) -> bool:
     """Whether something is in thousands or the like, where a weight is wanted."""
-    return differ(given, "1") and (wanted == "t" or differ(wanted, "t"))
+    return differ(given, "1") and is_mass(wanted)
 
 
 def check_same(what: str, given: str, wanted: str, whose: str) -> None:
@@ -46,6 +67,17 @@ def check_same(what: str, given: str, wanted: str, whose: str) -> None:
         raise FlrpyError(
             f"{what} is in {given!r}, and {whose} in {wanted!r}. Values are never rescaled, so "
             "convert one of them and label it with .with_units()."
+        )
+
+
+def check_ssb(what: str, given: str, population: Biol | StockData, whose: str = "the SSB") -> None:
+    """Refuse an amount that cannot be held against a population's SSB."""
+    wanted = ssb_units(population)
+    check_same(what, given, wanted, whose)
+    if population.fecundity is not None and unlike(given, wanted):
+        raise FlrpyError(
+            f"{what} is in {given!r}, and {whose} in {wanted!r}, as it comes from fecundity. "
+            f"Give it in {wanted!r}, or take the fecundity away with .replace(fecundity=None)."
         )
 
 
@@ -62,8 +94,13 @@ def check_units(
             each = [_units_of(target.quantity, biols[name], fleets) for name in stocks]
             for name, unit in zip(stocks, each, strict=True):
                 check_same(f"The stock {name!r}", unit, each[0], repr(stocks[0]))
+                if target.quantity in SSBS:
+                    for other in stocks:
+                        check_ssb(f"The SSB of {name!r}", unit, biols[other], f"that of {other!r}")
             for kind, level in ({} if target.relative else slots_of(target)).items():
                 check_same(f"Its {kind}", level.units, each[0], f"the stock {stocks[0]!r}")
+                if target.quantity in SSBS:
+                    check_ssb(f"Its {kind}", level.units, biols[stocks[0]])
                 if counts_fish(level.units, each[0]):
                     warn(
                         f"{title_of(target)} is in {level.units!r}, and is taken as it stands for "
@@ -76,9 +113,10 @@ def question_units(target: Target, stock: StockData, what: str) -> None:
     if target.relative or target.quantity not in CATCHES + BIOMASSES:
         return
     weight = stock.stock_wt if target.quantity in BIOMASSES else stock.landings_wt
-    wanted = mass_units(stock.catch_n, weight)
+    wanted = mass_units(stock.catch_n, fecundity_of(stock) if target.quantity in SSBS else weight)
     for level in slots_of(target).values():
-        if differ(level.units, wanted) or counts_fish(level.units, wanted):
+        eggs_meet_weight = stock.fecundity is not None and unlike(level.units, wanted)
+        if differ(level.units, wanted) or counts_fish(level.units, wanted) or eggs_meet_weight:
             warn(
                 f"{what} is in {level.units!r}, and is taken as it stands for {wanted!r}, the "
                 f"stock's units. Convert it if need be, and label it .with_units({wanted!r})."
@@ -86,28 +124,36 @@ def question_units(target: Target, stock: StockData, what: str) -> None:
 
 
 def _units_of(quantity: str, biol: Biol, fleets: Mapping[str, Fleet]) -> str:
+    if quantity in SSBS:
+        return ssb_units(biol)
     if quantity in BIOMASSES:
         return mass_units(biol.n, biol.wt)
     catch = next(f.catches[biol.name] for f in fleets.values() if biol.name in f.catches)
     return mass_units(biol.n, catch.landings_wt)
 
 
-def check_curve_units(sr: StockRecruit, n: Quant, wt: Quant) -> None:
+def check_curve_units(sr: StockRecruit, population: Biol | StockData) -> None:
     """A fitted curve knows the units of its data."""
+    n, ssb = numbers_of(population), ssb_units(population)
     if sr.ssb is not None and sr.model != "geomean":
-        check_same("The curve's SSB", sr.ssb.units, mass_units(n, wt), "the stock's")
+        check_ssb("The curve's SSB", sr.ssb.units, population, "the stock's")
+        if is_mass(ssb) and unlike(sr.ssb.units, ssb) and not counts_fish(sr.ssb.units, ssb):
+            raise FlrpyError(
+                f"The curve's SSB is in {sr.ssb.units!r}, and the stock's in {ssb!r}. Give the "
+                "stock the fecundity that the curve was fitted with, or fit it again."
+            )
     if sr.rec is not None:
         check_same("The curve's recruitment", sr.rec.units, n.units, "the stock's")
-    question_amounts(sr, mass_units(n, wt), n.units)
+    question_amounts(sr, ssb, n.units)
 
 
 def check_recruitment(biol: Biol, deviances: Quant, first: int) -> None:
     """Warn of a curve whose recruits are nothing like the stock's own, before the year `first`."""
     assert biol.recruitment is not None
     with located(title_of(biol)):
-        check_curve_units(biol.recruitment, biol.n, biol.wt)
+        check_curve_units(biol.recruitment, biol)
     past = np.s_[:, : first - biol.years[0]]
-    n, wt, mat = (slot.values[past] for slot in (biol.n, biol.wt, biol.mat))
+    n, wt, mat = (slot.values[past] for slot in (biol.n, fecundity_of(biol), biol.mat))
     seen = n[0, :, :, recruit_index(biol)].sum((1, 2))
     mature = (n[:, -1:] * wt[:, -1:] * mat[:, -1:])[:, :, :, spawn_index(biol)]
     with np.errstate(all="ignore"):

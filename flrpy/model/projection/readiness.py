@@ -18,6 +18,7 @@ from flrpy.model.records.cells import require
 from flrpy.model.records.future import assumed_years, window
 from flrpy.model.records.record import amended, in_years, quants_in, slots_of, title_of
 from flrpy.model.records.slots import like
+from flrpy.model.records.structure import with_fecundity
 from flrpy.quant import units
 from flrpy.quant.axes import AREA, DIMS, ITER, SEASON, YEAR, axes_of
 
@@ -94,7 +95,7 @@ def check_ready(
         if years[-1] > held[-1]:
             basis += held[-window(average, assumed) :]
         require(biol.n, parents, _slot("n"), purpose)
-        for slot in BIOLOGY:
+        for slot in with_fecundity(biol, BIOLOGY):
             require(getattr(biol, slot), [*parents, *basis], _slot(slot), purpose)
         doubts.check_future(biol, years, average, purpose)
         # The assumed years came from the last ones of the history.

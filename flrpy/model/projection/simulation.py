@@ -22,7 +22,13 @@ from flrpy.model.projection.process_error import SurvivalError
 from flrpy.model.records.cells import require
 from flrpy.model.records.record import amended, title_of
 from flrpy.model.records.slots import like
-from flrpy.model.records.structure import fbar_rows, recruit_share, spawn_index
+from flrpy.model.records.structure import (
+    fbar_rows,
+    fecundity_slot,
+    recruit_share,
+    spawn_index,
+    with_fecundity,
+)
 from flrpy.model.recruitment.through_time import recruits_by_place
 from flrpy.model.target import Target, covers, levels_in
 from flrpy.quant.axes import ITER, UNIT, YEAR, Labels, axes_of
@@ -110,7 +116,9 @@ class Simulation:
         usual = sum(others, first)
         f, self.harvest[name] = self._buffer(usual, usual.values[:, self._end :])
         n, view = self._buffer(biol.n)
-        biology, views = self._alterable(m=biol.m, wt=biol.wt, mat=biol.mat)
+        biology, views = self._alterable(
+            **{slot: getattr(biol, slot) for slot in with_fecundity(biol, ("m", "wt", "mat"))}
+        )
         self.biols[name] = amended(biol, n=view, **views)
         multipliers = np.ones((len(self.all_years) + 1, deviances.iters))
         multipliers[self._first :][: deviances.shape[YEAR]] = deviances.values[0, :, 0, 0, 0]
@@ -121,6 +129,7 @@ class Simulation:
             m=biology["m"],
             wt=biology["wt"],
             mat=biology["mat"],
+            fecundity=biology[fecundity_slot(biol)],
             f_spwn=biol.harvest_spwn.values,
             m_spwn=biol.m_spwn.values,
             first_age=biol.ages[0],
@@ -255,7 +264,7 @@ class Simulation:
                     "target, or this year an 'ssb_end'."
                 )
             biol = list(self.biols.values())[place]
-            for slot in ("wt", "mat", "m", "m_spwn"):
+            for slot in (fecundity_slot(biol), "mat", "m", "m_spwn"):
                 require(getattr(biol, slot), [year], slot, "It")
 
     def _precedes_spawning(self, goal: Goal, year: int) -> bool:

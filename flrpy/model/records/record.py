@@ -31,6 +31,11 @@ def as_slot(value: Quant | float | None) -> Quant:
     return value  # type: ignore[return-value]
 
 
+def as_optional_slot(value: Quant | float | None) -> Quant | None:
+    """As `as_slot`, for a slot that stays None if it is not given."""
+    return value  # type: ignore[return-value]
+
+
 class Record(Frozen):
     """A frozen attrs class that holds Quants."""
 

@@ -1,5 +1,6 @@
 """What Stock and Biol share: the Fbar range, the plus group and the spawning season."""
 
+from collections.abc import Iterable
 from typing import Self
 
 import attrs
@@ -10,7 +11,7 @@ from flrpy.basics.errors import FlrpyError, listing, located
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
 from flrpy.model.records.future import fill_gaps, recent
-from flrpy.model.records.record import Slotted
+from flrpy.model.records.record import Slotted, title_of
 from flrpy.quant.axes import AGE, AREA, SEASON, UNIT
 from flrpy.quant.quant import Quant
 
@@ -34,6 +35,10 @@ class AgeStructured(Slotted):
                         f"fbar_ages {self.fbar_ages} lie outside the ages {listing(self.ages)}. "
                         "Set them with .replace(fbar_ages=(first, last))."
                     )
+
+    def _with_fecundity(self, slots: Iterable[str]) -> list[str]:
+        """The names of some slots, and of fecundity if it has any."""
+        return [*slots] if vars(self)["fecundity"] is None else [*slots, "fecundity"]
 
     def _after_selection(self, whole: Self) -> Self:
         return self.replace(plus_group=self.plus_group and self.ages[-1] == whole.ages[-1])
@@ -59,6 +64,33 @@ class AgeStructured(Slotted):
 def settings_of(population: AgeStructured) -> dict[str, object]:
     """The fields that a Stock and its Biol have in common."""
     return {field.name: getattr(population, field.name) for field in attrs.fields(AgeStructured)}
+
+
+def with_fecundity(population: AgeStructured, slots: Iterable[str]) -> list[str]:
+    """The names of some slots, and of fecundity if the population has any."""
+    return population._with_fecundity(slots)
+
+
+def fecundity_slot(population: AgeStructured) -> str:
+    """The name of the slot that says what a mature fish adds to SSB."""
+    slots = vars(population)
+    if slots["fecundity"] is not None:
+        return "fecundity"
+    return "wt" if "wt" in slots else "stock_wt"
+
+
+def fecundity_of(population: AgeStructured) -> Quant:
+    """What a mature fish adds to SSB: its fecundity, or without one its weight."""
+    return getattr(population, fecundity_slot(population))
+
+
+def refuse_fecundity(stock: AgeStructured, user: str) -> None:
+    if fecundity_slot(stock) == "fecundity":
+        raise FlrpyError(
+            f"{user} has no place for the fecundity of {title_of(stock)}. For an SSB in weight, "
+            "use .replace(fecundity=None). To keep the SSB and lose the biomass, use "
+            ".replace(stock_wt=stock.fecundity, fecundity=None)."
+        )
 
 
 def recruit_index(population: AgeStructured) -> int:

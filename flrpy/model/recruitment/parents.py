@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flrpy.model.records.record import amended
+from flrpy.model.records.structure import with_fecundity
 from flrpy.model.stock_data import StockData
 from flrpy.quant.axes import YEAR, axes_of
 from flrpy.quant.quant import Quant, wrap
@@ -20,7 +21,8 @@ def parents_ssb(stock: StockData, years: Sequence[int]) -> Quant:
     """
     lag = stock.ages[0]
     if lag == 0:
-        stock = amended(stock, **{slot: getattr(stock, slot).put(0, age=0) for slot in _IN_SSB})
+        slots = with_fecundity(stock, _IN_SSB)
+        stock = amended(stock, **{slot: getattr(stock, slot).put(0, age=0) for slot in slots})
     ssb = stock.annual("ssb")
     columns = np.array(years) - lag - stock.years[0]
     values = ssb.values.take(np.maximum(columns, 0), YEAR)

@@ -14,7 +14,12 @@ from flrpy.model.catches import NUMBERS, WEIGHTS
 from flrpy.model.records.future import fill_gaps
 from flrpy.model.records.record import amended, quants_in, title_of
 from flrpy.model.records.slots import iterations, like, weigh
-from flrpy.model.records.structure import fbar_rows, recruit_index, spawn_index
+from flrpy.model.records.structure import (
+    fbar_rows,
+    fecundity_slot,
+    recruit_index,
+    spawn_index,
+)
 from flrpy.model.space.movement import places
 from flrpy.model.stock_data import StockData
 from flrpy.quant import units
@@ -47,9 +52,10 @@ def pooled_parts(chosen: Sequence[tuple[S, Areas]], name: str) -> S:
         arrays[numbers] = _sum(caught)
         arrays[weights] = _mean([part.slot(weights) for part in parts], _counting(parts, caught))
     spawners = [part.spawning("stock_n") for part in parts]
-    wt = [part.spawning("stock_wt") for part in parts]
-    arrays["stock_wt"] = _mean(wt, spawners)
-    masses = [count * weight for count, weight in zip(spawners, wt, strict=True)]
+    output = fecundity_slot(first)
+    for slot in dict.fromkeys(("stock_wt", output)):
+        arrays[slot] = _mean([part.spawning(slot) for part in parts], spawners)
+    masses = [part.spawning("stock_n") * part.spawning(output) for part in parts]
     arrays["mat"] = _mean([part.spawning("mat") for part in parts], masses)
     for rate in ("m", "harvest"):
         whole, early = (
@@ -62,7 +68,7 @@ def pooled_parts(chosen: Sequence[tuple[S, Areas]], name: str) -> S:
             share = np.where(unknown, timing, share)
         arrays[rate], arrays[f"{rate}_spwn"] = whole, share
     arrays["harvest"] = _pooled_f(parts, n, arrays["harvest"], arrays["m"])
-    _match_spawners(arrays, _sum([part.spawners() for part in parts]))
+    _match_spawners(arrays, _sum([part.spawners() for part in parts]), output)
     iters = iterations(quants_in(list(stocks)))
     slots = {}
     for slot, values in arrays.items():
@@ -98,14 +104,14 @@ def _pooled_f(parts: list["_Part"], n: Array, mean_f: Array, m: Array) -> Array:
     return np.where(even | np.isnan(f), mean_f, f)
 
 
-def _match_spawners(arrays: dict[str, Array], spawners: Array) -> None:
-    """Averages of averages miss the SSB. Maturity makes that up, or past 1, weight does."""
+def _match_spawners(arrays: dict[str, Array], spawners: Array, output: str) -> None:
+    """Averages of averages miss the SSB. Maturity makes that up, or past 1, the `output` does."""
     rates = (arrays[slot] for slot in ("harvest", "m", "harvest_spwn", "m_spwn"))
-    mass = arrays["stock_n"] * arrays["stock_wt"] * eq.spawning_survival(*rates)
+    mass = arrays["stock_n"] * arrays[output] * eq.spawning_survival(*rates)
     wanted = eq.ratio(spawners, mass, np.nan)
     off = np.abs(wanted - arrays["mat"]) > 1e-10
     if off.any():
-        arrays["stock_wt"] = arrays["stock_wt"] * np.where(off, np.maximum(wanted, 1), 1)
+        arrays[output] = arrays[output] * np.where(off, np.maximum(wanted, 1), 1)
         arrays["mat"] = np.where(off, np.minimum(wanted, 1), arrays["mat"])
 
 
@@ -125,12 +131,16 @@ def as_biomass(stock: S) -> S:
         slots[slot] = like(by_age, mean, iterations([mass, by_age]))
     unit_weight = like(stock.m, np.ones((1, *stock.m.shape[1:ITER], 1)), (1,), "1")
     slots |= dict.fromkeys(("stock_wt", *WEIGHTS), unit_weight)
+    if stock.fecundity is not None:
+        per_weight = units.product(stock.fecundity.units, stock.stock_wt.units, -1) or "1"
+        slots["fecundity"] = unit_weight.with_units(per_weight if stock.fecundity.units else "")
     relabelled = {name: quant.relabel(age=1) for name, quant in slots.items()}
     whole = amended(stock, **relabelled, fbar_ages=None, plus_group=False, target_missed=None)
     spawners = _Part(whole, None).spawners()
     wanted = stock.ssb().values[:, :, :, spawn_index(stock), None]
-    mat = whole.mat.values * eq.ratio(wanted, spawners, 1.0)
-    return amended(whole, mat=like(whole.mat, mat, axes_of(whole).labels[ITER]))
+    name = "mat" if stock.fecundity is None else "fecundity"
+    matched = relabelled[name].values * eq.ratio(wanted, spawners, 1.0)
+    return amended(whole, **{name: like(relabelled[name], matched, axes_of(whole).labels[ITER])})
 
 
 def check_alike(first: StockData, other: StockData) -> None:
@@ -142,6 +152,11 @@ def check_alike(first: StockData, other: StockData) -> None:
             )
     if fbar_rows(first) != fbar_rows(other):
         raise FlrpyError(f"{title_of(other)} and {title_of(first)} need the same fbar_ages.")
+    if fecundity_slot(first) != fecundity_slot(other):
+        raise FlrpyError(
+            f"Only one of {title_of(first)} and {title_of(other)} has a fecundity, so their SSBs "
+            "cannot be added. Give both one, or neither."
+        )
     if first.plus_group != other.plus_group:
         warn(
             f"Only one of {title_of(first)} and {title_of(other)} ends in a plus group, so their "
@@ -191,7 +206,7 @@ class _Part:
 
     def spawners(self) -> Array:
         """Mature biomass at spawning. In some areas only, it is of the fish that began there."""
-        weight = self.spawning("stock_wt") * self.spawning("mat")
+        weight = self.spawning(fecundity_slot(self.stock)) * self.spawning("mat")
         if isinstance(self.areas, slice):
             rates = map(self.spawning, ("harvest", "m", "harvest_spwn", "m_spwn"))
             return self.spawning("stock_n") * eq.spawning_survival(*rates) * weight

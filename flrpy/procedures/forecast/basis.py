@@ -14,6 +14,7 @@ from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.records.future import is_complete
 from flrpy.model.records.record import amended, in_years
 from flrpy.model.records.slots import like
+from flrpy.model.records.structure import with_fecundity
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.stock import Stock
 from flrpy.model.stock_data import landed_shares
@@ -70,7 +71,7 @@ def basis_of(outlook: Outlook, forecast: Forecast) -> Basis:
 
     recruits = recruits_of(forecast)
     if isinstance(recruits, StockRecruit):
-        check_curve_units(recruits, known.stock_n, known.stock_wt)
+        check_curve_units(recruits, known)
         biol, level = amended(biol, recruitment=recruits), as_quant(1.0)
     elif isinstance(recruits, str):
         pool = in_years(outlook.known, recruit_span(forecast, estimated))
@@ -101,7 +102,8 @@ def _assumed(
     That is not so for the F at age of the year `start`, or for biology that a fit made up for it.
     """
     means = {span: _carried_on(known, span, years[-1]) for span in set(spans)}
-    sources = dict.fromkeys(_LIFE, spans.life) | dict.fromkeys(WEIGHTS, spans.catch)
+    sources = dict.fromkeys(with_fecundity(known, _LIFE), spans.life)
+    sources |= dict.fromkeys(WEIGHTS, spans.catch)
     stock, slots = _carried_on(known, range(years[0] - 1, years[0]), years[-1]), {}
     for name, span in (sources | {"harvest": spans.selectivity}).items():
         usual = getattr(means[span], name).sel(year=years)

@@ -222,7 +222,7 @@ def _slots(basis: Basis, years: range) -> dict[str, Quant]:
 def _tables(slots: dict[str, Quant], basis: Basis, years: range) -> dict[str, Array]:
     [catch] = basis.fleet.catches.values()
     names = [*STOCK_NAMES.values(), *(f"{part}_wt" for part in CATCHES)]
-    quants = {name: slots[name] for name in names if name != "stock_n"}
+    quants = {name: slots[name] for name in names if name in slots and name != "stock_n"}
     quants |= {"selectivity": catch.selectivity, LANDED: catch.retention}
     rows = [basis.biol.years.index(year) for year in (*years, years[-1])]
     return {name: quant.values[:, rows, 0, 0, 0].swapaxes(0, 1) for name, quant in quants.items()}

@@ -167,7 +167,7 @@ class Outlook:
         slots = {
             name: slot.where(as_quant(np.isfinite(slot)), getattr(usual, name))
             for name, slot in slots_of(known).items()
-            if name in (*POPULATION, *WEIGHTS)
+            if name in (*POPULATION, *WEIGHTS, "fecundity")
         }
         return amended(usual, **slots)
 

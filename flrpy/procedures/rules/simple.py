@@ -7,7 +7,9 @@ import attrs
 from flrpy.basics.checks import check_number, choice, kind, number
 from flrpy.basics.errors import FlrpyError
 from flrpy.basics.frozen import Frozen
+from flrpy.model.checks.scale import is_mass
 from flrpy.model.records.cells import require
+from flrpy.model.records.structure import fecundity_slot
 from flrpy.model.target import Target
 from flrpy.procedures.forecast.assumptions import Forecast, with_forecast
 from flrpy.procedures.forecast.outlook import usual_recruits
@@ -50,7 +52,7 @@ class HockeyStick(Frozen):
     def check_outset(self, outset: Outset) -> None:
         """Refuse data that it could not work on."""
         if outset.data_year < outset.first_year:
-            for slot in ("mat", "stock_wt"):
+            for slot in ("mat", fecundity_slot(outset.stock)):
                 require(getattr(outset.stock, slot), [outset.data_year], slot, "HockeyStick's SSB")
 
     def __str__(self) -> str:
@@ -90,6 +92,12 @@ class HarvestRate(Frozen):
             if view.fit is None or "umsy" not in view.fit.params:
                 raise FlrpyError("HarvestRate needs a rate, as this estimator gives no umsy.")
             rate = view.fit.params["umsy"]
+        fecundity = view.stock.fecundity
+        if self.of == "ssb" and fecundity is not None and not is_mass(fecundity.units):
+            raise FlrpyError(
+                "HarvestRate takes a share of a weight, and this SSB comes from a fecundity that "
+                "is not labelled as one. Give of='biomass'."
+            )
         biomass = self._biomass(view)
         share = 1 if self.trigger is None else _ramp(biomass, self.limit, self.trigger)
         return Target("catch", years=view.advice_years, value=self.times * rate * share * biomass)

@@ -10,6 +10,7 @@ from flrpy.basics.errors import FlrpyError, warn
 from flrpy.basics.frozen import Frozen
 from flrpy.dynamics.year import CATCHES
 from flrpy.model.records.cells import require
+from flrpy.model.records.structure import with_fecundity
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target, as_targets
 from flrpy.procedures.forecast.assumptions import Forecast, with_forecast
@@ -105,7 +106,7 @@ class TAC(Frozen):
         if (last := data_year - self.skip_recruits) < past.years[0]:
             raise FlrpyError(f"TAC needs recruitment up to {last}. Lower skip_recruits.")
         years = [year for year in past.years if data_year - self.average < year <= data_year]
-        for slot in ("m", "mat", "stock_wt"):
+        for slot in with_fecundity(past, ("m", "mat", "stock_wt")):
             require(getattr(past, slot), years, slot, "TAC's forecast")
 
     def __str__(self) -> str:

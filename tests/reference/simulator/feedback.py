@@ -66,6 +66,12 @@ def scale(population: Population, year: int, slot: str, factors: dict[int, float
         new = {cell: new[cell] / (new[cell] + 1 - old) for cell, old in biology.maturity.items()}
     population.biology[year] = replace(biology, **{slot: new})
     if slot == "weight":
+        if biology.fecundity:
+            grown = scaled(biology.fecundity)
+            population.biology[year].fecundity = {
+                cell: grown[cell] if weight else biology.fecundity[cell]
+                for cell, weight in biology.weight.items()
+            }
         population.gears[year] = {
             fleet: replace(
                 gear,

@@ -68,7 +68,11 @@ def mean_weight(model: Model, weights: dict[int, Table], fish: dict[int, Table])
 
 def mean_biology(model: Model, population: Population, years: list[int]) -> Biology:
     weights = {year: population.biology[year].weight for year in years}
-    means = {part.name: {} for part in fields(Biology)}
+    means = {
+        part.name: {}
+        for part in fields(Biology)
+        if getattr(population.biology[years[0]], part.name)
+    }
     for cell in population.cells():
         kept = years_to_average(model, weights, population.numbers, cell)
         for name, table in means.items():

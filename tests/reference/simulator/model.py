@@ -37,6 +37,11 @@ class Biology:
     maturity: Table
     f_before_spawning: Table
     m_before_spawning: Table
+    fecundity: Table | None = None
+
+    @property
+    def per_spawner(self) -> Table:
+        return self.fecundity or self.weight
 
 
 @dataclass

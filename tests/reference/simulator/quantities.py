@@ -135,5 +135,8 @@ def end_biomass(
     total = 0.0
     for cell in population.cells(population.seasons[-1]):
         maturity = 1.0 if immature_too else biology.maturity[cell]
-        total += weigh(outcome.survivors[cell] * maturity, biology.weight[cell])
+        total += weigh(
+            outcome.survivors[cell] * maturity,
+            (biology.weight if immature_too else biology.per_spawner)[cell],
+        )
     return total

@@ -22,7 +22,7 @@ def spawning_biomass(
         )
         maturity = 1.0 if immature_too else biology.maturity[cell]
         spawners = outcome.numbers[cell] * maturity * math.exp(-before_spawning)
-        total += weigh(spawners, biology.weight[cell])
+        total += weigh(spawners, (biology.weight if immature_too else biology.per_spawner)[cell])
     return total
 
 

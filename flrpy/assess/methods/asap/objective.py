@@ -221,7 +221,7 @@ class FleetModel(Model):
         """Log recruits from last year's SSB. The first year's come from its own older fish."""
         life = self.biology
         alive = eq.spawning_survival(population.f, life.m, life.harvest_spwn, life.m_spwn)
-        spawners = np.exp(population.log_n) * alive * (life.stock_wt * life.mat)
+        spawners = np.exp(population.log_n) * alive * (life.fecundity * life.mat)
         parents = [spawners[:, :1, 1:], spawners[:, :-1]]
         ssb = joined([part.sum(2, keepdims=True) for part in parents], 1)
         scale, steepness = (np.exp(logs[name][:, :, None]) for name in (_SCALE, _STEEPNESS))
@@ -234,7 +234,7 @@ class FleetModel(Model):
         """With the last year's biology."""
         life = self.biology.within(slice(-1, None), slice(None))
         alive = np.exp(_log_equilibrium(Dual(life.m)).value - life.m * life.m_spwn)
-        return (alive * life.stock_wt * life.mat).sum(2, keepdims=True)
+        return (alive * life.fecundity * life.mat).sum(2, keepdims=True)
 
     def _recruitment(self, recruits: Dual, expected: Dual) -> list[Term]:
         deviations = recruits - expected

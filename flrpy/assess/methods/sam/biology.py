@@ -15,7 +15,6 @@ from flrpy.dynamics.equations import Array
 
 # For each measure, the slots that weight its sum over ages, and any others that it reads.
 _WEIGHTS = {
-    "ssb": ("stock_wt", "mat"),
     "biomass": ("stock_wt",),
     "catch": ("catch_wt",),
     "exploitable": ("catch_wt",),
@@ -48,7 +47,8 @@ def _require_measure(
     user: str,
     patterns: dict[str, Array],
 ) -> None:
-    weights = {slot: inputs.slots[slot] for slot in _WEIGHTS.get(measure, ())} | patterns
+    names = (inputs.data.fecundity, "mat") if measure == "ssb" else _WEIGHTS.get(measure, ())
+    weights = {slot: inputs.slots[slot] for slot in names} | patterns
     if settings.latent_stock_wt:
         weights.pop("stock_wt", None)
     if "catch_wt" in weights:  # An age that is never caught needs no weight.

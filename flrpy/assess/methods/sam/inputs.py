@@ -94,7 +94,7 @@ class Inputs:
         if ahead:
             stock_wt[:, -1] = np.nan
         tags = None if settings.tags is None else tags_within(settings.tags, data)
-        slots = {name: data.slot(name) for name in _BIOLOGY}
+        slots = {name: data.slot(name) for name in (*_BIOLOGY, data.fecundity)}
         return cls(
             data=data,
             series=series,

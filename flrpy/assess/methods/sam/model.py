@@ -164,6 +164,7 @@ class Model:
             log_f_states=log_f,
             f_state=f_state,
             log_stock_wt=None if log_wt is None else log_wt[:years],
+            has_fecundity="fecundity" in inputs.slots,
             closed=rows(inputs.closed, iterations)[0],
         )
         fitted = {

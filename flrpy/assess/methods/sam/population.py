@@ -25,6 +25,7 @@ class Population:
     log_f_states: Expression  # By (year, state).
     f_state: Array  # By age, and -1 where there is no fishing.
     log_stock_wt: Expression | None  # If it is latent.
+    has_fecundity: bool
     closed: Array  # By year. The states of F walk on unseen through a closure.
 
     @cached_property
@@ -64,7 +65,10 @@ class Population:
     def log_ssb(self) -> Expression:
         fishing = self.f * self.graph.data(self.slot("harvest_spwn"))
         natural = self.graph.data(self.slot("m") * self.slot("m_spwn"))
-        return self.log_biomass(self.log_n - fishing - natural, self.slot("mat"))
+        spawners = self.log_n - fishing - natural
+        if self.has_fecundity:
+            return self.log_total(spawners, self.slot("mat") * self.slot("fecundity"))
+        return self.log_biomass(spawners, self.slot("mat"))
 
     def log_alive(self, time: float) -> Expression:
         return self.log_n - time * self.z

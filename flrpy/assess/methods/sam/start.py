@@ -106,7 +106,8 @@ def _recruitment(model: Model, iteration: int, log_n: Array) -> Array:
         return np.array([recruits])
     if kind == "ar1":
         return np.array([recruits, 0.0])
-    mat, weight = (row(model.inputs.slots[name], iteration) for name in ("mat", "stock_wt"))
+    names = ("mat", model.inputs.data.fecundity)
+    mat, weight = (row(model.inputs.slots[name], iteration) for name in names)
     ssb = (np.exp(log_n) * mat * weight).sum(1)[parent_years(model.inputs.data.stock)]
     log_ssb = _known_mean(np.log(ssb))
     if kind == "segreg":

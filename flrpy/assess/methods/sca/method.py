@@ -69,10 +69,10 @@ def _curve(srmodel: object) -> _Curve | None:
 
 def _require_spawners(data: Data) -> None:
     parents = data.years[: len(data.years) - data.ages[0]]
-    mature = (data.slot("stock_wt") * data.slot("mat"))[:, : len(parents)].any(2)
+    mature = (data.slot(data.fecundity) * data.slot("mat"))[:, : len(parents)].any(2)
     if years := those(parents, ~mature.all(0)):
         raise FlrpyError(
-            f"SCA.srmodel needs spawners, and stock_wt times mat is zero at every age in "
+            f"SCA.srmodel needs spawners, and {data.fecundity} times mat is zero at every age in "
             f"{listing(years)}. Fill that in, or use geomean()."
         )
 

@@ -11,6 +11,7 @@ from flrpy.assess.methods.sam.optimum import Optimum
 from flrpy.basics.errors import FlrpyError, listing
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
+from flrpy.model.records.structure import with_fecundity
 from flrpy.model.stock import Stock
 from flrpy.model.stock_data import landed_shares
 from flrpy.quant.noise import Noise
@@ -38,7 +39,8 @@ def biology(stock: Stock, years: range, averaged: Sequence[int], last: int) -> d
         known = np.where(np.isnan(known), eq.known_mean(table[rows], 0, np.nan), known)
         return np.where(np.isnan(known), otherwise, known)[..., None]
 
-    slots = {name: filled(plain(getattr(stock, name))[0]) for name in _NEEDED}
+    needed = with_fecundity(stock, _NEEDED)
+    slots = {name: filled(plain(getattr(stock, name))[0]) for name in needed}
     for part in _PARTS:
         n, wt = (plain(getattr(stock, f"{part}_{ending}"))[0] for ending in ("n", "wt"))
         # A weight of zero for no fish is no measurement, and stands only if there is no other.
@@ -49,8 +51,8 @@ def biology(stock: Stock, years: range, averaged: Sequence[int], last: int) -> d
     slots[LANDED] = filled(np.where(plain(stock.catch_n)[0] > 0, shares, np.nan), shares[rows[-1]])
 
     fished = (plain(stock.harvest)[0] > 0).any(0)
-    for name in (*_NEEDED, "catch_wt"):
-        gaps = np.isnan(slots[name]).any((0, 2)) & (fished | (name in _NEEDED))
+    for name in (*needed, "catch_wt"):
+        gaps = np.isnan(slots[name]).any((0, 2)) & (fished | (name in needed))
         if gaps.any():
             raise FlrpyError(
                 f"{name} is missing at age {listing(those(stock.ages, gaps))} in all of "

@@ -89,7 +89,7 @@ class Projection:
     def ssb(self, year: int, n: Array, f: Array) -> Array:
         life = {name: slot[year] for name, slot in self.biology.items()}
         alive = eq.spawning_survival(f, life["m"], life["harvest_spwn"], life["m_spwn"])
-        return eq.total_weight(n * alive, life["stock_wt"] * life["mat"])
+        return eq.total_weight(n * alive, life.get("fecundity", life["stock_wt"]) * life["mat"])
 
     def _measured(self, quantity: str, year: int, n: Array, f: Array) -> Array:
         if quantity == "ssb_next":
