@@ -79,6 +79,7 @@ from flrpy.operating.prior_model import PriorModel
 from flrpy.operating.variation import Fluctuation, PastYears
 from flrpy.procedures.catch_options import catch_options
 from flrpy.procedures.forecast.assumptions import Forecast
+from flrpy.procedures.envelope import Envelope
 from flrpy.procedures.procedure import Procedure
 from flrpy.procedures.protocols import Outset
 from flrpy.procedures.real.advice import Advice
@@ -133,6 +134,7 @@ __all__ = [
     "Diagnostic",
     "Dome",
     "Escapement",
+    "Envelope",
     "Fit",
     "FixedF",
     "Fleet",

@@ -11,6 +11,10 @@ _HOMES = {
     "plot_errors": "diagnostics",
     "plot_consistency": "diagnostics",
     "plot_catch_curves": "diagnostics",
+    "Simulated": "envelopes",
+    "Watched": "envelopes",
+    "plot_simulated": "envelopes",
+    "plot_watched": "envelopes",
     "plot_factors": "factors",
     "Panel": "intervals",
     "plot_intervals": "intervals",
@@ -42,6 +46,10 @@ if TYPE_CHECKING:
     from flrpy.charts.diagnostics import plot_hindcast as plot_hindcast
     from flrpy.charts.diagnostics import plot_profile as plot_profile
     from flrpy.charts.diagnostics import plot_runs as plot_runs
+    from flrpy.charts.envelopes import Simulated as Simulated
+    from flrpy.charts.envelopes import Watched as Watched
+    from flrpy.charts.envelopes import plot_simulated as plot_simulated
+    from flrpy.charts.envelopes import plot_watched as plot_watched
     from flrpy.charts.factors import plot_factors as plot_factors
     from flrpy.charts.intervals import Panel as Panel
     from flrpy.charts.intervals import plot_intervals as plot_intervals

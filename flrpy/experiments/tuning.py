@@ -14,7 +14,8 @@ from flrpy.experiments.tuning_search import Search
 from flrpy.loop.interim import Interim
 from flrpy.model.records.record import amended
 from flrpy.results.periods import Period, years_of
-from flrpy.results.results import Results, Tuning, evaluation_of, warn_of_troubles
+from flrpy.results.recorded import evaluation_of
+from flrpy.results.results import Results, Tuning, warn_of_troubles
 from flrpy.results.statistics import NameOrFunction
 from flrpy.results.totals import DETAILS
 

@@ -16,7 +16,8 @@ from flrpy.results.periods import Period
 from flrpy.results.pooled import pools_of
 from flrpy.results.quantile import Quantile
 from flrpy.results.rebuilding import Recovered, RecoveryYear
-from flrpy.results.results import Results, evaluation_of
+from flrpy.results.recorded import evaluation_of
+from flrpy.results.results import Results
 from flrpy.results.samples import Sample, mean
 from flrpy.results.statistics import CHANCES, NameOrFunction, as_statistic, statistic_name
 

@@ -81,6 +81,7 @@ class Manager:
             check_knowable(observer.sources, procedure.management_lag, world)
         self.journal = Journal(simulation, scope, procedure.data_lag)
         self.truth: Stock  # Up to the last year that it has observed.
+        self.last_seen: Part | None = None  # Kept only if a function of the user's alters the data.
 
     def is_due(self, year: int) -> bool:
         """Whether new advice starts in this year."""
@@ -100,6 +101,8 @@ class Manager:
                 name: self._look(observer, observer.truth(data_year), year)
                 for name, observer in self._others.items()
             }
+        if self.world.om.observation is not None:
+            self.last_seen = unit
         # The last advice may have been relative to the year before its own.
         earliest = max(min(data_year, first_advised - 2), self.simulation.all_years[0])
         return Observed(

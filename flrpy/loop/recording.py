@@ -15,6 +15,7 @@ from flrpy.model.records.record import amended, in_years, throughout
 from flrpy.model.records.slots import once
 from flrpy.observation.observer import true_stock
 from flrpy.operating.allocation import Allocation
+from flrpy.procedures.yearly_data import in_years_of, yearly_data
 from flrpy.quant.axes import ITER, axes_of
 from flrpy.quant.quant import Quant, by_year, wrap
 
@@ -70,7 +71,23 @@ def run_of(managers: Sequence[Manager], fleets: Allocation) -> Run:
         on_truth=tuple(sorted({name for journal in journals for name in journal.on_truth})),
         quotas=fleets.record(),
         tracked={manager.remit.scope.name: _tracked(manager) for manager in managers},
+        observed={manager.remit.scope.name: _observed(manager) for manager in managers},
     )
+
+
+def _observed(manager: Manager) -> dict[str, Quant]:
+    """The data of the simulated years. Those that a function alters end as they were last seen."""
+    years, iters = manager.simulation.years, manager.simulation.iters
+    if manager.last_seen is None:
+        series = yearly_data(*manager.observer.data(manager.observer.truth(years[-1])))
+    else:
+        series = yearly_data(manager.last_seen.stock, manager.last_seen.indices)
+    observed = {}
+    for name, quant in series.items():
+        if seen := range(years[0], min(max(quant.years), years[-1]) + 1):
+            table = np.broadcast_to(in_years_of(quant, seen), (len(seen), len(iters)))
+            observed[name] = by_year(table, seen, iters, quant.units)
+    return observed
 
 
 def _tracked(manager: Manager) -> dict[str, Quant]:

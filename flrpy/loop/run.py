@@ -107,6 +107,7 @@ class Run(Record):
     # The quantities whose targets were applied to the true stock, with no quota between.
     on_truth: tuple[str, ...] = ()
     tracked: dict[str, dict[str, Quant]] = attrs.field(factory=dict)  # By unit, and then by name.
+    observed: dict[str, dict[str, Quant]] = attrs.field(factory=dict)  # Yearly data, likewise.
 
 
 def in_order(decisions: Iterable[Decision]) -> tuple[Decision, ...]:

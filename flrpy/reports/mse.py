@@ -17,7 +17,8 @@ from flrpy.results.drawn import drawn, is_pool
 from flrpy.results.evaluation import Evaluation
 from flrpy.results.figures import has_msy, tradeoff, typical
 from flrpy.results.headline import MEDIANS, cell, has_medians, headline, overall_period
-from flrpy.results.results import Results, evaluation_of
+from flrpy.results.recorded import evaluation_of
+from flrpy.results.results import Results
 from flrpy.results.statistics import HEADLINE, PRECAUTIONARY, STATISTICS
 from flrpy.results.tables import by_fleet
 from flrpy.results.troubles import cautions, targets_on_truth, troubles

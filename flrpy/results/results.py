@@ -5,33 +5,25 @@ The methods here only hand over to the modules that do the work, which read an `
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, overload
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import attrs
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from flrpy import charts
-from flrpy.basics.errors import FlrpyError, listing
-from flrpy.loop.run import History, joined, joined_slots
-from flrpy.model.fleets.fleet import Fleet
-from flrpy.model.index import Index
-from flrpy.model.records.names import the_one
+from flrpy.basics.errors import listing
 from flrpy.model.records.record import Record, amended
-from flrpy.model.stock import Stock, stock_of
-from flrpy.operating.standing import Level
 from flrpy.procedures.procedure import Procedure
 from flrpy.quant.display import number
-from flrpy.quant.quant import Quant
-from flrpy.results import comparison, figures, tables, tracked
-from flrpy.results.evaluation import Evaluation, Runs, Selection, check_weights
+from flrpy.results import comparison, figures, tracked
+from flrpy.results.evaluation import Runs, Selection
 from flrpy.results.factors import Statistics, effects, value_of_information
-from flrpy.results.grids import GridValues
 from flrpy.results.headline import summary_text
 from flrpy.results.performance import performance_table
 from flrpy.results.periods import Period, Periods
+from flrpy.results.recorded import Recorded, evaluation_of
 from flrpy.results.statistics import NameOrFunction, UserStatistics
 from flrpy.results.troubles import cautions, give_warnings, troubles
 
@@ -42,7 +34,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
-class Results(Record):
+class Results(Recorded):
     """What `evaluate` returns. A procedure, `om` or `stock` may go unnamed if there is only one.
 
     `procedures` describes each procedure by name. `seed`, `version` and `study` (the text of the
@@ -54,92 +46,7 @@ class Results(Record):
     `factors` has each model's levels.
     """
 
-    _histories: Mapping[str, History]
-    _runs: Runs
-    procedures: dict[str, tuple[str, ...]]
-    seed: int
-    version: str
-    study: str | None = None
-    grids: dict[str, GridValues] = attrs.field(factory=dict)
     tunings: dict[str, Tuning] = attrs.field(factory=dict)
-    _lag: int | None = None
-    _yardsticks: dict[str, dict[str, Quant]] = attrs.field(factory=dict)
-    _unranked: tuple[str, ...] = ()
-    weights: dict[str, float] = attrs.field(factory=dict)
-    factors: dict[str, dict[str, Level]] = attrs.field(factory=dict)
-
-    def __attrs_post_init__(self) -> None:
-        check_weights(self.weights, self._runs)
-
-    @property
-    def operating_models(self) -> tuple[str, ...]:
-        return tuple(self._runs)
-
-    @property
-    def iters(self) -> int:
-        return evaluation_of(self).iters
-
-    def stock(
-        self, procedure: str | None = None, *, om: str | None = None, stock: str | None = None
-    ) -> Stock:
-        """The true stock under a procedure, past and future."""
-        evaluation = evaluation_of(self)
-        run, history = evaluation.run(procedure, om, "ages"), evaluation.history(om)
-        name = the_one("stock", stock, run.biols)
-        past = stock_of(history.biols[name], dict(history.fleets))
-        future = stock_of(run.biols[name], dict(run.fleets))
-        missed = joined(Quant(0, year=past.years), run.target_missed)
-        return amended(joined_slots(past, future), target_missed=missed)
-
-    def fleets(self, procedure: str | None = None, *, om: str | None = None) -> dict[str, Fleet]:
-        """The true effort and catches of each fleet under a procedure."""
-        evaluation = evaluation_of(self)
-        future, past = evaluation.run(procedure, om, "ages").fleets, evaluation.history(om).fleets
-        return {name: joined_slots(past[name], fleet) for name, fleet in future.items()}
-
-    def indices(
-        self, procedure: str | None = None, *, om: str | None = None, unit: str | None = None
-    ) -> dict[str, Index]:
-        """The surveys as they were observed under a procedure, by one of its management units."""
-        run = evaluation_of(self).run(procedure, om, "indices")
-        if run.units or unit:
-            return dict(run.units[the_one("unit", unit, run.units)].indices)
-        return dict(run.indices)
-
-    def management_units(
-        self, procedure: str | None = None, *, om: str | None = None
-    ) -> xr.Dataset:
-        """By management unit, year and iter: the true catch, ssb, fbar and rec of the fish in it.
-
-        `perceived_ssb`, its kin and `status` are as in `series`.
-        """
-        if not (units := evaluation_of(self).run(procedure, om).units):
-            raise FlrpyError("That procedure has no management units. See results.series().")
-        return tables.by_unit(units)
-
-    def fishery(self, procedure: str | None = None, *, om: str | None = None) -> xr.Dataset:
-        """By fleet, stock, year and iter: effort, catch, and with prices, revenue and profit.
-
-        Under a `FleetBehaviour` it adds each fleet's `quota`, its `uptake` of that, and in `choke`
-        the name of the stock whose quota stopped it, or "" if none did.
-        """
-        return tables.by_fleet(evaluation_of(self).totalled(procedure, om))
-
-    def reference_points(
-        self, *, om: str | None = None, stock: str | None = None
-    ) -> dict[str, Quant]:
-        """What performance is judged against: blim, bmsy, fmsy, msy and the unfished ssb0."""
-        return evaluation_of(self).reference_points(om, stock)
-
-    def parameters(self, *, om: str | None = None) -> pd.DataFrame:
-        """By iteration, the draws of a model that was conditioned on priors."""
-        evaluation = evaluation_of(self)
-        draws = evaluation.history(om).parameters
-        iters = evaluation.first_run.status.labels("iter")
-        columns = {
-            name: np.broadcast_to(draw.values.ravel(), len(iters)) for name, draw in draws.items()
-        }
-        return pd.DataFrame(columns, index=pd.Index(iters, name="iter"))
 
     def sel(self, *, procedure: Selection = None, om: Selection = None) -> Results:
         """The results of some procedures or operating models, in the order given."""
@@ -159,38 +66,6 @@ class Results(Record):
     def apart(self) -> Results:
         """The same results with no reference set, so that each model is shown by itself."""
         return self.replace(weights={})
-
-    def series(self) -> xr.Dataset:
-        """True and perceived series by om, procedure, stock, year and iter.
-
-        `perceived_ssb` and its kin are each year's value as estimated when it was the latest year
-        of data. `status` is 0, or the number of the step that failed in advising for that year.
-        """
-        return tables.series(evaluation_of(self))
-
-    def decisions(self, procedure: str | None = None, *, om: str | None = None) -> pd.DataFrame:
-        """What each step set, by the year it was for and the iteration.
-
-        The steps are "interim", "rule", each advice step by name, the final "advice" (after any
-        fallback), and "implemented" if there is implementation error.
-        """
-        return tables.decisions(evaluation_of(self).run(procedure, om, "decisions"))
-
-    @overload
-    def tracked(self) -> xr.Dataset: ...
-    @overload
-    def tracked(self, name: str) -> xr.DataArray: ...
-    def tracked(self, name: str | None = None) -> xr.Dataset | xr.DataArray:
-        """What pieces gave to `View.track`, or one such series, by om, procedure, unit, year, iter.
-
-        The year is the one that the advice was for. A unit of one population has its name.
-        """
-        evaluation = evaluation_of(self)
-        return tracked.dataset(evaluation) if name is None else tracked.array(evaluation, name)
-
-    def failures(self) -> pd.DataFrame:
-        """Each year and iteration in which a step failed, or the target could not be met."""
-        return tables.failures(evaluation_of(self))
 
     def performance(
         self,
@@ -380,29 +255,12 @@ class Results(Record):
         evaluation = evaluation_of(self)
         years = evaluation.first_run.status.years
         return [
-            f"operating models: {listing(self._runs)}",
+            f"operating models: {listing(self.operating_models)}",
             f"procedures: {listing(self.procedures)}",
             f"{len(years)} years, {self.iters} iterations, seed {self.seed}, flrpy {self.version}",
             *troubles(evaluation),
             *cautions(evaluation),
         ]
-
-
-def evaluation_of(results: Results) -> Evaluation:
-    """What it holds, under plain names for flrpy's own use. Nothing is copied."""
-    return Evaluation(
-        histories=results._histories,
-        runs=results._runs,
-        procedures=results.procedures,
-        grids=results.grids,
-        lag=results._lag,
-        yardsticks=results._yardsticks,
-        unranked=results._unranked,
-        seed=results.seed,
-        version=results.version,
-        weights=results.weights,
-        factors=results.factors,
-    )
 
 
 def with_runs(results: Results, runs: Runs) -> Results:

@@ -31,3 +31,23 @@ def test_each_setting_matters_and_is_saved(usual, others, tmp_path):
     assert all(values[name] != values["usual"] for name in changed)
     fl.save(changed, tmp_path / "statistics.nc")
     assert fl.load(tmp_path / "statistics.nc") == changed
+
+
+LIMIT = {"catch": dict.fromkeys(range(tiny.FIRST, tiny.FIRST + 8), 120)}
+ENVELOPES = {
+    "lower": {"catch": {tiny.FIRST + 3: 100}},
+    "upper": {"catch": {tiny.FIRST + 3: 150}},
+    "consecutive": 2,
+    "tracked": "catch",
+}
+
+
+@pytest.mark.parametrize("field", attrs.fields_dict(fl.Envelope))
+def test_each_setting_of_an_envelope_matters(field):
+    usual = fl.Envelope(lower=LIMIT) if field == "lower" else fl.Envelope(upper=LIMIT)
+    changed = usual.replace(**{field: ENVELOPES[field]})
+    if field == "tracked":
+        with pytest.raises(fl.FlrpyError, match="tracked series"):
+            results().flags(changed)
+    else:
+        assert not results().flags(changed).equals(results().flags(usual))

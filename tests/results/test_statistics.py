@@ -8,7 +8,7 @@ from helpers import close, quota, run, table, warned
 import flrpy as fl
 from flrpy.model.records.record import amended
 from flrpy.results.quotas import quota_of
-from flrpy.results.results import evaluation_of
+from flrpy.results.recorded import evaluation_of
 
 SOLE = fl.datasets.stock("sole")
 CURVE = fl.StockRecruit.fit(SOLE, "segreg")

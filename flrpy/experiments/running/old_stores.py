@@ -25,7 +25,7 @@ from flrpy.operating.operating_model import OperatingModel
 from flrpy.quant.axes import axes_of
 from flrpy.quant.quant import Quant, as_quant
 from flrpy.results.evaluation import Runs
-from flrpy.results.results import evaluation_of
+from flrpy.results.recorded import evaluation_of
 from flrpy.results.troubles import is_uncorrected
 
 # The assumptions that 0.1 noted only for a model that had such a part.

@@ -51,6 +51,7 @@ from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.prior_model import PriorModel
 from flrpy.operating.variation import Fluctuation, PastYears
 from flrpy.procedures.forecast.assumptions import Forecast
+from flrpy.procedures.envelope import Envelope
 from flrpy.procedures.procedure import Procedure
 from flrpy.procedures.real.advice import Advice
 from flrpy.procedures.real.handover import Handover
@@ -109,7 +110,7 @@ PIECES = {
     "fallback": RULES,
     "advice": _named(TAC, ChangeLimit, SplitBySurvey, BankAndBorrow),
     "implementation": _named(Implementation, BankAndBorrow),
-    "unless": _named(Condition),
+    "unless": _named(Condition, Envelope),
     "deviances": _named(Lognormal, Resampled),
     "surveys": _named(AgeSurvey, BiomassSurvey, CPUE, MeanLength, LengthComposition),
     "variation": _named(Fluctuation, PastYears),
