@@ -24,6 +24,7 @@ from flrpy.experiments.eqsim.eqsim import eqsim
 from flrpy.experiments.eqsim.scan import Scan
 from flrpy.experiments.evaluate import evaluate
 from flrpy.experiments.grid import Grid
+from flrpy.experiments.reference_set import ReferenceSet
 from flrpy.experiments.simulation_test import simulation_test
 from flrpy.experiments.trials import trials
 from flrpy.experiments.tuning import tune
@@ -36,6 +37,7 @@ from flrpy.io.r.writer import write_rds
 from flrpy.io.sam.reader import read_sam
 from flrpy.io.sam.writer import write_sam
 from flrpy.io.saved.netcdf import load, save
+from flrpy.io.sets import read_reference_set
 from flrpy.io.tables.reader import read_table
 from flrpy.io.tables.writer import write_csv
 from flrpy.loop.omniscient import Omniscient
@@ -78,8 +80,8 @@ from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.prior_model import PriorModel
 from flrpy.operating.variation import Fluctuation, PastYears
 from flrpy.procedures.catch_options import catch_options
-from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.envelope import Envelope
+from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.procedure import Procedure
 from flrpy.procedures.protocols import Outset
 from flrpy.procedures.real.advice import Advice
@@ -133,8 +135,8 @@ __all__ = [
     "DensityDependence",
     "Diagnostic",
     "Dome",
-    "Escapement",
     "Envelope",
+    "Escapement",
     "Fit",
     "FixedF",
     "Fleet",
@@ -182,6 +184,7 @@ __all__ = [
     "Recovered",
     "RecoveryYear",
     "Redistribution",
+    "ReferenceSet",
     "Resampled",
     "Results",
     "Scan",
@@ -217,6 +220,7 @@ __all__ = [
     "read_indices",
     "read_lowestoft",
     "read_rdata",
+    "read_reference_set",
     "read_sam",
     "read_study",
     "read_table",

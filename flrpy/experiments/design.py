@@ -1,14 +1,16 @@
 """The door of an experiment: a user's models and procedures are checked and settled here, once.
 
-Beyond it, `models` is always a dict of models by name, and `candidates` a dict of candidates.
+Beyond it, `models` is always a mapping of models by name, and `candidates` a dict of candidates.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 from flrpy.basics.checks import a_kind, brief, check_kind, check_number
 from flrpy.basics.errors import FlrpyError, listing, located
 from flrpy.experiments.grid import Grid, labels_of, procedures_in
+from flrpy.experiments.reference_set import Model, ReferenceSet
 from flrpy.loop.interim import Interim
 from flrpy.loop.omniscient import Omniscient
 from flrpy.loop.world import World
@@ -23,7 +25,6 @@ from flrpy.quant.noise import Noise
 from flrpy.results.grids import GridValues
 
 T = TypeVar("T")
-Model = OperatingModel | PriorModel
 
 # What a user may give.
 GivenModels = Model | Mapping[str, Model]
@@ -45,7 +46,9 @@ class Lineup(NamedTuple):
     grids: dict[str, GridValues]
 
 
-def settle_models(om: GivenModels) -> dict[str, Model]:
+def settle_models(om: GivenModels) -> Mapping[str, Model]:
+    if isinstance(om, ReferenceSet):  # It checks each model as it makes it.
+        return om
     given = {"base": om} if isinstance(om, OperatingModel | PriorModel) else om
     return _checked("om", given, (OperatingModel, PriorModel))
 
@@ -97,13 +100,13 @@ def described(candidate: Candidate) -> tuple[str, ...]:
 
 
 def worlds_of(
-    models: dict[str, Model],
+    models: Mapping[str, Model],
     years: int,
     iters: int | None,
     seed: int,
     interim: Interim,
     pieces: Sequence[object],
-) -> dict[str, World]:
+) -> Iterator[tuple[str, World]]:
     """Each operating model with its priors drawn, and conditioned if it needs to be.
 
     `pieces` are whatever else may be random, such as the estimators.
@@ -111,23 +114,22 @@ def worlds_of(
     check_number("years", years, least=1, most=10_000, whole=True)
     check_number("seed", seed, least=0, whole=True)
     noise = Noise(seed=seed, iters=_iterations(models, pieces, interim, iters))
-    worlds = {}
     for name, model in models.items():
         with located(f"Operating model {name!r}"):
             if isinstance(model, PriorModel):
                 model = conditioned(model, noise, f"Operating model {name!r}: ")
-            worlds[name] = World(model, years, noise)
-    return worlds
+            world = World(model, years, noise)
+        yield name, world
 
 
 def _iterations(
-    models: dict[str, Model], pieces: Sequence[object], interim: Interim, iters: int | None
+    models: Mapping[str, Model], pieces: Sequence[object], interim: Interim, iters: int | None
 ) -> int | Labels:
     """The labels of those that the models hold, or else how many to draw."""
     if iters is not None:
         check_number("iters", iters, least=1, most=_MOST_ITERS, whole=True)
     with located("The operating models and interim"):
-        held = iterations(quants_in([models, interim]))
+        held = iterations(chain.from_iterable(map(quants_in, chain(models.values(), [interim]))))
     if len(held) == 1:
         drawn = any(isinstance(om, PriorModel) or is_random(om) for om in models.values())
         drawn |= any(map(is_noisy, pieces))

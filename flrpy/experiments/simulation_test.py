@@ -46,10 +46,10 @@ def simulation_test(
         raise FlrpyError("estimators and scales must be dicts by name, with something in them.")
     if targets is not None and not years:
         raise FlrpyError("targets are for the years to be simulated. Say how many, with years=...")
-    models = settle_models(om)
+    models = dict(settle_models(om))
     # A survey that has ended, or has its errors given, is random here all the same: in its past.
     pieces = [*estimators.values(), *_surveys(models)]
-    worlds = worlds_of(models, max(years, 1), iters, seed, targets, pieces)
+    worlds = dict(worlds_of(models, max(years, 1), iters, seed, targets, pieces))
     estimates: list[Estimate] = []
     for name, world in worlds.items():
         with located(f"Operating model {name!r}"):

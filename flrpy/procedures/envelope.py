@@ -46,7 +46,7 @@ def _as_series(given: Series) -> dict[str, Quant]:
 
 
 class Judged(NamedTuple):
-    """One series against its limits. Each is by year and iteration, but the limits have only one."""
+    """One series against its limits. All is by year, and by iteration if it varies so."""
 
     years: range
     values: np.ndarray
@@ -167,6 +167,8 @@ class Envelope(Record):
         data = yearly_data(part.stock, read) | {k: self._so_far(k, view) for k in self.tracked}
         flagged = np.zeros(len(view.noise.iters), bool)
         for name in names_in(self):
+            if name not in data and view.data_year < _first_tested(self, name):
+                continue  # The survey has yet to begin.
             check_choice("A series of the Envelope", name, data)
             judged, last = judge(self, name, data[name]), years_of(self, name)[-1]
             if np.isfinite(judged.values[np.array(judged.years) > last]).any():
@@ -215,6 +217,13 @@ def years_of(envelope: Envelope, name: str) -> range:
     sides = [side[name] for side in (envelope.lower, envelope.upper) if name in side]
     years = [int(year) for limit in sides for year in limit.years]
     return range(min(years), max(years) + 1)
+
+
+def _first_tested(envelope: Envelope, name: str) -> int:
+    sides = [side[name] for side in (envelope.lower, envelope.upper) if name in side]
+    years = years_of(envelope, name)
+    known = np.isfinite(np.hstack([in_years_of(limit, years) for limit in sides])).any(1)
+    return years[int(known.argmax())]
 
 
 def judge(envelope: Envelope, name: str, data: Quant) -> Judged:

@@ -198,7 +198,7 @@ def _flagged(data: Data, by_series: Sequence[Sequence[Judged]], year: int) -> di
             if len(until := judged.flagged[: max(year + 1 - judged.years[0], 0)]):
                 now[model] |= until[-1]
                 so_far[model] |= until.any(0)
-    chances = {}
+    chances: dict[str, float] = {}
     for name, table in (("flagged", now), ("so_far", so_far)):
         summary = samples.mean(Sample(list(table[:, None]), data.shares))
         chances |= {name: summary.value, f"{name}_error": summary.error}

@@ -5,7 +5,7 @@ The methods here only hand over to the modules that do the work, which read an `
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import attrs
@@ -14,6 +14,7 @@ import xarray as xr
 
 from flrpy import charts
 from flrpy.basics.errors import listing
+from flrpy.loop.run import History
 from flrpy.model.records.record import Record, amended
 from flrpy.procedures.procedure import Procedure
 from flrpy.quant.display import number
@@ -266,6 +267,10 @@ class Results(Recorded):
 def with_runs(results: Results, runs: Runs) -> Results:
     """A store keeps the runs apart from the rest."""
     return amended(results, _runs=runs)
+
+
+def with_histories(results: Results, histories: Mapping[str, History]) -> Results:
+    return amended(results, _histories=histories)
 
 
 def warn_of_troubles(results: Results) -> None:

@@ -15,6 +15,7 @@ from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.target import Target
 from flrpy.observation.units import ManagementUnit
 from flrpy.operating.fleet_behaviour import FleetBehaviour
+from flrpy.procedures.envelope import Envelope
 from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.steps.bank_and_borrow import BankAndBorrow
 from flrpy.procedures.steps.change_limit import ChangeLimit
@@ -83,6 +84,8 @@ class Parts:
         settings = {key: setting(given, f"{at}.{key}") for key, given in settings.items()}
         if maker is SAM and "file" in settings:
             return method_from_file(self.data, settings, at)
+        if maker is Envelope and "file" in settings:
+            return self._saved_envelope(settings, at)
         settings |= self._inner_pieces(maker, settings, at)
         if isinstance(maker, type):
             return call(maker, settings, at)
@@ -90,6 +93,10 @@ class Parts:
             return maker
         as_arguments(maker, settings, at, complete=False)
         return functools.partial(maker, **settings)
+
+    def _saved_envelope(self, settings: Table, at: str) -> Envelope:
+        source = as_table(settings, at, known=["file", "name"])
+        return self.data.single(source, at, Envelope)
 
     def _inner_pieces(self, maker: object, settings: Table, at: str) -> Table:
         """The few settings of pieces that are pieces themselves."""

@@ -19,6 +19,7 @@ from flrpy.studyfile.changes import flattened, merged
 from flrpy.studyfile.models import model
 from flrpy.studyfile.parts import Parts
 from flrpy.studyfile.procedures import aims, procedure
+from flrpy.studyfile.reference_set import reference_set
 from flrpy.studyfile.sam import has_usable_model
 from flrpy.studyfile.settings import setting
 from flrpy.studyfile.study import Study
@@ -76,13 +77,18 @@ def _parsed(text: str) -> Table:
 
 
 def _study(parts: Parts, table: Table, text: str) -> Study:
-    extras = ["operating_model", "trials"]
+    extras = ["operating_model", "trials", "reference_set"]
     known = ["operating_models", "title", "description", *extras]
     if "estimators" in table and "procedures" not in table:
         as_table(table, "A simulation test", known=[*known, *_TESTING])
     else:
         as_table(table, "The study", known=[*known, *_EVALUATING], needed=["years", "procedures"])
-    if ("operating_model" in table) == ("operating_models" in table):
+    if "reference_set" in table:
+        if table.keys() & {"operating_model", "trials"}:
+            raise FlrpyError(
+                "Models that are added to a [reference_set] are [operating_models.NAME]."
+            )
+    elif ("operating_model" in table) == ("operating_models" in table):
         raise FlrpyError("It needs one [operating_model], or else several [operating_models.NAME].")
     # The quick checks come first, so that a slip is reported before any data are read.
     fields: dict[str, Any] = {key: value for key, value in table.items() if key not in extras}
@@ -109,7 +115,7 @@ def _data_readers(parts: Parts, table: Table) -> dict[str, DataReader]:
     if "operating_model" in table:
         tables = {"base": table["operating_model"]}
     else:
-        tables = as_table(table["operating_models"], "operating_models")
+        tables = as_table(table.get("operating_models", {}), "operating_models")
     return {
         name: functools.partial(real_data, parts, as_table(given, name), name)
         for name, given in tables.items()
@@ -127,7 +133,12 @@ def _units(given: object, at: str) -> list[ManagementUnit]:
     return [call(ManagementUnit, value, place) for value, place in listed(given, at)]
 
 
-def _models(parts: Parts, table: Table) -> dict[str, Model]:
+def _models(parts: Parts, table: Table) -> Mapping[str, Model]:
+    if "reference_set" in table:
+        models = reference_set(parts, table["reference_set"])
+        if "operating_models" not in table:
+            return models
+        return models | _named(table, "operating_models", functools.partial(model, parts))
     if "operating_models" in table:
         if "trials" in table:
             raise FlrpyError("trials are changes to one [operating_model]. It has several.")

@@ -1,6 +1,6 @@
 """A study: all that one evaluation or simulation test needs, ready to run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,6 +12,7 @@ from flrpy.basics.files import PathLike
 from flrpy.basics.frozen import Frozen
 from flrpy.experiments.design import Model
 from flrpy.experiments.grid import Grid
+from flrpy.experiments.reference_set import ReferenceSet
 from flrpy.experiments.running.experiment import Experiment
 from flrpy.experiments.running.means import AnyExecutor, Means
 from flrpy.experiments.simulation_test import simulation_test
@@ -47,7 +48,7 @@ class Study(Frozen):
     With `estimators` in place of procedures, they are those of `simulation_test`.
     """
 
-    operating_models: dict[str, Model] = attrs.field(repr=listing)
+    operating_models: Mapping[str, Model] = attrs.field(repr=listing)
     procedures: dict[str, Any] = attrs.field(factory=dict, repr=listing)
     years: int = attrs.field(default=0, validator=number(least=0, most=10_000, whole=True))
     iters: int | None = attrs.field(
@@ -79,9 +80,13 @@ class Study(Frozen):
         check_number("years", self.years, least=1, most=10_000, whole=True)
         check_statistics(self.statistics)
         Means(keep=self.keep)
-        for om in self.operating_models.values():
+        models = self.operating_models
+        # To check all of a set here would be to read every assessment twice.
+        names = list(models)[: 1 if isinstance(models, ReferenceSet) else None]
+        checked = [models[name] for name in names]
+        for om in checked:
             spans_of(self.periods, range(om.first_year, om.first_year + self.years), om.first_year)
-        first = min((om.first_year for om in self.operating_models.values()), default=0)
+        first = min((om.first_year for om in checked), default=0)
         if 1000 < first <= self.years < first + 500:
             warn(
                 f"years is how many years to simulate, and {self.years} looks like the last one. "

@@ -163,6 +163,8 @@ PERIOD = {"period": ("all", (FIRST + 1, FIRST + 1))}
 STATISTICS = {"statistics": (None, OWN)}
 DOUBLED = {"statistics": (OWN, {"doubled": lambda outcome: 3 * outcome.catch})}
 AXES = {"ax": (None, "axes of your own")}
+UNIT = {"unit": ("cod", "dab")}
+ENVELOPE = {"envelope": tuple(fl.Envelope(upper={"catch": {FIRST: limit}}) for limit in (40, 5))}
 # By method and argument: the usual value, and another.
 READINGS = {
     "stock": WHICH | STOCK,
@@ -176,6 +178,12 @@ READINGS = {
     "sel": WHICH,
     "series": {},
     "apart": {},
+    "envelope": WHICH
+    | UNIT
+    | {"tracked": ((), "unknown"), "level": (0.9, 0.1)}
+    | {"series": (None, "catch"), "side": ("both", "lower"), "consecutive": (1, 2)},
+    "flags": WHICH | {"unit": ("cod", "unknown")} | ENVELOPE,
+    "plot_flags": WHICH | UNIT | ENVELOPE | AXES,
     "factor_effects": {"statistics": ("catch", "ssb")} | PERIOD | STOCK,
     "plot_factors": {"statistics": ("ssb", "catch")} | PERIOD | STOCK | AXES,
     "value_of_information": {"statistic": ("ssb", "catch"), "best": ("high", "low")}
@@ -197,12 +205,15 @@ READINGS = {
     | (PERIOD | STOCK | DOUBLED | AXES),
     "plot_kobe": {"om": WHICH["om"], "year": (None, FIRST)} | STOCK | AXES,
 }
-REFUSED = {("decisions", "om")}  # These rules advise the same in every model.
+# These rules advise the same in every model, and track nothing.
+REFUSED = {("decisions", "om"), ("envelope", "tracked"), ("flags", "unit")}
 
 
 def read(method, **changes):
     source = results()
-    if method.startswith("plot"):  # Fewer procedures are quicker to draw.
+    if (
+        method.startswith("plot") and method != "plot_flags"
+    ):  # Fewer procedures are quicker to draw.
         source = source.sel(procedure="low")
     elif method in ("performance", "means", "summary", "frontier"):
         source = source.sel(om="base", procedure=["low", "high"])
@@ -216,7 +227,7 @@ usual_reading = functools.cache(read)
 def test_every_argument_of_every_method_of_results_has_a_case():
     methods = {
         name: set(arguments_of(function))
-        for name, function in vars(fl.Results).items()
+        for name, function in inspect.getmembers(fl.Results)
         if inspect.isfunction(function) and not name.startswith("_")
     }
     assert methods == {name: set(cases) for name, cases in READINGS.items()}
@@ -231,8 +242,8 @@ def test_an_argument_changes_what_is_read(method, argument):
         with pytest.raises(fl.FlrpyError, match=argument):
             read(method, **{argument: other})
     elif argument == "ax":
-        axes = plt.subplots()[1]
-        assert read(method, ax=axes) is axes.figure and axes.has_data()
+        figure, axes = plt.subplots(2 if method == "plot_flags" else 1)
+        assert read(method, ax=axes) is figure and figure.axes[-1].has_data()
     else:
         other = read("performance", statistics=OWN) if argument == "performance" else other
         assert not same(read(method, **{argument: other}), usual_reading(method))

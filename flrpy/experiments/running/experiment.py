@@ -1,9 +1,9 @@
 """Experiment: operating models on which procedures are run, block by block."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from typing import Self
+from typing import Self, TypeVar
 
 from flrpy._version import __version__
 from flrpy.basics.checks import check_number
@@ -19,18 +19,21 @@ from flrpy.experiments.design import (
     teams_among,
     worlds_of,
 )
+from flrpy.experiments.reference_set import Model, ReferenceSet
 from flrpy.experiments.running import blocks, progress
 from flrpy.experiments.running.fingerprint import Reading, fingerprint
 from flrpy.experiments.running.gathering import InMemory, InStore
 from flrpy.experiments.running.means import Means
 from flrpy.experiments.running.old_stores import EarlierStore
 from flrpy.experiments.running.pool import Pool
+from flrpy.experiments.running.shelf import Shelf
 from flrpy.experiments.running.store import Entry, Stems, Store
 from flrpy.experiments.running.tasks import Place, Task
 from flrpy.experiments.weighting import standing_of, weights_of, with_standing
 from flrpy.loop.interim import Interim, check_used
 from flrpy.loop.omniscient import Omniscient
 from flrpy.loop.outset import check_team
+from flrpy.loop.run import History
 from flrpy.loop.world import World
 from flrpy.operating.standing import Standing
 from flrpy.quant.noise import Noise
@@ -38,6 +41,7 @@ from flrpy.quant.quant import Quant
 from flrpy.results.evaluation import Runs
 from flrpy.results.results import Results
 
+T = TypeVar("T")
 _MOST_PER_TASK = 16
 
 
@@ -67,13 +71,12 @@ class Experiment:
                 "Leave it out, or give a procedure a management_lag of 1."
             )
         estimators = [member.estimator for member in members]
-        models = settle_models(om)
-        standings = {name: standing_of(model) for name, model in models.items()}
+        self.is_set = isinstance(om, ReferenceSet)
+        standings: dict[str, Standing] = {}
+        models = self._held(_without_standing(settle_models(om), standings))
         self.weights = weights_of(standings)
         self.factors = {name: each.factors for name, each in standings.items() if each.factors}
-        # A model's standing changes no run, so a store must not know it by that.
-        models = {name: with_standing(model, Standing()) for name, model in models.items()}
-        self.worlds = worlds_of(models, years, iters, seed, interim, estimators)
+        self.worlds = self._held(worlds_of(models, years, iters, seed, interim, estimators))
         if interim is not None and any(lags):
             firsts = {world.years[0] for world in self.worlds.values()}
             unadvised = [first + lag for first in firsts for lag in range(max(lags))]
@@ -88,11 +91,16 @@ class Experiment:
 
         self._latest: tuple[Place, World] | None = None
         self._stems: dict[str, Stems] = {}  # By the suffix of each run.
+        self._pasts: dict[str, History] = {}
+        self._stored_pasts: set[str] = set()
         self._holding = ExitStack()
         self.store: Store | None = None
         self.earlier = None if means.store is None else self._earlier(means.store)
         if self.earlier is None:
             self._check(candidates)
+
+    def _held(self, items: Iterable[tuple[str, T]]) -> Mapping[str, T]:
+        return Shelf(items) if self.is_set else dict(items)
 
     def __enter__(self) -> Self:
         if self.means.store is not None and self.earlier is None:
@@ -121,7 +129,7 @@ class Experiment:
         descriptions = {name: described(candidate) for name, candidate in candidates.items()}
         if self.earlier is None:
             runs = self._runs(models, candidates, suffix)
-            histories = {om: self.worlds[om].history for om in models}
+            histories = self._histories(models)
         else:
             histories, runs = self.earlier.results(candidates, suffix)
         omniscient = tuple(name for name in candidates if isinstance(candidates[name], Omniscient))
@@ -148,7 +156,20 @@ class Experiment:
         if self.earlier is not None:
             self.earlier.warn()
         elif self.store is not None:
-            self.store.finish(results, self._stems[suffix])
+            prints = {om: self._model_prints[om] for om in results.operating_models}
+            self.store.finish(results, self._stems[suffix], prints if self.is_set else None)
+
+    def _histories(self, models: list[str]) -> Mapping[str, History]:
+        """Those of a set wait in the store, beside its runs."""
+        store = self.store
+        if store is None or not self.is_set or not store.writable:
+            self._pasts |= {om: self.worlds[om].history for om in models if om not in self._pasts}
+            return {om: self._pasts[om] for om in models}
+        for om in models:
+            if om not in self._stored_pasts:
+                store.put_history(om, self._model_prints[om], self.worlds[om].history)
+                self._stored_pasts.add(om)
+        return store.histories({om: self._model_prints[om] for om in models})
 
     def _settings(self) -> dict[str, object]:
         """What all the runs in a store share."""
@@ -201,7 +222,7 @@ class Experiment:
 
     def _check(self, candidates: Candidates) -> None:
         """Refuse what cannot run, before anything has."""
-        for om in reversed(self.worlds):
+        for om in reversed(list(self.worlds)):
             place = Place(om, block=0)
             task = self._task(place, candidates)
             world = self._world(place, task)
@@ -220,7 +241,7 @@ class Experiment:
                 (om, name): Entry(om, self._model_prints[om], name + suffix, prints[name])
                 for om, name in pairs
             }
-            gathered = InStore(self.store, entries)
+            gathered = InStore(self.store, entries, lazily=self.is_set)
             self._stems[suffix] = gathered.stems
         self._simulate(models, candidates, gathered)
         return gathered.runs()
@@ -254,7 +275,9 @@ class Experiment:
                     for name, run in task.runs(self._world(place, task), bar.update):
                         gathered.put((place.om, name), place.block, run)
             else:
-                code = Reading([candidates, [world.om for world in self.worlds.values()]])
+                code = Reading(candidates)
+                for om in models:
+                    code.include(Reading(self.worlds[om].om))
                 self.pool.run(self._tasks(missing, self._task_size(missing)), code, take)
 
     def _task_size(self, missing: dict[Place, Candidates]) -> int:
@@ -276,3 +299,12 @@ def _catches(runs: Runs, name: str) -> dict[str, dict[str, Quant]]:
         om: {stock: totals["catch"] for stock, totals in by_name[name].totals.items()}
         for om, by_name in runs.items()
     }
+
+
+def _without_standing(
+    models: Mapping[str, Model], standings: dict[str, Standing]
+) -> Iterator[tuple[str, Model]]:
+    """That changes no run, so a store must not know a model by it. It is put in `standings`."""
+    for name, model in models.items():
+        standings[name] = standing_of(model)
+        yield name, with_standing(model, Standing())

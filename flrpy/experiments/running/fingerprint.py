@@ -51,6 +51,12 @@ class Reading:
             digest.update(piece)
         self.digest = digest.hexdigest()[:16]
 
+    def include(self, other: "Reading") -> None:
+        """Take on what another has found of the user's code. The digest stays."""
+        self.has_users_code |= other.has_users_code
+        self.modules |= other.modules
+        self.imported |= other.imported
+
     def _read(self, value: object) -> Iterator[bytes | memoryview]:
         value = value.item() if isinstance(value, np.generic) else value
         if value is None or isinstance(

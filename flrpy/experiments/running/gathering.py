@@ -34,9 +34,9 @@ class InMemory:
 
 
 class InStore:
-    def __init__(self, store: Store, entries: dict[Pair, Entry]) -> None:
+    def __init__(self, store: Store, entries: dict[Pair, Entry], *, lazily: bool) -> None:
         store.check(list(entries.values()))
-        self.store, self.entries = store, entries
+        self.store, self.entries, self.lazily = store, entries, lazily
         self.stems: Stems = {}
         for (om, name), entry in entries.items():
             self.stems.setdefault(om, {})[name] = entry.stem
@@ -49,4 +49,4 @@ class InStore:
         self.store.put(self.entries[pair], block, packed)
 
     def runs(self) -> Runs:
-        return self.store.runs(self.stems)
+        return self.store.runs(self.stems, lazily=self.lazily)

@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 from flrpy._version import __version__
 from flrpy.basics.errors import FlrpyError
@@ -15,12 +15,12 @@ from flrpy.basics.folders import STORE_LOCK, locked, make
 from flrpy.experiments.running import bundle
 from flrpy.experiments.running.bundle import Node
 from flrpy.experiments.running.joiner import Joiner
-from flrpy.loop.run import Run
+from flrpy.loop.run import History, Run
 from flrpy.model.records.record import amended
 from flrpy.quant.axes import Labels, as_labels
 from flrpy.results.evaluation import Runs
 from flrpy.results.lazy import Lazy
-from flrpy.results.results import Results, with_runs
+from flrpy.results.results import Results, with_histories, with_runs
 
 FORMAT = 1
 _HEADER, _RESULTS = "flrpy-store.json", "results.npz"
@@ -41,6 +41,7 @@ Stems = dict[str, dict[str, str]]  # How each run's files are named, by om and p
 class _Finished(TypedDict):
     results: Results  # Without their runs.
     stems: Stems
+    pasts: NotRequired[dict[str, str]]  # For a set, each model's digest. Its history has a file.
 
 
 class Entry(NamedTuple):
@@ -69,6 +70,10 @@ def tag(name: str) -> str:
     return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:12]
 
 
+def _history_file(om: str, digest: str) -> str:
+    return f"past-{tag(om)}-{digest}.npz"
+
+
 def is_store(path: PathLike) -> bool:
     return (Path(path) / _HEADER).is_file()
 
@@ -90,6 +95,7 @@ class Store:
         self.folder, self.header = Path(folder).absolute(), header
         self.writable = False  # Only the run that holds it may write.
         self._latest: tuple[str, Run] | None = None
+        self._latest_past: dict[str, History] = {}
 
     @classmethod
     def read(cls, folder: PathLike) -> "Store":
@@ -192,6 +198,23 @@ class Store:
     def put(self, entry: Entry, block: int, data: bytes) -> None:
         self._write(self._path(entry.stem, block).name, data)
 
+    def put_history(self, om: str, digest: str, history: History) -> None:
+        self._write(_history_file(om, digest), bundle.packed(history))
+
+    def histories(self, digests: Mapping[str, str]) -> Mapping[str, History]:
+        """By operating model. Each is read when it is asked for."""
+        files = {om: _history_file(om, digest) for om, digest in digests.items()}
+        return Lazy({om: partial(self._history, file) for om, file in files.items()})
+
+    def _history(self, name: str) -> History:
+        if name not in self._latest_past:
+            self._latest_past.clear()
+            with bundle.opened(self.folder / name) as file:
+                history = file.read()
+            self._check_is_unchanged()
+            self._latest_past[name] = history
+        return self._latest_past[name]
+
     def _write(self, name: str, data: bytes) -> None:
         try:
             with replacing(self.folder / name) as draft:
@@ -200,11 +223,14 @@ class Store:
             error.add_note("Once that is mended, run it again: finished blocks are not redone.")
             raise
 
-    def finish(self, results: Results, stems: Stems) -> None:
+    def finish(self, results: Results, stems: Stems, pasts: dict[str, str] | None) -> None:
         """Note which runs make up the results, for `load`."""
         if not self.writable:
             return
-        self._write(_RESULTS, bundle.packed(_Finished(results=with_runs(results, {}), stems=stems)))
+        finished = _Finished(results=with_runs(results, {}), stems=stems)
+        if pasts is not None:
+            finished |= {"results": with_histories(finished["results"], {}), "pasts": pasts}
+        self._write(_RESULTS, bundle.packed(finished))
         for draft in self.folder.glob(".*.part"):  # Left by a run that was killed.
             with suppress(OSError):
                 draft.unlink()
@@ -223,13 +249,16 @@ class Store:
 
     def results(self) -> Results:
         finished = self._finished()
-        return with_runs(finished["results"], self.runs(finished["stems"]))
+        results = finished["results"]
+        if "pasts" in finished:
+            results = with_histories(results, self.histories(finished["pasts"]))
+        return with_runs(results, self.runs(finished["stems"], lazily="pasts" in finished))
 
-    def runs(self, stems: Stems) -> Runs:
+    def runs(self, stems: Stems, *, lazily: bool = False) -> Runs:
         """By om and procedure. If they are large, each part is read only when it is asked for."""
         every = [stem for by_name in stems.values() for stem in by_name.values()]
         paths = [path for stem in every for path in self._paths(stem)]
-        if sum(path.stat().st_size for path in paths if path.exists()) < _SMALL:
+        if not lazily and sum(path.stat().st_size for path in paths if path.exists()) < _SMALL:
             return {
                 om: {name: self._joined(stem, lambda tree: tree) for name, stem in by_name.items()}
                 for om, by_name in stems.items()

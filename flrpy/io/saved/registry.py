@@ -50,8 +50,8 @@ from flrpy.operating.fleet_behaviour import FleetBehaviour
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.prior_model import PriorModel
 from flrpy.operating.variation import Fluctuation, PastYears
-from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.envelope import Envelope
+from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.procedure import Procedure
 from flrpy.procedures.real.advice import Advice
 from flrpy.procedures.real.handover import Handover
