@@ -17,6 +17,7 @@ PAPERS = (
     "guan2013",
     "hintzen2015",
     "johnson2021",
+    "wknsmse2019_cod",
 )
 
 
