@@ -55,7 +55,7 @@ def made_up() -> Inputs:
     life = fl.LifeHistory(
         ages=AGES,
         growth=fl.VonBertalanffy(linf=120, k=0.23, t0=-0.3),
-        weight=fl.LengthWeight(a=1e-5),
+        weight=fl.LengthWeight(a=0.01),
         maturity=[0.05, 0.35, 0.6, 0.85, 0.95, 1],
         selectivity=selectivity,
         m=[1.25, 0.9, 0.3, 0.2, 0.2, 0.2],
