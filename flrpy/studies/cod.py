@@ -42,7 +42,9 @@ def read(folder: Path) -> Inputs:
     by_age = table.loc["first_draw_approx"].loc[list(RECENT)].to_numpy().T
     return Inputs(
         stock=stock,
-        indices={name: index.replace(name=name) for name, index in zip(SURVEYS, surveys, strict=True)},
+        indices={
+            name: index.replace(name=name) for name, index in zip(SURVEYS, surveys, strict=True)
+        },
         selectivity=fl.Quant(by_age, age=AGES, year=RECENT),
         predation=pd.read_csv(folder / "predation.csv").fillna({"logbPredator": 0}),
     )

@@ -65,11 +65,11 @@ def _label(cell: str) -> str:
 def _beside_published(
     comparison: pd.DataFrame, cells: list[str], columns: Mapping[str, tuple[str, int]]
 ) -> pd.DataFrame:
-    pairs = comparison[["reproduced", "published"]]
+    ours, theirs = comparison["reproduced"], comparison["published"]
     rows = {
         _label(cell): {
-            heading: beside(*pairs.loc[f"{cell}/{statistic}"], digits)
-            for statistic, (heading, digits) in columns.items()
+            heading: beside(ours[f"{cell}/{name}"], theirs[f"{cell}/{name}"], digits)
+            for name, (heading, digits) in columns.items()
         }
         for cell in cells
     }

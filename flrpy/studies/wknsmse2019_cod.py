@@ -29,6 +29,7 @@ SAM = fl.SAM(
     q_groups={"Q1": [1, 2, 3, 4, 5], "Q3": [1, 2, 3, 4]},
     sd_groups={"catch_n": [1, 2, "3+"], "Q1": [1, "2+"], "Q3": [1, "2+"]},
 )
+LOOP_SAM = SAM.replace(tol=0.01)  # The workshop stopped at a gain of about 0.17.
 FORECAST = fl.Forecast(recruit_years=(1998, -1), biology_years=4, draws=1000)
 
 
@@ -88,9 +89,7 @@ class Predation:
         return {"m": m}
 
 
-def key_runs(
-    stock: fl.Stock, indices: dict[str, fl.Index]
-) -> tuple[fl.Stock, dict[str, fl.Index]]:
+def key_runs(stock: fl.Stock, indices: dict[str, fl.Index]) -> tuple[fl.Stock, dict[str, fl.Index]]:
     """Every third year, the mean true M of the three years before becomes the manager's."""
     m = stock.m
     for first in range(2017, stock.years[-1] + 1, 3):
@@ -133,6 +132,7 @@ def operating_model(inputs: cod.Inputs, name: str, *, iters: int, seed: int) -> 
         bmsy=BPA,
         fmsy=FMSY,
     )
+    assert isinstance(om.process_error, fl.ProcessError)
     return om.replace(process_error=om.process_error.replace(after_catch=True))
 
 
@@ -141,7 +141,7 @@ def procedure(cell: Cell, estimator: fl.SAM | fl.Shortcut) -> fl.Procedure:
     letter, _, stability = cell.rule.partition("+")
     transfers = {
         "": [],
-        "D": [fl.BankAndBorrow(unless=fl.Condition("forecast_ssb", below=cell.trigger))],
+        "D": [fl.BankAndBorrow(unless=fl.Condition("forecast_ssb", below="trigger"))],
         "E": [fl.BankAndBorrow(unless=lambda view: view.first_advice)],
     }
     rule = fl.ICESRule(
@@ -189,9 +189,10 @@ def run(
                 **running.settings(part, long=part in ("base", "alt3")),
             )
 
-    runs, values = {}, {}
+    runs: dict[str, fl.Results] = {}
+    values: dict[str, float] = {}
     for name, cells in RUNS.items():
-        procedures = {str(cell): procedure(cell, SAM) for cell in cells}
+        procedures = {str(cell): procedure(cell, LOOP_SAM) for cell in cells}
         closed = {"F0": fl.Procedure(rule=fl.FixedF(target=0))}
         runs[name] = evaluated(name, closed | procedures, name)
         values |= figures(runs[name], "" if name == "base" else f"{name}/")
