@@ -315,8 +315,12 @@ SCENARIOS = {
         tuned=("landings", "rule.target", (0.05, 0.6), 300),
         features=["files"],
     ),
-    "sexes and age 0": whole_stock("bounded", sexes=2, first_age=0, before_spawning=0.3, average=2),
-    "closed years": whole_stock("landings", fleets=TWO_FLEETS, closed=(2006, 2007, 2008)),
+    "sexes and age 0": whole_stock(
+        "bounded", "advice rule", sexes=2, first_age=0, before_spawning=0.3, average=2
+    ),
+    "closed years": whole_stock(
+        "landings", "advice rule", fleets=TWO_FLEETS, closed=(2006, 2007, 2008)
+    ),
     "a closed year": whole_stock(closed=(2007,), average=4, first_age=2),
     "assumed years": whole_stock("stick", fleets=TWO_FLEETS, assumed=1, features=["points"]),
     "seasons": whole_stock(

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 import tiny
 from helpers import close, refused, warned
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from tiny import FIRST
 
 import flrpy as fl
@@ -116,3 +118,12 @@ def test_later_years_stand_and_settings_that_they_overrule_are_warned_of():
 def test_bad_input_is_refused(settings, message):
     with refused(message):
         fl.catch_options(**{"estimate": STOCK, "options": FISHING} | settings)
+
+
+@settings(max_examples=10, derandomize=True, deadline=None)
+@given(st.floats(0.01, 2), st.integers(1, 8), st.integers(1, 8))
+def test_each_column_of_a_row_leads_back_to_its_f(fbar, biology, selectivity):
+    forecast = fl.Forecast(biology_years=biology, selectivity_years=selectivity)
+    row = fl.catch_options(STOCK, {"F": fl.Target("fbar", value=fbar)}, forecast=forecast).loc["F"]
+    options = {name: fl.Target(name, value=row[name]) for name in ("catch", "landings", "ssb_next")}
+    close(fl.catch_options(STOCK, options, forecast=forecast)["fbar"], [fbar] * 3, 1e-6)
