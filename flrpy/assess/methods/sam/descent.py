@@ -93,7 +93,7 @@ def _along(
         is_hidden = rise < ROUNDING / 10 and abs(direction @ there.gradient) < -0.9 * slope
         if rise <= 1e-4 * size * slope or is_hidden:
             return there, misses
-        shrink = -slope * size / (2 * (rise - slope * size)) if np.isfinite(rise) else 0.2
+        shrink = -slope * size / (2 * (rise - slope * size)) if math.isfinite(rise) else 0.2
         size *= min(max(shrink, 0.1), 0.5)
         if not rise < 10:
             surface.likelihood.restart(here.states)

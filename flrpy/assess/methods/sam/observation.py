@@ -16,6 +16,7 @@ from flrpy.assess.methods.sam.engine.expressions import (
     softplus,
     where,
 )
+from flrpy.assess.methods.sam.engine.graph import Graph
 from flrpy.assess.methods.sam.inputs import CAUGHT, SURVEYED, Observations
 from flrpy.assess.methods.sam.keys import Keys, unstructured_labels
 from flrpy.assess.methods.sam.population import Population, with_plus_group
@@ -91,9 +92,9 @@ def _log_total(series: Observations, population: Population, stock: Stock) -> Ex
 
 
 def _log_sds(
-    series: Observations, keys: Keys, vectors: Vectors, predicted: Expression, weights: Expression
+    series: Observations, keys: Keys, vectors: Vectors, predicted: Expression, graph: Graph
 ) -> tuple[Expression, bool]:
-    """By cell, and whether any follows its prediction. `weights` are logs."""
+    """By cell, and whether any follows its prediction."""
     log_sigma = keyed(vectors["logSdLogObs"], keys.by_series["logSdLogObs"][series.name])
     weighted, log_sd, linked = series.weights[0] > 0, log_sigma, np.zeros(1, bool)
     extra = keys.by_series["logXtraSd"][series.name] >= 0
@@ -104,6 +105,7 @@ def _log_sds(
     if (log_extra := _keyed("logXtraSd", series, keys, vectors)) is not None:
         log_sd = log_sd + log_extra
     if weighted.any():
+        weights = graph.data(np.log(series.weights))
         given = 0.5 * weights if series.weights_are_variances else log_sigma - 0.5 * weights
         log_sd = where(weighted, given, log_sd)
     return log_sd, bool(linked.any())
@@ -125,9 +127,7 @@ def observe(
     seen = seen & modelled
     observed = graph.data(np.log(series.values))
     predicted = log_predictions(series, keys, vectors, population, stock)
-    log_sd, is_linked = _log_sds(
-        series, keys, vectors, predicted, graph.data(np.log(series.weights))
-    )
+    log_sd, is_linked = _log_sds(series, keys, vectors, predicted, graph)
 
     # A missing cell's residual is a state, as in SAM, wherever it bears on the other cells.
     counted, years = seen, seen.any(1)
@@ -136,8 +136,12 @@ def observe(
         counted = (spanned if is_catch else series.listed)[:, None] & modelled
     elif kind != "independent":
         counted = years[:, None] & modelled
-    missing = graph.states(counted & ~seen, series.years[0] - stock.years[0])
-    scores = (where(seen, observed - predicted, missing) * exp(-log_sd))[:, modelled]
+    residuals = observed - predicted
+    if (unseen := counted & ~seen).any() or switched:
+        missing = graph.states(unseen, series.years[0] - stock.years[0])
+        residuals = where(seen, residuals, missing)
+    scores = residuals * exp(-log_sd)
+    scores = scores if modelled.all() else scores[:, modelled]
     cost = _correlated(series, kind, keys, vectors, scores, modelled)
     spread, switches = log_sd, None
     if switched:
@@ -145,10 +149,10 @@ def observe(
         on = graph.data(np.ones((1, *seen.shape)))
         cost, spread, switches = cost * on[:, modelled], log_sd * on, on.nodes()
         stand_in = vague(predicted + missing) * on + correlations.independent(missing) * (1 - on)
-        graph.add(series.name, stand_in * (counted & ~seen))
+        graph.add(series.name, stand_in * unseen)
     graph.add(series.name, cost * counted[:, modelled])
     graph.add(series.name, spread * counted)
-    every_sd = (log_sd * np.ones(seen.shape)).nodes()
+    every_sd = log_sd.nodes() + np.zeros(seen.shape, np.intp)
     return Fitted(observed.nodes(), predicted.nodes(), every_sd, modelled, seen, counted, switches)
 
 

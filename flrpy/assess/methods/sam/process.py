@@ -91,13 +91,17 @@ def n_deviations(
     """The recruits', and the older ages'. A hockey stick is rounded over exp(`log_corner`)."""
     log_n, ages = population.log_n, len(stock.ages)
     log_sd = keyed(vectors["logSdLogN"], keys.by_age["logSdLogN"])
-    variance = exp(2 * log_sd)
-    recruits, older = (variance * _SHIFTS[centre] for centre in settings.n_centres)
+    recruits, older = (_SHIFTS[centre] for centre in settings.n_centres)
     expected = _log_recruits(settings, vectors, population, stock, log_corner)
-    yield Deviation(log_n[1:, 0] - expected - recruits[:1], log_sd[:1])
+    yield _about(log_n[1:, 0] - expected, log_sd[:1], recruits)
     alive = population.log_alive(1.0)[:-1]
     survivors = with_plus_group(alive, ages - 1) if stock.plus_group else alive[:, :-1]
-    yield Deviation(log_n[1:, 1:] - survivors - older[1:], log_sd[1:])
+    yield _about(log_n[1:, 1:] - survivors, log_sd[1:], older)
+
+
+def _about(residual: Expression, log_sd: Expression, shift: float) -> Deviation:
+    """From a centre that is shifted by so many variances."""
+    return Deviation(residual - exp(2 * log_sd) * shift if shift else residual, log_sd)
 
 
 def parent_years(stock: Stock) -> list[int]:
