@@ -5,6 +5,7 @@ import numpy as np
 from flrpy.dynamics.dual import ArrayOrDual
 
 Array = np.ndarray
+Arrivals = tuple[int, ...]  # For each unit, the place of the season in which its recruits arrive.
 UNIT, SEASON, AREA = -4, -3, -2
 
 
@@ -107,6 +108,22 @@ def grow_older(survivors: Array, plus_group: bool) -> Array:
     return n
 
 
-def recruit_season(first_age: int, spawn_season: int) -> int:
-    """Fish of age 0 appear in the season they are spawned, and older recruits in the first."""
-    return spawn_season if first_age == 0 else 0
+def on_arrival(first_age: Array, arrivals: Arrivals) -> Array:
+    """Recruits by (..., unit, area, iter), from the first age's numbers in every season."""
+    if len(set(arrivals)) == 1:
+        return first_age[..., arrivals[0], :, :]
+    return first_age[..., range(len(arrivals)), arrivals, :, :]
+
+
+def arrived(ages: int, seasons: int, arrivals: Arrivals) -> Array:
+    """By (age, unit, season, 1, 1): 0 before recruits have arrived, and otherwise 1."""
+    distinct = arrivals[:1] if len(set(arrivals)) == 1 else arrivals
+    there = np.ones((ages, len(distinct), seasons, 1, 1))
+    for unit, season in enumerate(distinct):
+        there[0, unit, :season] = 0
+    return there
+
+
+def arriving_in(season: int, arrivals: Arrivals) -> Array:
+    """By (unit, 1, 1): whether a unit's recruits arrive in this season."""
+    return (np.array(arrivals) == season).reshape(-1, 1, 1)

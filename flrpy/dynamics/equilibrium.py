@@ -31,6 +31,7 @@ class Equilibrium:
     first_age: int
     plus_group: bool
     spawn_season: int
+    arrivals: eq.Arrivals
     balance: Callable[[Array], Array]  # Recruits at equilibrium, from SSB per recruit.
     own_parents: bool  # Whether mature recruits of age 0 count among their parents, as in FLR.
     fbar_ages: slice
@@ -86,11 +87,11 @@ class Equilibrium:
         return times * fbar
 
     def _numbers(self, z: Array) -> Array:
-        entry = eq.recruit_season(self.first_age, self.spawn_season)
         if self.moving is not None:
-            return steady_numbers(self.moving, z, self.recruit_share, entry, self.plus_group)
-        alive = np.ones((z.shape[0], 1, z.shape[2], 1, 1))
-        alive[0, :, :entry] = 0
+            return steady_numbers(
+                self.moving, z, self.recruit_share, self.arrivals, self.plus_group
+            )
+        alive = eq.arrived(z.shape[0], z.shape[2], self.arrivals)
         z = z * alive
         annual = z.sum(2, keepdims=True)
         n = alive * eq.survival(annual.cumsum(0) - annual + z.cumsum(2) - z)

@@ -61,18 +61,24 @@ def present(n: Array, z: Array, flow: Flow | None) -> Array:
     return eq.mean_numbers(n, z) if flow is None else carried(n, flow.present)
 
 
-def steady_numbers(moving: Moving, z: Array, share: Array, entry: int, plus_group: bool) -> Array:
-    """Numbers at equilibrium for one recruit, which settles by `share` in the season `entry`."""
+def steady_numbers(
+    moving: Moving, z: Array, share: Array, arrivals: eq.Arrivals, plus_group: bool
+) -> Array:
+    """Numbers at equilibrium for one recruit, which settles by `share`."""
     ages, units, seasons, areas, _ = z.shape
     iters = max(z.shape[-1], share.shape[-1], moving.table.shape[-1])
     flow, n = moving.flow(z), np.zeros((ages, units, seasons, areas, iters))
-    recruits = moving.arriving(share, entry)
+    recruits = {
+        season: moving.arriving(share, season) * eq.arriving_in(season, arrivals)
+        for season in set(arrivals)
+    }
 
     def year(start: Array, recruiting: bool) -> Array:
         """Every age through one year, which is left in n."""
         for season in range(seasons):
             n[:, :, season] = moving.entering(start, season)
-            n[0, :, season] += recruits * (recruiting and season == entry)
+            if recruiting and season in recruits:
+                n[0, :, season] += recruits[season]
             start = ended(n[:, :, season], z, flow, season)
         return start
 

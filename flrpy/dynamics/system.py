@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import attrs
 
-from flrpy.dynamics.equations import Array, ratio
+from flrpy.dynamics.equations import Array, Arrivals, ratio
 from flrpy.dynamics.movement import Moving
 
 
@@ -41,12 +41,13 @@ class Population:
     first_age: int
     plus_group: bool
     spawn_season: int
+    arrivals: Arrivals
     fbar_ages: slice
     curve: Callable[[Array, int], Array]  # recruits from SSB, by iteration, and their year's place
     deviances: Array  # (year, iter), with one year more than the rest
     # Numbers that are known already, by year's place: (age, unit, area, iter), NaN where not.
     given: dict[int, Array]
-    recruit_share: Array  # (unit, area, iter)
+    recruit_share: Array  # (year, unit, area, iter), with the years of `deviances` or one for all
     fishing: tuple[Fishing, ...]
     movement: Moving | None  # Its table has years too, as its second axis.
     # Process error, by year's place: (age, 1, 1, iter). It multiplies the survivors on 1 January.

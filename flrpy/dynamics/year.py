@@ -88,11 +88,19 @@ class Year:
         year.f, year.number = _UNFISHED, self.index + 1
         return year
 
-    def recruits(self, ssb: Array, season: int) -> Array:
+    def with_recruits(self, first_age: Array, ssb: Array, season: int) -> Array:
+        """The first age at the start of a season, once that season's recruits have arrived."""
         population = self.population
+        shares = population.recruit_share
         expected = population.curve(ssb, self.number)
-        settled = expected * population.deviances[self.number] * population.recruit_share
-        return settled if self.moving is None else self.moving.arriving(settled, season)
+        share = shares[self.number if len(shares) > 1 else 0]
+        settled = expected * population.deviances[self.number] * share
+        if self.moving is not None:
+            settled = self.moving.arriving(settled, season)
+        joined = self.as_given(first_age + settled, _RECRUITS)
+        if len(set(population.arrivals)) == 1:
+            return joined
+        return np.where(eq.arriving_in(season, population.arrivals), joined, first_age)
 
     def as_given(self, n: Array, ages: slice) -> Array:
         """Numbers at some ages, with any that are known already in the place of those computed."""
@@ -174,8 +182,10 @@ class Trial(Implied):
     @cached_property
     def n(self) -> Array:
         population, seasons = self.population, self.population.n.shape[SEASON]
-        waiting = population.first_age == 0 and not spawns_first(population, self.index)
-        if seasons == 1 and not waiting:
+        awaited = set(population.arrivals)
+        if arrive_at_once(population, self.index):
+            awaited.discard(0)
+        if seasons == 1 and not awaited:
             return self.start[:, :, None]
         n = np.empty_like(population.n[:, self.index])
         n[:, :, 0] = self.start
@@ -183,10 +193,20 @@ class Trial(Implied):
             if season > 0:
                 left = ended(n[:, :, season - 1], self.z, self.flow, season - 1)
                 n[:, :, season] = self.entering(left, season)
-            if waiting and season == population.spawn_season:
-                recruits = self.recruits(self.biomass("ssb", n), season)
-                n[:1, :, season] += self.as_given(recruits, _RECRUITS)
+            if season in awaited:
+                ssb = self._parents(n, season)
+                n[_RECRUITS, :, season] = self.with_recruits(n[_RECRUITS, :, season], ssb, season)
         return n
+
+    def _parents(self, n: Array, season: int) -> Array:
+        """The SSB behind a season's recruits. `n` is filled in up to that season."""
+        population = self.population
+        if lag := population.first_age:
+            return Year(population, self.index - lag, self.effort).biomass("ssb")
+        if min(population.arrivals) < season:  # Those that came earlier are not their parents.
+            n = n.copy()
+            n[_RECRUITS] = 0
+        return self.biomass("ssb", n)
 
     def record(self) -> None:
         population = self.population
@@ -211,14 +231,14 @@ def starting_numbers(before: Year, *, with_error: bool = True) -> Array:
     """Numbers on the next 1 January: the survivors, and recruits unless fishing can alter them."""
     population, year = before.population, before.following()
     n = carried_over(before, with_error=with_error)
+    if not arrive_at_once(population, year.index):
+        return n
     if lag := population.first_age:
         parents = before if lag == 1 else Year(population, before.index + 1 - lag, before.effort)
         ssb = parents.biomass("ssb")
-    elif spawns_first(population, year.index):
-        ssb = year.biomass("ssb", n[:, :, None])
     else:
-        return n
-    n[_RECRUITS] = year.as_given(n[_RECRUITS] + year.recruits(ssb, 0), _RECRUITS)
+        ssb = year.biomass("ssb", n[:, :, None])
+    n[_RECRUITS] = year.with_recruits(n[_RECRUITS], ssb, 0)
     return n
 
 
@@ -227,6 +247,13 @@ def new_year_numbers(before: Year) -> Array:
     if before.population.first_age == 0:
         return carried_over(before, with_error=True)
     return starting_numbers(before)
+
+
+def arrive_at_once(population: Population, index: int) -> bool:
+    """Whether some recruits arrive on 1 January, in numbers that its fishing cannot alter."""
+    return 0 in population.arrivals and (
+        population.first_age > 0 or spawns_first(population, index)
+    )
 
 
 def spawns_first(population: Population, index: int) -> bool:

@@ -23,7 +23,7 @@ from flrpy.quant.quant import Quant, spread
 
 Slots = TypeVar("Slots", bound=Slotted)
 # What a Biol needs only in order to be projected.
-BARE = dict.fromkeys(("recruitment", "movement", "recruit_shares"))
+BARE = dict.fromkeys(("recruitment", "movement", "recruit_shares", "unit_shares"))
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)

@@ -15,8 +15,9 @@ from flrpy.dynamics.movement import Moving
 from flrpy.model.records import future
 from flrpy.model.records.record import ZERO, amended, as_optional_slot, as_slot, quants_in, title_of
 from flrpy.model.records.slots import iterations, weigh
-from flrpy.model.records.structure import AgeStructured, recruit_index
+from flrpy.model.records.structure import AgeStructured, recruits_in
 from flrpy.model.recruitment.stock_recruit import StockRecruit
+from flrpy.model.space import settling
 from flrpy.model.space.movement import (
     Movement,
     Redistribution,
@@ -24,12 +25,11 @@ from flrpy.model.space.movement import (
     Shares,
     as_moving,
     as_shares,
-    by_area,
     check_movement,
     with_iterations,
 )
-from flrpy.quant.axes import AREA, ITER, YEAR, Axes, Labels, Selection, axes_of
-from flrpy.quant.quant import Quant, varies_only_by
+from flrpy.quant.axes import ITER, YEAR, Axes, Labels, Selection, axes_of
+from flrpy.quant.quant import Quant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,8 +49,11 @@ class Biol(AgeStructured):
     Sexes or other components go in `unit`. `m` is the mortality of one season, so of the year
     only where there are no seasons. Years after the last known `n` hold what a projection assumes.
     `fecundity` is what a mature fish adds to SSB, such as its eggs, if that is not its weight.
-    `movement` is `MovementRates`, `Transitions` or `Redistribution`. `recruit_shares` is a dict by
-    area; without it, recruits settle as in the last years.
+    `movement` is `MovementRates`, `Transitions` or `Redistribution`.
+
+    Recruits arrive at the start of `recruit_season`, which may be a dict by unit. They divide by
+    `unit_shares`, a dict by unit, and then by `recruit_shares`, a dict by area. Without either,
+    they divide as in the last years.
     """
 
     n: Quant = attrs.field(converter=as_slot)
@@ -65,6 +68,7 @@ class Biol(AgeStructured):
     )
     movement: Movement | None = attrs.field(default=None, validator=kind(Movement, optional=True))
     recruit_shares: Row | None = attrs.field(default=None, converter=_as_row)
+    unit_shares: Row | None = attrs.field(default=None, converter=_as_row)
 
     def __attrs_post_init__(self) -> None:
         self._align(self._with_fecundity(["n", *BIOLOGY]))
@@ -73,14 +77,16 @@ class Biol(AgeStructured):
             if self.movement is not None:
                 check_movement(self.movement, self._axes)
                 iterations(quants_in([self.n, self.m, self.movement]))
+            if self.unit_shares is not None:
+                self._set(unit_shares=as_shares(self.unit_shares, "unit_shares", "unit"))
             if self.recruit_shares is not None:
                 self._set(recruit_shares=as_shares(self.recruit_shares, "recruit_shares"))
-                if not varies_only_by(self._settling(), AREA, ITER):
-                    raise FlrpyError("recruit_shares may vary by iteration only.")
                 if isinstance(self.movement, Redistribution):
                     raise FlrpyError(
                         "Redistribution spreads recruits too. Leave recruit_shares out."
                     )
+            if self.unit_shares is not None or self.recruit_shares is not None:
+                settling.check_shares(self.unit_shares, self.recruit_shares, self._axes)
 
     def sel(self, **labels: Selection) -> Self:
         """Select from every slot by label, as `Quant.sel` does."""
@@ -90,16 +96,6 @@ class Biol(AgeStructured):
             every = Axes().put(ITER, iterations(quants_in(self)))
             wanted = every.locate("iter", labels.pop("iter"))[1]
         return with_iterations(self, wanted).sel(**labels)
-
-    def _settling(self) -> Quant:
-        """The share of recruits in each area."""
-        return by_area(dict(self.recruit_shares or {}), self.n.labels("area"), "recruit_shares")
-
-    def _recruit_share(self, n: eq.Array, average: int) -> eq.Array:
-        recent = super()._recruit_share(n, average)
-        if self.recruit_shares is None:
-            return recent
-        return recent.sum(1, keepdims=True) * self._settling().values[0, 0, 0]
 
     def biomass(self) -> Quant:
         """Biomass at the start of each season. For SSB, which depends on F, make a Stock."""
@@ -116,7 +112,7 @@ class Biol(AgeStructured):
     def plot(self, *, ax: charts.GivenAxes = None) -> Figure:
         """Recruitment and biomass at the start of the year."""
         seasons = self.n.labels("season")
-        recruits = self.n.sel(age=self.ages[0], season=seasons[recruit_index(self)])
+        recruits = recruits_in(self, self.n)
         panels = {"Recruitment": recruits, "Biomass": self.biomass().sel(season=seasons[0])}
         totals = {title: {"": quant.sum("unit", "area")} for title, quant in panels.items()}
         return charts.plot_series(totals, ax, title=self.name)
@@ -134,3 +130,10 @@ def moving_of(biol: Biol, years: Labels, average: int) -> Moving | None:
     if biol.movement is None:
         return None
     return as_moving(biol.movement, axes_of(biol).put(YEAR, years), average)
+
+
+def recruit_shares_of(biol: Biol, first: int, years: Labels, average: int) -> eq.Array:
+    """By (year, unit, area, iter) in some years or one for all, in a projection from `first`."""
+    usual = settling.recent_shares(biol, biol.n.values[:, : first - biol.years[0]], average)
+    axes = axes_of(biol.n).put(YEAR, years)
+    return settling.as_given(usual, biol.unit_shares, biol.recruit_shares, axes, average)

@@ -35,7 +35,13 @@ def biol_of(stock: StockData, recruitment: StockRecruit | None) -> Biol:
     slots = {name: getattr(stock, theirs) for name, theirs in STOCK_NAMES.items()}
     settings = settings_of(stock) | {"name": stock.name or "stock"}
     return assemble(
-        Biol, **settings, **slots, recruitment=recruitment, movement=None, recruit_shares=None
+        Biol,
+        **settings,
+        **slots,
+        recruitment=recruitment,
+        movement=None,
+        recruit_shares=None,
+        unit_shares=None,
     )
 
 

@@ -22,7 +22,8 @@ from flrpy.model.records.future import (
 )
 from flrpy.model.records.record import amended, quants_in, title_of
 from flrpy.model.records.slots import iterations
-from flrpy.model.records.structure import fbar_rows, fecundity_slot, recruit_share, spawn_index
+from flrpy.model.records.structure import arrivals_of, fbar_rows, fecundity_slot, spawn_index
+from flrpy.model.space.settling import recent_shares
 from flrpy.model.stock_data import StockData, landed_shares
 from flrpy.quant.axes import ITER, axes_of
 from flrpy.quant.quant import Quant, by_iteration
@@ -59,10 +60,11 @@ def recent_equilibrium(
             key: recent_measured(getattr(stock, slot).values, blank, average)[:, 0]
             for key, slot in biology.items()
         },
-        recruit_share=recruit_share(stock, n[:, : len(stock.years) - assumed_years(n)], average),
+        recruit_share=recent_shares(stock, n[:, : len(stock.years) - assumed_years(n)], average),
         first_age=stock.ages[0],
         plus_group=stock.plus_group,
         spawn_season=spawn_index(stock),
+        arrivals=arrivals_of(stock),
         balance=balance,
         own_parents=True,
     )

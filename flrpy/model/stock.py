@@ -42,6 +42,7 @@ class Stock(StockData):
     the whole catch. `harvest` is always an instantaneous F. `harvest_spwn` and `m_spwn` are the
     shares of F and M that come before spawning. `fbar_ages` is (first, last), by default all.
     `fecundity` is what a mature fish adds to SSB, such as its eggs, if that is not its weight.
+    Recruits arrive at the start of `recruit_season`, which may be a dict by unit.
     """
 
     def with_plus_group(self, age: int) -> Self:

@@ -19,7 +19,7 @@ from flrpy.model.records.structure import (
     AgeStructured,
     fbar_rows,
     fecundity_of,
-    recruit_index,
+    recruits_in,
     settings_of,
     spawn_index,
 )
@@ -103,8 +103,7 @@ class StockData(Catches, AgeStructured):
 
     def rec(self) -> Quant:
         """Numbers at the first age, in the season when they arrive."""
-        season = self.stock_n.labels("season")[recruit_index(self)]
-        return self.stock_n.sel(age=self.ages[0], season=season)
+        return recruits_in(self, self.stock_n)
 
     def z(self) -> Quant:
         """Total mortality, F + M."""

@@ -7,10 +7,10 @@ import numpy as np
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.equilibrium import Equilibrium
-from flrpy.model.biol import moving_of
+from flrpy.model.biol import moving_of, recruit_shares_of
 from flrpy.model.fleets.fleet import extended_together, reopening_effort
 from flrpy.model.records.record import in_years
-from flrpy.model.records.structure import fbar_rows, fecundity_of, recruit_share, spawn_index
+from flrpy.model.records.structure import arrivals_of, fbar_rows, fecundity_of, spawn_index
 from flrpy.model.recruitment.through_time import balance_of, settled, settled_note
 from flrpy.operating.fished import Fished, deviances_by_stock
 from flrpy.operating.fleet_behaviour import behaviours, lately, shared_out
@@ -97,7 +97,8 @@ class Lasting:
         f = sum(harvests.values(), np.zeros(1))
         landed = [harvest * self.landed_weight(name, stock) for name, harvest in harvests.items()]
         per_fbar = eq.ratio(np.ones(1), eq.annual_fbar(f, n, fbar_rows(biol)), 0.0)
-        moving = moving_of(biol, range(self.last, self.last + 1), self.om.average)
+        last = range(self.last, self.last + 1)
+        moving = moving_of(biol, last, self.om.average)
         return Equilibrium(
             selectivity=f * per_fbar,
             landed=sum(landed, np.zeros(1)) * per_fbar,
@@ -107,10 +108,11 @@ class Lasting:
             fecundity=fecundity_of(biol).values[:, -1],
             f_spwn=biol.harvest_spwn.values[:, -1],
             m_spwn=biol.m_spwn.values[:, -1],
-            recruit_share=recruit_share(biol, biol.n.values[:, : len(self.past)], self.om.average),
+            recruit_share=recruit_shares_of(biol, self.past.stop, last, self.om.average)[0],
             first_age=biol.ages[0],
             plus_group=biol.plus_group,
             spawn_season=spawn_index(biol),
+            arrivals=arrivals_of(biol),
             balance=self._balance(stock),
             own_parents=False,
             fbar_ages=fbar_rows(biol),

@@ -43,12 +43,28 @@ def in_areas(past=None, seasons=1, **settings):
     return model((past or stock()).divided(seasons=seasons, areas=AREAS), **settings)
 
 
-def sexes():
-    past, sex = stock(), functools.partial(fl.Quant, unit=["female", "male"])
+def sexes(past=None):
+    past, sex = past or stock(), functools.partial(fl.Quant, unit=["female", "male"])
     slots = {k: getattr(past, k) * sex([0.6, 0.4]) for k in ("stock_n", "catch_n")}
     slots |= {k: getattr(past, k) * sex([0.6, 0.4]) for k in ("landings_n", "discards_n")}
     slots |= {"m": past.m * sex([1, 1.3]), "mat": past.mat * sex([1, 0])}
     return past.replace(**slots, harvest=past.harvest * sex([0.8, 1.2]))
+
+
+def settling(first_age, **settings):
+    """Females arrive in the second of three seasons, and males in the last."""
+    past = sexes(stock(first_age=first_age)).divided(seasons=3, areas=AREAS)
+    empty = {
+        slot: getattr(past, slot)
+        .put(0, age=first_age, season=1)
+        .put(0, age=first_age, season=2, unit="male")
+        for slot in ("stock_n", "catch_n", "landings_n", "discards_n")
+    }
+    om = model(past.replace(**empty, recruit_season={"female": 2, "male": 3}), **settings)
+    female = fl.Quant([0.3, 0.8, 0.8, 0.8], year=range(FIRST, FIRST + 4))
+    return om.replace(
+        biols=om.biols["cod"].replace(unit_shares={"female": female, "male": 1 - female})
+    )
 
 
 def closed(years, past=None):
@@ -116,6 +132,8 @@ MODELS = {
     ),
     "areas, a nursery": lambda: in_areas(movement=RATES, recruit_shares={"north": 1, "south": 0}),
     "areas, seasons and sexes": lambda: in_areas(sexes(), 2, effort=UNEVEN, movement=STEPS),
+    "late recruits": lambda: settling(1),
+    "late recruits, age 0": lambda: settling(0, effort=UNEVEN, movement=STEPS),
     "areas, after a closure": lambda: in_areas(closed(4), movement=STEPS),
     "two fleets": two_fleets,
     "two fleets, after a closure": lambda: two_fleets(closed(4)),

@@ -149,6 +149,7 @@ STOCK = Walk(
         Case("fbar_ages", (1, 4)),
         Case("plus_group", False),
         Case("spawn_season", 2, usual=SPLIT),
+        Case("recruit_season", 2, usual=SPLIT, may_say="Set recruit_season"),
         *catch_cases(COD, LONGER, ("forecast", "stock's points")),
         scaled(COD, "stock_n", 1.5, idle={("stock's points", "model's points"): FROM_THE_CURVE}),
         Case(
@@ -223,6 +224,8 @@ def shares(north):
     return {"north": north, "south": 1 - north}
 
 
+SEXES = fl.Quant([1, 1], unit=["female", "male"])
+SEXED = BIOL.replace(n=BIOL.n * SEXES / 2, m=BIOL.m * fl.Quant([1, 1.4], unit=SEXES.labels("unit")))
 BIOLS = system_walk(
     fl.Biol,
     BIOL,
@@ -233,6 +236,14 @@ BIOLS = system_walk(
         Case("fbar_ages", (1, 4)),
         Case("plus_group", False),
         Case("spawn_season", 2, usual=SPLIT_BIOL),
+        Case("recruit_season", 2, usual=SPLIT_BIOL, may_say="Set recruit_season"),
+        Case(
+            "unit_shares",
+            {"female": pair(0.5, 0.9), "male": pair(0.5, 0.1)},
+            usual=SEXED,
+            by_iteration=True,
+        ),
+        Case("recruit_shares", shares(later_only(0.4, 0.9)), "future", usual=SPLIT_BIOL),
         scaled(BIOL, "n", 1.5, idle={"model's points": FROM_THE_CURVE}),
         Case("n", in_units(BIOL.n, "1"), "units", says={EVERYWHERE: "units differ"}),
         *slot_cases(BIOL, LONGER_BIOL, BIOLOGY | {"wt": 1.2}),

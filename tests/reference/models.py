@@ -55,6 +55,7 @@ def models(
     fleets=(1, 2, 3),
     seasons=(1, 2, 3),
     areas=(1, 2),
+    units=(1, 2),
     movements=(None, *MOVEMENTS),
     spawning=("early", "late"),
     closures=(0, 0, 1, 2),
@@ -79,7 +80,7 @@ def models(
     if not always_fished:
         close_past_years(dice, model)
     for name in ["sole", "cod"][: dice.size(*populations)]:
-        population = draw_population(dice, model, name, movements, dice.pick(*spawning))
+        population = draw_population(dice, model, name, movements, dice.pick(*spawning), units)
         model.populations[name] = population
         add_gears(dice, model, population)
     if model.average > 1 and not always_fished and dice.one_in(2):
@@ -98,13 +99,13 @@ def close_past_years(dice, model):
             model.effort[year][slot] = 0.0
 
 
-def draw_population(dice, model, name, movements, spawning):
+def draw_population(dice, model, name, movements, spawning, units):
     first_age = dice.pick(1, 0, 2)
     ages = list(range(first_age, first_age + dice.size(2, 3, 4)))
     population = Population(
         name=name,
         ages=ages,
-        units=["female", "male"][: dice.size(1, 2)],
+        units=["female", "male"][: dice.size(*units)],
         seasons=model.seasons,
         areas=model.areas,
         fbar_ages=dice.pick(ages, ages[1:], ages[:-1]),

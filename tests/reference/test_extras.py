@@ -1,10 +1,10 @@
-"""Fecundity against the reference simulator, in projections and in the loop."""
+"""Fecundity, and recruits that arrive late or by given shares, against the reference simulator."""
 
 from hypothesis import given
 from hypothesis import strategies as st
 
 from reference import compare, test_processes
-from reference.models import Dice, models
+from reference.models import FIRST_PROJECTED, Dice, models
 from reference.plans import one_value, plans, value_and_bounds
 from reference.test_project import check_projection
 
@@ -14,7 +14,7 @@ def extended(draw, models):
     """Each population has each feature more often than not."""
     model, dice = draw(models), Dice(draw)
     for population in model.populations.values():
-        for feature in (add_fecundity,):
+        for feature in (add_fecundity, delay_recruits, share_recruits):
             if not dice.one_in(4):
                 feature(dice, model, population)
     return model
@@ -25,7 +25,37 @@ def add_fecundity(dice, model, population):
         biology.fecundity = dice.table(population.cells(), 0.5, 3)
 
 
-@compare.examples(10)
+def delay_recruits(dice, model, population):
+    if len(model.seasons) == 1:
+        return
+    earliest = population.spawn_season if population.ages[0] == 0 else 1
+    seasons = {unit: dice.pick(*model.seasons[earliest - 1 :]) for unit in population.units}
+    population.recruit_seasons = seasons
+    for numbers in population.numbers.values():
+        for cell in numbers:
+            if cell.age == population.ages[0] and cell.season < seasons[cell.unit]:
+                numbers[cell] = 0.0
+
+
+def share_recruits(dice, model, population):
+    if len(population.units) == 1:
+        return
+    years = range(FIRST_PROJECTED, FIRST_PROJECTED + 4)
+    if not dice.one_in(3):
+        population.unit_shares = {year: dice.shares(population.units) for year in years}
+    if len(model.areas) > 1 and not population.moves_by("redistribution") and dice.one_in(2):
+        population.area_shares = {
+            year: {unit: dice.shares(model.areas) for unit in population.units} for year in years
+        }
+
+
+@compare.examples(6)
+@given(plans(extended(models(populations=(1,), seasons=(3,), units=(2,))), one_value))
+def test_units_that_arrive_in_their_own_seasons(plan):
+    check_projection(*plan)
+
+
+@compare.examples(8)
 @given(plans(extended(models()), one_value))
 def test_a_projection(plan):
     check_projection(*plan)

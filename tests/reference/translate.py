@@ -72,8 +72,37 @@ def biol(population):
         fecundity=slot("fecundity") if population.biology[years[0]].fecundity else None,
         recruitment=curve(population.curve),
         movement=movement(population),
-        recruit_shares=population.recruit_shares,
+        recruit_season=recruit_season(population),
+        unit_shares=unit_shares(population),
+        recruit_shares=area_shares(population),
     )
+
+
+def recruit_season(population):
+    seasons = population.recruit_seasons
+    return seasons[population.units[0]] if seasons and len(seasons) == 1 else seasons
+
+
+def unit_shares(population):
+    if (shares := population.unit_shares) is None:
+        return None
+    return {
+        unit: fl.Quant([row[unit] for row in shares.values()], year=list(shares))
+        for unit in population.units
+    }
+
+
+def area_shares(population):
+    if (shares := population.area_shares) is None:
+        return population.recruit_shares
+    return {
+        area: fl.Quant(
+            [[row[unit][area] for unit in population.units] for row in shares.values()],
+            year=list(shares),
+            unit=population.units,
+        )
+        for area in population.areas
+    }
 
 
 def movement(population):
@@ -144,6 +173,7 @@ def stock(model, *, assumed_retention):
         fbar_ages=population.fbar_ages,
         plus_group=population.plus_group,
         spawn_season=population.spawn_season,
+        recruit_season=population.recruit_season,
         stock_n=population.n,
         stock_wt=population.wt,
         m=population.m,

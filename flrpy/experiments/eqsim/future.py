@@ -6,7 +6,7 @@ from functools import partial
 import attrs
 import numpy as np
 
-from flrpy.dynamics.equations import Array
+from flrpy.dynamics.equations import Array, on_arrival
 from flrpy.dynamics.equilibrium import Equilibrium
 from flrpy.dynamics.roots import rising_root
 from flrpy.dynamics.year import ALL, Trial, Year, spawns_first, starting_numbers
@@ -17,14 +17,14 @@ from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.record import amended, some_iterations
 from flrpy.model.records.structure import (
+    arrivals_of,
     fbar_rows,
-    recruit_index,
-    recruit_share,
     spawn_index,
     with_fecundity,
 )
 from flrpy.model.recruitment.parameters import table
 from flrpy.model.recruitment.stock_recruit import StockRecruit
+from flrpy.model.space.settling import recent_shares
 from flrpy.model.stock import Stock
 from flrpy.quant.axes import ITER, YEAR, axes_of
 from flrpy.quant.noise import Noise
@@ -164,7 +164,7 @@ class Future:
 
     def _measured(self, index: int) -> list[Array]:
         year = Year(self.population, index, self.system.effort[index])
-        recruits = year.n[0, :, recruit_index(self.scenario.stock)].sum((0, 1))
+        recruits = on_arrival(year.n[0], self.population.arrivals).sum((0, 1))
         known = {"rec": recruits, "fbar": year.effort[0, 0, 0]}
         return [known[k] if k in known else year.measure(k, [0], ALL) for k in QUANTITIES]
 
@@ -180,10 +180,11 @@ def _equilibrium(stock: Stock, means: Conditions) -> Equilibrium:
         fecundity=mean.get("fecundity", mean["wt"]),
         f_spwn=mean["harvest_spwn"],
         m_spwn=mean["m_spwn"],
-        recruit_share=recruit_share(stock, stock.stock_n.values, 3),
+        recruit_share=recent_shares(stock, stock.stock_n.values, 3),
         first_age=stock.ages[0],
         plus_group=stock.plus_group,
         spawn_season=spawn_index(stock),
+        arrivals=arrivals_of(stock),
         balance=np.ones_like,
         own_parents=False,
         fbar_ages=fbar_rows(stock),

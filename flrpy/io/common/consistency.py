@@ -1,6 +1,7 @@
 """What every reader checks and settles about a stock, whatever the format. Each gives notes."""
 
 from collections.abc import Callable, Collection
+from typing import TypedDict
 
 import numpy as np
 
@@ -12,13 +13,8 @@ from flrpy.model.stock import Stock
 from flrpy.quant.quant import Quant
 
 Note = Callable[[str], None]
+_SAME_CATCH = 0.01
 NO_FBAR = "It does not say which ages Fbar covers, so Fbar is over all of them. Give fbar_ages."
-_APART = (
-    "Its fish are mature in season {spawning}, which is taken as the spawning season, but those of "
-    "age 0 first appear in season {arrival}. In flrpy they arrive at spawning, so rec() and "
-    "projections use season {spawning}. Before either, give age 0 its numbers from that season on, "
-    "and an m and harvest of 0 in any season before it really arrives."
-)
 
 
 def without_negatives(name: str, quant: Quant, note: Note) -> Quant:
@@ -65,25 +61,68 @@ def as_f(harvest: Quant, note: Note) -> Quant:
     return (harvest * np.nan).with_units("f")
 
 
-def spawn_season(n: Quant, mat: Quant, m_spwn: Quant, note: Note) -> int | str | None:
-    """FLR has no such setting. A season with no maturity, or no m.spwn, cannot be the one."""
+class Seasons(TypedDict):
+    spawn_season: int | str | None
+    recruit_season: int | str | dict[int | str, int | str] | None
+
+
+def seasons_of(n: Quant, mat: Quant, m_spwn: Quant, note: Note) -> Seasons:
+    """FLR has no such settings. Each unit's recruits arrive when its first age first has fish."""
     if len(seasons := n.labels("season")) == 1:
-        return None
+        return Seasons(spawn_season=None, recruit_season=None)
+    present = np.asarray((n.values[0] > 0).any((0, 3, 4)))  # By unit and season.
+    newborn = n.labels(n.dims[0])[0] == 0
+    first = int(present.any(0).argmax()) if newborn and present.any() else None
+    spawning = _spawning(n, mat, m_spwn, first, note)
+    usual = spawning if newborn else 0
+    arrivals = [int(there.argmax()) if there.any() else usual for there in present]
+    if newborn and min(arrivals) < spawning:
+        note(
+            f"Fish of age 0 appear in season {seasons[min(arrivals)]}, before any are mature. They "
+            f"are taken to arrive at spawning, in season {seasons[spawning]}. Check spawn_season."
+        )
+        arrivals = [max(arrival, spawning) for arrival in arrivals]
+    settings = Seasons(spawn_season=seasons[spawning], recruit_season=None)
+    if len(set(arrivals)) > 1:
+        by_unit = zip(n.labels("unit"), arrivals, strict=True)
+        settings["recruit_season"] = {unit: seasons[arrival] for unit, arrival in by_unit}
+    elif arrivals[0] != usual:
+        settings["recruit_season"] = seasons[arrivals[0]]
+    return settings
+
+
+def _spawning(n: Quant, mat: Quant, m_spwn: Quant, newborn: int | None, note: Note) -> int:
+    """It has maturity and an m.spwn. It is the last such by the one when `newborn` fish appear."""
     mature = mat.with_units("") + 0 * m_spwn.with_units("") + np.isnan(n) * 0
     spawns = np.asarray((mature.values > 0).any((0, 1, 2, 4, 5)))
-    if n.labels(n.dims[0])[0] == 0:  # Fish of age 0 first appear in the season of spawning.
-        present = np.asarray((n.values[0] > 0).any((0, 1, 3, 4)))
-        arrival = int(present.argmax())
-        if present.any() and spawns.any() and not spawns[arrival]:
-            earlier = np.flatnonzero(spawns[:arrival])
-            chosen = seasons[int(earlier[-1] if earlier.size else spawns.argmax())]
-            note(_APART.format(spawning=chosen, arrival=seasons[arrival]))
-            return chosen
-        spawns = present & (present.cumsum() == 1) if present.any() else spawns
-    chosen = seasons[int(spawns.argmax())]
+    if newborn is not None and (spawns[newborn] or not spawns.any()):
+        later = (n.values[0] > 0).any((0, 3, 4)).argmax(1)
+        if not spawns[later[later > newborn]].any():
+            return newborn
+        chosen = newborn  # Other units may have been spawned later, and flrpy spawns once a year.
+    else:
+        earlier = np.flatnonzero(spawns[: newborn or 0])
+        chosen = int(earlier[-1] if earlier.size else spawns.argmax())
     if spawns.sum() != 1:
-        note(f"Season {chosen} is taken as the spawning season. Set spawn_season with .replace().")
+        season = n.labels("season")[chosen]
+        note(f"Season {season} is taken as the spawning season. Set spawn_season with .replace().")
     return chosen
+
+
+def with_seasonal_f(stock: Stock, note: Note) -> Stock:
+    """Stock Synthesis gives each season's F as a yearly rate, and its readers may leave it so."""
+    if (count := len(stock.m.labels("season"))) == 1:
+        return stock
+    divided = amended(stock, harvest=(stock.harvest / count).with_units("f"))
+    caught = stock.catch_n.values
+    gaps = np.abs(divided.expected_catch_n().values - caught)
+    if not np.nansum(gaps) < _SAME_CATCH * np.nansum(caught + 0 * gaps):
+        return stock
+    note(
+        f"Its harvest is a yearly rate in each season, as only 1/{count} of it gives its catches. "
+        f"It is divided by {count}."
+    )
+    return divided
 
 
 def compare_totals(

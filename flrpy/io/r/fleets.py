@@ -7,7 +7,7 @@ import numpy as np
 
 from flrpy.basics.errors import FlrpyError, located
 from flrpy.io.common import limits
-from flrpy.io.common.consistency import Note, spawn_season
+from flrpy.io.common.consistency import Note, seasons_of
 from flrpy.io.r.codes import CALL
 from flrpy.io.r.recruitment import curve_from, shape_of
 from flrpy.io.r.slots import filled, in_range, members, parameters, part, quant, slot
@@ -36,7 +36,7 @@ def biol_from(node: Node, note: Note) -> Biol:
         name=node.text("name"),
         fbar_ages=in_range(node, "minfbar", "maxfbar"),
         plus_group=in_range(node, "plusgroup") is not None,
-        spawn_season=spawn_season(slots["n"], slots["mat"], spawning, note),
+        **seasons_of(slots["n"], slots["mat"], spawning, note),
         m_spwn=spawning,
         harvest_spwn=spawning,
         recruitment=_recruitment(node.attributes.get("rec"), note),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flrpy.basics.errors import listing
 from flrpy.io.common.consistency import Note
 from flrpy.io.r.future import drawn_ahead, for_iterations
 from flrpy.io.r.recruitment import curve_parameters, recruit_season
@@ -10,6 +11,7 @@ from flrpy.io.r.tree import Node
 from flrpy.model.biol import Biol
 from flrpy.model.checks.scale import differ
 from flrpy.model.records.record import amended
+from flrpy.model.records.structure import arrivals_of
 from flrpy.model.recruitment.deviances import Deviances, Lognormal
 from flrpy.model.recruitment.parents import parents_ssb
 from flrpy.model.recruitment.stock_recruit import StockRecruit
@@ -40,8 +42,9 @@ def _without_stale_labels(curve: StockRecruit, past: Stock, note: Note) -> Stock
 def with_checked_curve(biol: Biol, node: Node, past: Stock, note: Note) -> Biol:
     """Hold the curve against the past recruits, as FLR's versions differ on what it means."""
     season = recruit_season(node)
-    arrival = past.rec().labels("season")[0]
-    if season not in (None, arrival):
+    seasons = [past.stock_n.labels("season")[place] for place in sorted(set(arrivals_of(past)))]
+    if season is not None and [season] != seasons:
+        arrival = listing(seasons)
         note(f"The curve of {biol.name} is for season {season}, but recruits arrive in {arrival}.")
     if (curve := biol.recruitment) is None or len(past.years) <= past.ages[0]:
         return biol

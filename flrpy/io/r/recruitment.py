@@ -83,7 +83,7 @@ def _single(name: str, value: Quant) -> Quant:
         return value
     if len(seasons := _seasons_given(value)) > 1:
         raise FlrpyError(
-            f"It has recruits in seasons {listing(seasons)}, and flrpy's arrive once a year. "
+            f"It has recruits in seasons {listing(seasons)}, and flrpy has one curve for the year. "
             "In R, give the parameters in one season, and NA in the rest."
         )
     cells = value.sel(season=seasons).values.reshape(-1, value.iters)

@@ -24,13 +24,11 @@ def stock_from(node: Node, note: Note) -> Stock:
         name=node.text("name"),
         fbar_ages=fbar_ages,
         plus_group=in_range(node, "plusgroup") is not None,
-        spawn_season=consistency.spawn_season(
-            slots["stock_n"], slots["mat"], slots["m_spwn"], note
-        ),
+        **consistency.seasons_of(slots["stock_n"], slots["mat"], slots["m_spwn"], note),
         **slots,
     )
     consistency.compare_totals(whole.catch(), filled(node, "catch"), note)
-    return consistency.without_stale_labels(whole, note)
+    return consistency.without_stale_labels(consistency.with_seasonal_f(whole, note), note)
 
 
 def index_from(node: Node, note: Note) -> Index:

@@ -16,7 +16,7 @@ NUMBERED = ("age", "length", "year")
 _NAMES = ("cname", "qname", "name", "slot")  # Outermost first.
 # Columns that describe a whole table, and those that only repeat the year.
 _SETTINGS = (
-    "title", "units", "minfbar", "maxfbar", "plusgroup", "spawn_season",
+    "title", "units", "minfbar", "maxfbar", "plusgroup", "spawn_season", "recruit_season",
     "kind", "startf", "endf", "minage", "maxage",
 )  # fmt: skip
 _IGNORED = ("cohort", "date", "isodate", "timestep")

@@ -116,6 +116,18 @@ def _numbers(settings: dict[str, str], *names: str) -> tuple[Any, ...] | None:
     return tuple(int(value) if value.is_integer() else value for value in values)
 
 
+def _label(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _recruit_season(text: str) -> int | str | dict[str, int | str] | None:
+    """One season, or one for each unit: "early=2&late=3"."""
+    if "=" not in text:
+        return _label(text) if text else None
+    pairs = (pair.rpartition("=") for pair in text.split("&"))
+    return {unit: _label(season) for unit, _, season in pairs}
+
+
 def _stock(source: Source, parts: dict[str, Part], name: str) -> Stock:
     def note(text: str) -> None:
         source.note(None, f"{name}: {text}" if name else text)
@@ -141,10 +153,11 @@ def _stock(source: Source, parts: dict[str, Part], name: str) -> Stock:
     plus_group = "plusgroup" not in settings or bool(settings["plusgroup"])
     stock = Stock(name=name, fbar_ages=fbar_ages, plus_group=plus_group, **slots)
     if season := settings.get("spawn_season"):
-        stock = stock.replace(spawn_season=int(season) if season.isdecimal() else season)
+        arrivals = _recruit_season(settings.get("recruit_season", ""))
+        stock = stock.replace(spawn_season=_label(season), recruit_season=arrivals)
     else:
         stock = stock.replace(
-            spawn_season=consistency.spawn_season(stock.stock_n, stock.mat, stock.m_spwn, note)
+            **consistency.seasons_of(stock.stock_n, stock.mat, stock.m_spwn, note)
         )
     consistency.compare_weights(stock, note)
     if total := next((name for name in ("catch", "landings") if name in parts), None):

@@ -64,9 +64,12 @@ def _settings(record: Stock | Index) -> dict[str, object]:
         start, end = record.timing
         return {"kind": record.kind, "startf": start, "endf": end, "minage": first, "maxage": last}
     rows, seasons = record.ages[fbar_rows(record)], record.stock_n.labels("season")
-    return {
+    settings: dict[str, object] = {
         "minfbar": rows[0],
         "maxfbar": rows[-1],
         "plusgroup": record.ages[-1] if record.plus_group else "",
         "spawn_season": seasons[spawn_index(record)] if len(seasons) > 1 else "",
     }
+    if isinstance(given := record.recruit_season, Mapping):
+        given = "&".join(f"{unit}={season}" for unit, season in given.items())
+    return settings if given is None else settings | {"recruit_season": str(given)}

@@ -9,7 +9,7 @@ from flrpy.model.biol import Biol
 from flrpy.model.catches import Catches
 from flrpy.model.records.cells import first_cell
 from flrpy.model.records.record import in_years
-from flrpy.model.records.structure import fecundity_of, spawn_index
+from flrpy.model.records.structure import arrivals_of, fecundity_of, spawn_index
 from flrpy.model.stock_data import StockData
 from flrpy.quant.axes import AGE, ITER, SEASON, YEAR
 from flrpy.quant.quant import Quant
@@ -57,6 +57,8 @@ def check_last_year(name: str, past: StockData, average: int) -> None:
 def check_population(biol: Biol, purpose: str) -> None:
     """Zeros among some years that are unlike the others, and so are likely to mean unknown."""
     _check_weighed(biol.n, biol.wt, "stock_wt", purpose)
+    if biol.n.shape[SEASON] > 1:
+        _check_arrival(biol, purpose)
     for name, slot in {"stock_n": biol.n, "m": biol.m, "mat": biol.mat}.items():
         total = slot.values.sum(_IN_A_YEAR, keepdims=True)
         if (none := (total == 0) & (total > 0).any(YEAR, keepdims=True)).any():
@@ -65,6 +67,21 @@ def check_population(biol: Biol, purpose: str) -> None:
                 f"{purpose} takes {name} to be 0 at every age in year {year}. If it is not known "
                 "there, fill it in or leave that year out."
             )
+
+
+def _check_arrival(biol: Biol, purpose: str) -> None:
+    """The first age's numbers show when recruits really arrived."""
+    seen = (biol.n.values[0] > 0).any((0, 3, 4))
+    units, seasons = biol.n.labels("unit"), biol.n.labels("season")
+    for unit, there, place in zip(units, seen, arrivals_of(biol), strict=True):
+        first = int(there.argmax())
+        if there.any() and (first > place or (first < place and biol.recruit_season is not None)):
+            whose = f" of unit {unit}" if len(units) > 1 else ""
+            warn(
+                f"{purpose} takes the recruits{whose} to arrive in season {seasons[place]}, but "
+                f"its first age first has numbers in season {seasons[first]}. Set recruit_season."
+            )
+            return
 
 
 def check_catches(catches: Catches, n: Quant, purpose: str) -> None:

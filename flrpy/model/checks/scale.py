@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from flrpy.basics.errors import FlrpyError, located, warn
-from flrpy.dynamics.equations import Array
+from flrpy.dynamics.equations import Array, on_arrival
 from flrpy.dynamics.year import BIOMASSES, CATCHES, SSBS
 from flrpy.model.biol import Biol
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.layout import Layout
 from flrpy.model.records.record import slots_of, title_of
-from flrpy.model.records.structure import fecundity_of, recruit_index, spawn_index
+from flrpy.model.records.structure import arrivals_of, fecundity_of, spawn_index
 from flrpy.model.recruitment.curve_data import question_amounts
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.recruitment.through_time import recruits_of, settled
@@ -154,7 +154,7 @@ def check_recruitment(biol: Biol, deviances: Quant, first: int) -> None:
         check_curve_units(biol.recruitment, biol)
     past = np.s_[:, : first - biol.years[0]]
     n, wt, mat = (slot.values[past] for slot in (biol.n, fecundity_of(biol), biol.mat))
-    seen = n[0, :, :, recruit_index(biol)].sum((1, 2))
+    seen = on_arrival(n[0], arrivals_of(biol)).sum((1, 2))
     mature = (n[:, -1:] * wt[:, -1:] * mat[:, -1:])[:, :, :, spawn_index(biol)]
     with np.errstate(all="ignore"):
         usual = recruits_of(settled(biol.recruitment, first, 1))(mature.sum((0, 1, 2, 3)))

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from flrpy.basics.errors import FlrpyError, warn
-from flrpy.dynamics.equations import Array
+from flrpy.dynamics.equations import Array, on_arrival
 from flrpy.model.assessed import last_assessed_year, last_catch_row, rows_with_numbers
 from flrpy.model.biol import Biol
 from flrpy.model.catches import Catch
 from flrpy.model.fleets.fleet import Fleet
-from flrpy.model.records.structure import recruit_index
+from flrpy.model.records.structure import arrivals_of
 
 
 def last_known_year(biols: Mapping[str, Biol], fleets: Mapping[str, Fleet]) -> int:
@@ -53,7 +53,7 @@ def given_numbers(biol: Biol, fleets: Mapping[str, Fleet], years: range) -> dict
 
 def _on_arrival(biol: Biol, row: int) -> Array:
     n = biol.n.values[:, row]
-    start = np.concatenate([n[:1, :, recruit_index(biol)], n[1:, :, 0]])
+    start = np.concatenate([on_arrival(n[:1], arrivals_of(biol)), n[1:, :, 0]])
     if (np.isnan(start) & (n > 0).any(2)).any():
         raise FlrpyError(
             f"{biol.name!r} has numbers for a later season of {biol.years[row]}, and not for its "

@@ -103,12 +103,7 @@ def check_ready(
             max(min(parents[0], known + 1 - average), held[0]), max(*basis, years[0] - 1) + 1
         )
         doubts.check_population(in_years(biol, used), purpose)
-        for quant in quants_in(biol.movement):
-            if "year" in axes_of(quant).given() and quant.years[0] > years[0]:
-                raise FlrpyError(
-                    f"{purpose} needs its movement from then on, and that starts in "
-                    f"{quant.years[0]}. Give the earlier years too, with 0 for none."
-                )
+        _check_started(biol, years[0], purpose)
         for fleet in fleets.values():
             if name in fleet.catches:
                 harvest = "harvest (effort times selectivity)"
@@ -117,6 +112,16 @@ def check_ready(
                 _check_weights(fleet, name, years, average, assumed, purpose)
                 catch = in_years(fleet.catches[name], used)
                 doubts.check_catches(catch, in_years(biol, used).n, purpose)
+
+
+def _check_started(biol: Biol, first: int, purpose: str) -> None:
+    for field in ("movement", "recruit_shares", "unit_shares"):
+        for quant in quants_in(getattr(biol, field)):
+            if "year" in axes_of(quant).given() and quant.years[0] > first:
+                raise FlrpyError(
+                    f"{purpose} needs its {field} from then on, and that starts in "
+                    f"{quant.years[0]}. Give the earlier years too, with 0 for none."
+                )
 
 
 def _slot(name: str) -> str:

@@ -12,7 +12,7 @@ from flrpy.dynamics.goal import Goal
 from flrpy.dynamics.step import step
 from flrpy.dynamics.system import Fishing, Population, System
 from flrpy.dynamics.year import CATCHES, spawns_first
-from flrpy.model.biol import Biol, moving_of
+from flrpy.model.biol import Biol, moving_of, recruit_shares_of
 from flrpy.model.catches import NUMBERS, Catch, with_weights
 from flrpy.model.convert import combined
 from flrpy.model.fleets.fleet import Fleet, extended_together, reopening_effort
@@ -23,9 +23,9 @@ from flrpy.model.records.cells import require
 from flrpy.model.records.record import amended, title_of
 from flrpy.model.records.slots import like
 from flrpy.model.records.structure import (
+    arrivals_of,
     fbar_rows,
     fecundity_slot,
-    recruit_share,
     spawn_index,
     with_fecundity,
 )
@@ -135,13 +135,16 @@ class Simulation:
             first_age=biol.ages[0],
             plus_group=biol.plus_group,
             spawn_season=spawn_index(biol),
+            arrivals=arrivals_of(biol),
             fbar_ages=fbar_rows(biol),
             curve=recruits_by_place(biol.recruitment, self.all_years, self.years),
             deviances=multipliers,
             given=self._given[name],
             survival_error={} if error is None else error.by_place(self._first),
             error_after_catch=error is not None and error.after_catch,
-            recruit_share=recruit_share(biol, biol.n.values[:, : self._first], average),
+            recruit_share=recruit_shares_of(
+                biol, self.years[0], range(self.all_years[0], self.all_years[-1] + 2), average
+            ),
             movement=moving_of(biol, self.all_years, average),
             fishing=tuple(
                 self._fishing(number, fleet, name, average) for number, fleet in fleets.items()

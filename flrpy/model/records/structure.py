@@ -1,19 +1,16 @@
-"""What Stock and Biol share: the Fbar range, the plus group and the spawning season."""
+"""What Stock and Biol share: the Fbar range, the plus group and when fish spawn and arrive."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Self
 
 import attrs
-import numpy as np
 
 from flrpy.basics.checks import as_span, check_choice, check_number, kind
 from flrpy.basics.errors import FlrpyError, listing, located
 from flrpy.dynamics import equations as eq
-from flrpy.dynamics.equations import Array
-from flrpy.model.records.future import fill_gaps, recent
 from flrpy.model.records.record import Slotted, title_of
-from flrpy.quant.axes import AGE, AREA, SEASON, UNIT
-from flrpy.quant.quant import Quant
+from flrpy.quant.axes import SEASON, UNIT, axes_of
+from flrpy.quant.quant import Quant, wrap
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -22,12 +19,15 @@ class AgeStructured(Slotted):
     fbar_ages: tuple[int, int] | None = None
     plus_group: bool = attrs.field(default=True, validator=kind(bool))
     spawn_season: int | str | None = None
+    recruit_season: int | str | Mapping[int | str, int | str] | None = None
 
     def _check_structure(self) -> None:
         with located(self._title()):
             check_number("The first age", self.ages[0], least=0)
             if self.spawn_season is not None:
                 check_choice("spawn_season", self.spawn_season, self._axes.labels[SEASON])
+            if self.recruit_season is not None:
+                self._check_arrivals()
             if self.fbar_ages is not None:
                 self._set(fbar_ages=as_span("fbar_ages", self.fbar_ages))
                 if not set(self.fbar_ages) <= set(self.ages):
@@ -36,21 +36,37 @@ class AgeStructured(Slotted):
                         "Set them with .replace(fbar_ages=(first, last))."
                     )
 
+    def _check_arrivals(self) -> None:
+        units, seasons = self._axes.labels[UNIT], self._axes.labels[SEASON]
+        given = self.recruit_season
+        if isinstance(given, Mapping):
+            self._set(recruit_season={str(unit): season for unit, season in given.items()})
+            if set(map(str, given)) != set(map(str, units)):
+                raise FlrpyError(
+                    f"recruit_season is for the units {listing(given)}, and there are "
+                    f"{listing(units)}. Give a season for each."
+                )
+        for season in given.values() if isinstance(given, Mapping) else [given]:
+            check_choice("recruit_season", season, seasons)
+        if len(self.ages) == 1 and self.plus_group:
+            raise FlrpyError("Its one age is a plus group. Leave recruit_season out.")
+        if self.ages[0] == 0 and (first := min(arrivals_of(self))) < spawn_index(self):
+            raise FlrpyError(
+                f"Fish of age 0 cannot arrive in season {seasons[first]}, before they are spawned "
+                f"in {seasons[spawn_index(self)]}. Check recruit_season and spawn_season, or if "
+                "they arrive in the next year, start the ages at 1."
+            )
+
     def _with_fecundity(self, slots: Iterable[str]) -> list[str]:
         """The names of some slots, and of fecundity if it has any."""
         return [*slots] if vars(self)["fecundity"] is None else [*slots, "fecundity"]
 
     def _after_selection(self, whole: Self) -> Self:
-        return self.replace(plus_group=self.plus_group and self.ages[-1] == whole.ages[-1])
-
-    def _recruit_share(self, n: Array, average: int) -> Array:
-        """How recent recruits were split, by (unit, area, iter). Evenly, if none are known."""
-        cells = n.shape[UNIT] * n.shape[AREA]
-        if cells == 1:
-            return np.ones((1, 1, 1))
-        recruits = n[:1, :, :, recruit_index(self), None]
-        shares = eq.ratio(recruits, recruits.sum((AGE, UNIT, AREA), keepdims=True), np.nan)
-        return np.nan_to_num(recent(fill_gaps(shares, average), average), nan=1 / cells)[0, 0, :, 0]
+        plus_group = self.plus_group and self.ages[-1] == whole.ages[-1]
+        seasons = self.recruit_season
+        if isinstance(seasons, Mapping):
+            seasons = {str(unit): seasons[str(unit)] for unit in self._axes.labels[UNIT]}
+        return self.replace(plus_group=plus_group, recruit_season=seasons)
 
     def _facts(self) -> list[str]:
         rows = self.ages[fbar_rows(self)]
@@ -58,6 +74,9 @@ class AgeStructured(Slotted):
         facts.append(f"Fbar over ages {rows[0]}-{rows[-1]}")
         if len(seasons := self._axes.labels[SEASON]) > 1:
             facts.append(f"spawns in season {seasons[spawn_index(self)]}")
+        if self.recruit_season is not None:
+            arrivals = [seasons[place] for place in sorted(set(arrivals_of(self)))]
+            facts.append(f"recruits arrive in season {listing(arrivals)}")
         return [*super()._facts(), "; ".join(facts)]
 
 
@@ -93,9 +112,25 @@ def refuse_fecundity(stock: AgeStructured, user: str) -> None:
         )
 
 
-def recruit_index(population: AgeStructured) -> int:
-    """The place of the season in which recruits arrive."""
-    return eq.recruit_season(population.ages[0], spawn_index(population))
+def arrivals_of(population: AgeStructured) -> eq.Arrivals:
+    """Unless it is given, fish of age 0 arrive when they are spawned, and older ones at once."""
+    mat: Quant = vars(population)["mat"]
+    given = population.recruit_season
+    if given is None:
+        return (spawn_index(population) if population.ages[0] == 0 else 0,) * mat.shape[UNIT]
+    units, seasons = mat.labels("unit"), mat.labels("season")
+    each = [given[str(unit)] for unit in units] if isinstance(given, dict) else [given] * len(units)
+    return tuple(seasons.index(season) for season in each)
+
+
+def recruits_in(population: AgeStructured, n: Quant) -> Quant:
+    """The first age of `n` on arrival. It has no season if the units differ in theirs."""
+    arrivals = arrivals_of(population)
+    first_age = n.sel(age=n.ages[0])
+    if len(set(arrivals)) == 1:
+        return first_age.sel(season=n.labels("season")[arrivals[0]])
+    recruits = eq.on_arrival(first_age.values, arrivals)[:, :, :, None]
+    return wrap(recruits, axes_of(first_age).without(SEASON), n.units)
 
 
 def spawn_index(population: AgeStructured) -> int:
@@ -115,8 +150,3 @@ def fbar_rows(population: AgeStructured) -> slice:
         return slice(None)
     first = population.ages[0]
     return slice(population.fbar_ages[0] - first, population.fbar_ages[1] - first + 1)
-
-
-def recruit_share(biol: AgeStructured, n: eq.Array, average: int) -> eq.Array:
-    """How recruits are split, by (unit, area, iter), after years with the numbers `n`."""
-    return biol._recruit_share(n, average)

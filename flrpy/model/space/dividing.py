@@ -26,6 +26,7 @@ def divided(stock: S, seasons: int, areas: Shares | None) -> S:
     settings: dict[str, object] = {"target_missed": slots.pop("target_missed", None)}
     if seasons > 1:
         slots, settings["spawn_season"] = _in_seasons(stock, slots, seasons)
+        settings["recruit_season"] = None
     if areas is not None:
         row = as_shares(areas, "areas")
         shares = by_area(row, tuple(row), "areas")

@@ -116,7 +116,7 @@ def check_movement(movement: Movement, axes: Axes) -> None:
             raise FlrpyError("The population has one area. Give it more, with divided().")
         movement._rows(axes.labels[AREA])
         for quant in quants_in(movement):
-            _check_labels(quant, axes)
+            check_labels(quant, axes)
 
 
 def as_moving(movement: Movement, axes: Axes, average: int) -> Moving:
@@ -126,7 +126,7 @@ def as_moving(movement: Movement, axes: Axes, average: int) -> Moving:
     return Moving(movement._kind, np.stack(np.broadcast_arrays(*rows), axis=AREA))
 
 
-def _check_labels(quant: Quant, axes: Axes) -> None:
+def check_labels(quant: Quant, axes: Axes) -> None:
     for axis in range(AREA):
         labels, theirs = axes_of(quant).labels[axis], axes.labels[axis]
         if axis == YEAR and labels != BLANK[YEAR] and not isinstance(labels, range):

@@ -15,9 +15,9 @@ from flrpy.model.records.future import fill_gaps
 from flrpy.model.records.record import amended, quants_in, title_of
 from flrpy.model.records.slots import iterations, like, weigh
 from flrpy.model.records.structure import (
+    arrivals_of,
     fbar_rows,
     fecundity_slot,
-    recruit_index,
     spawn_index,
 )
 from flrpy.model.space.movement import places
@@ -75,7 +75,9 @@ def pooled_parts(chosen: Sequence[tuple[S, Areas]], name: str) -> S:
         with located(slot):
             shared = reduce(units.common, (getattr(stock, slot).units for stock in stocks))
         slots[slot] = like(first.m, values, iters, shared).sum("unit", "season", "area")
-    return amended(first, **slots, name=name, spawn_season=None, target_missed=None)
+    return amended(
+        first, **slots, name=name, spawn_season=None, recruit_season=None, target_missed=None
+    )
 
 
 def _counting(parts: list["_Part"], caught: list[Array]) -> list[Array]:
@@ -135,7 +137,8 @@ def as_biomass(stock: S) -> S:
         per_weight = units.product(stock.fecundity.units, stock.stock_wt.units, -1) or "1"
         slots["fecundity"] = unit_weight.with_units(per_weight if stock.fecundity.units else "")
     relabelled = {name: quant.relabel(age=1) for name, quant in slots.items()}
-    whole = amended(stock, **relabelled, fbar_ages=None, plus_group=False, target_missed=None)
+    unset = dict.fromkeys(("fbar_ages", "recruit_season", "target_missed"))
+    whole = amended(stock, **relabelled, **unset, plus_group=False)
     spawners = _Part(whole, None).spawners()
     wanted = stock.ssb().values[:, :, :, spawn_index(stock), None]
     name = "mat" if stock.fecundity is None else "fecundity"
@@ -170,10 +173,10 @@ class _Part:
     def __init__(self, stock: StockData, areas: Areas) -> None:
         self.stock = stock
         self.areas = slice(None) if areas is None else places(areas, stock.m.labels("area"))
-        n, entry = self.slot("stock_n"), recruit_index(stock)
-        self.start = np.concatenate([n[:1, :, :, entry, None], n[1:, :, :, :1]])
-        self.alive = np.ones((n.shape[0], 1, 1, n.shape[SEASON], 1, 1))
-        self.alive[0, :, :, :entry] = 0
+        n, arrivals = self.slot("stock_n"), arrivals_of(stock)
+        recruits = eq.on_arrival(n[:1], arrivals)[:, :, :, None]
+        self.start = np.concatenate([recruits, n[1:, :, :, :1]])
+        self.alive = eq.arrived(n.shape[0], n.shape[SEASON], arrivals)[:, None]
 
     def slot(self, name: str) -> Array:
         return getattr(self.stock, name).values[..., self.areas, :]
@@ -210,7 +213,8 @@ class _Part:
         if isinstance(self.areas, slice):
             rates = map(self.spawning, ("harvest", "m", "harvest_spwn", "m_spwn"))
             return self.spawning("stock_n") * eq.spawning_survival(*rates) * weight
-        return self.start * eq.survival(self.lost("m", True) + self.lost("harvest", True)) * weight
+        there = self.start * self.alive[:, :, :, spawn_index(self.stock), None]
+        return there * eq.survival(self.lost("m", True) + self.lost("harvest", True)) * weight
 
     def caught(self) -> Array:
         """The catch at age, or where that is missing, what the numbers and F imply."""

@@ -103,6 +103,9 @@ class Population:
     curve: Curve
     movement: Movement | None = None
     recruit_shares: dict[str, float] | None = None
+    recruit_seasons: dict[str, int] | None = None  # By unit.
+    unit_shares: dict[int, dict[str, float]] | None = None  # By year and unit.
+    area_shares: dict[int, dict[str, dict[str, float]]] | None = None  # By year, unit and area.
     numbers: dict[int, Table] = field(default_factory=dict, repr=False)
     biology: dict[int, Biology] = field(default_factory=dict, repr=False)
     gears: dict[int, dict[str, Gear]] = field(default_factory=dict, repr=False)
@@ -117,8 +120,9 @@ class Population:
         seasons = self.seasons if season is None else [season]
         return [Cell(*labels) for labels in product(self.ages, self.units, seasons, self.areas)]
 
-    @property
-    def recruit_season(self) -> int:
+    def recruit_season(self, unit: str) -> int:
+        if self.recruit_seasons is not None:
+            return self.recruit_seasons[unit]
         return self.spawn_season if self.ages[0] == 0 else self.seasons[0]
 
     def moves_by(self, kind: str) -> bool:

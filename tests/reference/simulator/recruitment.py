@@ -1,6 +1,8 @@
 """Spawning, and the recruits that come of it."""
 
 import math
+from dataclasses import replace
+from itertools import product
 
 from .model import Cell, Curve, History, Outcome, Population, mean
 
@@ -56,35 +58,51 @@ def on_curve(curve: Curve, ssb: float) -> float:
     raise ValueError(curve.model)
 
 
-def recruit_share(population: Population, unit: str, area: str) -> float:
+def recruit_share(population: Population, year: int, unit: str, area: str) -> float:
     """The share of all recruits that settles in one unit and area."""
-    age, season = population.ages[0], population.recruit_season
+    age, season = population.ages[0], population.recruit_season(unit)
+    usual = sum(past_share(population, unit, other) for other in population.areas)
     if population.moves_by("redistribution"):
         area_share = population.movement.figures[age, season, area, area]
+    elif population.area_shares is not None:
+        area_share = population.area_shares[year][unit][area]
     elif population.recruit_shares is not None:
         area_share = population.recruit_shares[area]
     else:
-        return past_share(population, unit, area)
-    return area_share * sum(past_share(population, unit, other) for other in population.areas)
+        area_share = past_share(population, unit, area) / usual
+    return area_share * (population.unit_shares[year][unit] if population.unit_shares else usual)
+
+
+def on_arrival(population: Population, unit: str, area: str) -> Cell:
+    return Cell(population.ages[0], unit, population.recruit_season(unit), area)
 
 
 def past_share(population: Population, unit: str, area: str) -> float:
-    age, season = population.ages[0], population.recruit_season
+    cells = [
+        on_arrival(population, *place) for place in product(population.units, population.areas)
+    ]
     shares = []
     for year in population.recent_years:
         numbers = population.numbers[year]
-        total = sum(numbers[cell] for cell in population.cells(season) if cell.age == age)
-        shares.append(numbers[Cell(age, unit, season, area)] / total)
+        total = sum(numbers[cell] for cell in cells)
+        shares.append(numbers[on_arrival(population, unit, area)] / total)
     return mean(shares)
 
 
-def add_recruits(population: Population, year: int, history: History, outcome: Outcome) -> None:
+def add_recruits(
+    population: Population, year: int, season: int, history: History, outcome: Outcome
+) -> None:
+    """Those of the units that arrive in this season."""
     age = population.ages[0]
-    # The first age is still empty, so recruits of age 0 are not among their own parents.
-    parents = outcome if age == 0 else history[year - age]
+    if not (units := [u for u in population.units if population.recruit_season(u) == season]):
+        return
+    if age == 0:  # They are not among their own parents.
+        older = {cell: number if cell.age else 0.0 for cell, number in outcome.numbers.items()}
+        parents = replace(outcome, numbers=older)
+    else:
+        parents = history[year - age]
     ssb = spawning_biomass(population, year - age, parents)
     recruits = expected_recruits(population.curve, ssb, year) * population.deviances.get(year, 1.0)
-    for unit in population.units:
-        for area in population.areas:
-            cell = Cell(age, unit, population.recruit_season, area)
-            outcome.numbers[cell] = recruits * recruit_share(population, unit, area)
+    for unit, area in product(units, population.areas):
+        share = recruit_share(population, year, unit, area)
+        outcome.numbers[on_arrival(population, unit, area)] = recruits * share

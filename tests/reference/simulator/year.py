@@ -27,8 +27,7 @@ def live_year(
                 for cell in population.cells(season)
             }
         move(population, season, arrivals, outcome)
-        if season == population.recruit_season:
-            add_recruits(population, year, history, outcome)
+        add_recruits(population, year, season, history, outcome)
         catch_and_die(population, year, season, outcome)
     return outcome
 
