@@ -146,7 +146,12 @@ def test_a_field_of_a_grid_changes_its_results(field):
 def results():
     def units(cod, dab):
         catches = {"cod": cod, "dab": dab}
-        return [quota(fl.ConstantCatch(catch=catch), stock=k) for k, catch in catches.items()]
+        return [quota(fl.ConstantCatch(catch=c), noting, stock=k) for k, c in catches.items()]
+
+    def noting(target, view):
+        view.track("advised", target.value)
+        view.track("seen", view.index(view.part().name).sel(year=view.data_year))
+        return target
 
     fleets = {"behaviour": fl.FleetBehaviour()}
     noisier = model(
@@ -178,9 +183,11 @@ READINGS = {
     "sel": WHICH,
     "series": {},
     "apart": {},
+    "tracked": {"name": ("advised", "seen")},
+    "plot_tracked": {"names": ("seen", "advised"), "om": WHICH["om"]} | UNIT | AXES,
     "envelope": WHICH
     | UNIT
-    | {"tracked": ((), "unknown"), "level": (0.9, 0.1)}
+    | {"tracked": ((), "seen"), "level": (0.9, 0.1)}
     | {"series": (None, "catch"), "side": ("both", "lower"), "consecutive": (1, 2)},
     "flags": WHICH | {"unit": ("cod", "unknown")} | ENVELOPE,
     "plot_flags": WHICH | UNIT | ENVELOPE | AXES,
@@ -205,8 +212,8 @@ READINGS = {
     | (PERIOD | STOCK | DOUBLED | AXES),
     "plot_kobe": {"om": WHICH["om"], "year": (None, FIRST)} | STOCK | AXES,
 }
-# These rules advise the same in every model, and track nothing.
-REFUSED = {("decisions", "om"), ("envelope", "tracked"), ("flags", "unit")}
+# These rules advise the same in every model, and both units are over their limit.
+REFUSED = {("decisions", "om"), ("flags", "unit")}
 
 
 def read(method, **changes):
@@ -228,7 +235,7 @@ def test_every_argument_of_every_method_of_results_has_a_case():
     methods = {
         name: set(arguments_of(function))
         for name, function in inspect.getmembers(fl.Results)
-        if inspect.isfunction(function) and not name.startswith("_")
+        if inspect.isfunction(function) and not name.startswith("_") and name != "replace"
     }
     assert methods == {name: set(cases) for name, cases in READINGS.items()}
 

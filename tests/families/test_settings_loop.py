@@ -182,7 +182,9 @@ FROM_STOCK = Walk(
         Case("effort", PATTERN, usual=ONE_SPLIT),
         Case("average", 1, "with effort", usual=UNEVEN),
         *(
-            Case(case.setting, case.value, says={EVERYWHERE: entry(case.says, "evaluate")})
+            case
+            if case.idle is STANDING
+            else Case(case.setting, case.value, says={EVERYWHERE: entry(case.says, "evaluate")})
             for case in MODEL_CASES
         ),
     ],
