@@ -94,6 +94,21 @@ def sam(lesson):
     assert abs(lesson.errors.mean()) < 0.06 < lesson.errors.std() < 0.2
 
 
+def the_advice_cycle(lesson):
+    assert lesson.fmsy < lesson.scan.points["fp05_rule"]
+    ratio = lesson.table.loc["stable"] / lesson.table.loc["plain"]
+    assert 0.4 < ratio["aav"] < 0.6 < 0.85 < ratio["catch"] < 1
+    assert list(lesson.table["risk1"]) == pytest.approx([0.05, 0.05], abs=0.02)
+    sheet = lesson.options
+    assert 0.9 * lesson.fmsy < sheet.loc["Management plan", "fbar"] < lesson.fmsy
+    assert lesson.advice.allowed.item() == pytest.approx(sheet.loc["MSY approach", "catch"])
+    assert list(lesson.flags.query("flagged")["year"]) == [2012]
+    assert lesson.after_less.value.item() == pytest.approx(12_500)
+    assert lesson.after_less.allowed.item() == pytest.approx(11_250)
+    assert lesson.biased_risk > 0.1
+    assert ["could not be met" in str(warning.message) for warning in lesson.caught] == [True]
+
+
 CLAIMS = [
     quantities_and_stocks,
     stock_and_recruitment,
@@ -106,6 +121,7 @@ CLAIMS = [
     spatial_structure,
     mixed_fisheries,
     sam,
+    the_advice_cycle,
 ]
 
 
