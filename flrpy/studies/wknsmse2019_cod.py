@@ -159,7 +159,7 @@ def shortcut_like(results: fl.Results, name: str) -> fl.Shortcut:
     series = results.series().sel(procedure=name, year=slice(FIRST_YEAR, None)).squeeze()
     ratio = (series["perceived_ssb"] / series["ssb"]).dropna("year", how="all")
     errors = np.log(ratio.transpose("year", "iter").dropna("iter").to_numpy())
-    rho = np.corrcoef(errors[1:].ravel(), errors[:-1].ravel())[0, 1]
+    rho = np.corrcoef(errors[1:].ravel(), errors[:-1].ravel())[0, 1].clip(-0.99, 0.99)
     sd, bias = errors.std(), np.exp(errors.mean())
     return fl.Shortcut(sd=round(sd, 3), rho=round(rho, 3), bias=round(bias, 3))
 
