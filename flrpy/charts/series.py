@@ -86,7 +86,7 @@ def plot_series(panels: Panels, given: GivenAxes, *, title: str = "", samples: i
 def plot_comparison(
     panels: Panels,
     *,
-    lines: Mapping[str, Mapping[str, float]],
+    lines: Mapping[str, Mapping[str, Quant]],
     start: int,
     samples: int,
     beside: Mapping[str, Panels],
@@ -111,16 +111,17 @@ def plot_comparison(
     }
     with style.panels(len(names), len(panels), (width, height), **options) as (figure, axes):
         for column, (quantity, series) in zip(axes.T, panels.items(), strict=True):
-            levels = {k: v for k, v in lines.get(quantity, {}).items() if np.isfinite(v)}
+            marks = lines.get(quantity, {})
+            levels = {k: level for k, level in marks.items() if np.isfinite(level.values).any()}
             for number, (ax, quant) in enumerate(zip(column, series.values(), strict=True)):
                 _draw(ax, quant, style.colour(number), samples)
                 ax.axvline(start - 0.5, color="#999999", linewidth=0.8)
                 for name, level in levels.items():
-                    ax.axhline(level, **_reference_line(name))
+                    _draw_level(ax, name, level)
             medians = _draw_beside(column, [others[quantity] for others in beside.values()])
             style.whole_numbers(ax.xaxis, 5)
             column[0].set_title(style.titled(quantity, quant.units), y=1.02)
-            top = _ceiling(series, levels)
+            top = _ceiling(series, {k: np.nanmax(level.values) for k, level in levels.items()})
             column[0].set_ylim(0, np.clip(1.05 * _highest(medians), top, 2 * top))
             column[-1].set_xlabel("Year")
         for ax, name in zip(axes[:, 0], names, strict=True):
@@ -129,11 +130,21 @@ def plot_comparison(
         handles, labels = ribbon_key(samples)
         handles += [Line2D([], [], **_reference_line(name)) for name in ("Blim", "MSY")]
         labels += ["Blim", "Bmsy, Fmsy"]
+        if "Dynamic B0" in lines.get("SSB", {}):
+            handles.append(Line2D([], [], **_reference_line("Dynamic B0")))
+            labels.append("Dynamic B0")
         figure.legend(handles, labels, loc="upper center", ncols=len(labels))
         if beside:
             labels = [f"median in {name}" for name in beside]
             figure.legend(medians[: len(beside)], labels, loc="lower center", ncols=_KEY_COLUMNS)
     return figure
+
+
+def _draw_level(ax: Axes, name: str, level: Quant) -> None:
+    if len(level.years) > 1:
+        ax.plot(level.years, level.values.ravel(), **_reference_line(name))
+    else:
+        ax.axhline(level.item(), **_reference_line(name))
 
 
 def _draw_beside(column: np.ndarray, models: Sequence[Mapping[str, Quant]]) -> list[Line2D]:
@@ -189,12 +200,14 @@ def plot_estimates(rows: Mapping[str, Mapping[str, tuple[Quant, Quant]]]) -> Fig
 class _Line(TypedDict):
     color: str
     linewidth: float
-    linestyle: Literal[":", "--"]
+    linestyle: Literal[":", "--", "-."]
 
 
 def _reference_line(name: str) -> _Line:
     if name == "Blim":
         return {"color": "#b00020", "linewidth": 1.2, "linestyle": ":"}
+    if name == "Dynamic B0":
+        return {"color": "#777777", "linewidth": 0.9, "linestyle": "-."}
     return {"color": style.INK, "linewidth": 0.9, "linestyle": "--"}
 
 

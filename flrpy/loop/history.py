@@ -10,52 +10,62 @@ from flrpy.model.checks.scale import check_bmsy
 from flrpy.model.records.names import for_each
 from flrpy.model.records.record import amended, in_years, quants_in
 from flrpy.model.records.slots import iterations
+from flrpy.model.yearly_points import as_series, with_their_units
 from flrpy.operating.assumptions import assumptions_of
 from flrpy.operating.equilibrium import Lasting
 from flrpy.operating.feedback import acting_on
 from flrpy.operating.fished import past_of
 from flrpy.operating.operating_model import OperatingModel
-from flrpy.quant.quant import Quant, as_quant, by_iteration
+from flrpy.operating.points import Yearly, in_every_year, is_by_year, points_of
+from flrpy.quant.axes import Labels
+from flrpy.quant.quant import Quant, by_iteration
 
 
-def _reference(om: OperatingModel, name: str, lasting: Lasting) -> dict[str, Quant]:
+def _reference(
+    om: OperatingModel, name: str, future: range, basis: Lasting | Yearly, iters: Labels
+) -> dict[str, Quant]:
     """Worked out for each run from the latest biology that it uses, so they cannot go stale."""
     past = past_of(om, name)
-    ssb = past.annual("ssb")
+    ssb, years = past.annual("ssb"), range(past.years[0], future.stop)
     given = {k: for_each(k, getattr(om, k), om.biols, None)[name] for k in ("blim", "bmsy", "fmsy")}
-    set_points = {k: as_quant(value) for k, value in given.items() if value is not None}
-    at_msy = dict.fromkeys(("fmsy", "bmsy", "msy", "ssb0"), np.full(1, np.nan))
-    model = lasting.equilibrium(name)
-    if model.immortal():
-        warn(f"{name!r} has no reference points, as m is 0 in its plus group. Fill in m.")
-    else:
-        fmsy = set_points["fmsy"].values.ravel() if "fmsy" in set_points else model.f_msy()
-        best, ssb0 = model.at(fmsy), model.at(np.zeros(1))["ssb"]
-        alive = np.where((best["ssb"] > 0) & model.selectivity.any((0, 1, 2, 3)), 1, np.nan)
-        at_msy = {
-            "fmsy": fmsy,
-            "bmsy": best["ssb"] * alive,
-            "msy": best["yield"] * alive,
-            "ssb0": np.where(ssb0 > 0, ssb0, np.nan),
-        }
+    set_points = {
+        key: in_every_year(key, value, years, future[0])
+        for key, value in given.items()
+        if value is not None
+    }
+    held = iterations(quants_in([om.biols[name], om.fleets, om.deviances, set_points]))
+    at_msy = _at_msy(basis, name, set_points.get("fmsy"), years, held if len(held) > 1 else iters)
     if acting_on(name, om.feedback):
-        at_msy |= dict.fromkeys(("msy", "ssb0"), np.full(1, np.nan))
+        at_msy |= dict.fromkeys(("msy", "ssb0"), by_iteration(np.full(1, np.nan), held))
         if not set_points.keys() >= {"fmsy", "bmsy"}:
             warn(
                 f"The Fmsy and Bmsy of {name!r} are of its usual biology, and leave out the "
                 "model's feedback. Give the operating model both fmsy and bmsy."
             )
     if "bmsy" not in set_points:
-        check_bmsy(at_msy["bmsy"], past)
-    iters = iterations(quants_in([om.biols[name], om.fleets, om.deviances, set_points]))
+        check_bmsy(at_msy["bmsy"].max("year", skipna=True).values.ravel(), past)
     # No SSB is below zero, so a Blim of zero would hide all risk.
-    points = {"blim": ssb.where(ssb > 0).min("year", skipna=True)}
-    points |= {key: by_iteration(values, iters) for key, values in at_msy.items()} | set_points
-    units = {"fmsy": "f", "msy": past.landings().units}
-    return {k: q.with_units(q.units or units.get(k, ssb.units)) for k, q in points.items()}
+    points = {"blim": ssb.where(ssb > 0).min("year", skipna=True)} | at_msy | set_points
+    return with_their_units(points, past)
 
 
-def history_of(om: OperatingModel, future: range) -> History:
+def _at_msy(
+    basis: Lasting | Yearly, name: str, fmsy: Quant | None, years: range, iters: Labels
+) -> dict[str, Quant]:
+    """They are by year if the `basis` is, or an `fmsy` that is given."""
+    if isinstance(basis, Lasting) and (fmsy is None or not is_by_year(fmsy)):
+        points = points_of(basis, name, None if fmsy is None else fmsy.values.ravel())
+        return {key: by_iteration(values, iters) for key, values in points.items()}
+    rows = []
+    for row, year in enumerate(years):
+        level = None if fmsy is None else fmsy.values[0, row if is_by_year(fmsy) else 0].ravel()
+        lasting = basis if isinstance(basis, Lasting) else basis.lasting(year)
+        rows.append(points_of(lasting, name, level))
+    return as_series(rows, years, iters)
+
+
+def history_of(om: OperatingModel, future: range, iters: Labels, yearly: Yearly | None) -> History:
+    """With `yearly`, the points are those of each year."""
     past = range(next(iter(om.biols.values())).years[0], future[0])
     sources = {
         "Blim": "the lowest past SSB" if om.blim is None else "as given",
@@ -70,12 +80,12 @@ def history_of(om: OperatingModel, future: range) -> History:
             ". Under feedback, MSY and the unfished SSB are not known, and any Fmsy or Bmsy that "
             "is not given is that of the usual biology"
         )
-    lasting = Lasting(om, future[-1])
-    if recruitment := lasting.recruitment_note():
+    basis = yearly or Lasting(om, future[-1])
+    if isinstance(basis, Lasting) and (recruitment := basis.recruitment_note()):
         notes["Reference points"] += f"; at equilibrium, {recruitment}"
     return History(
         biols={k: amended(in_years(biol, past), **BARE) for k, biol in om.biols.items()},
         fleets={name: in_years(fleet, past) for name, fleet in om.fleets.items()},
-        reference={name: _reference(om, name, lasting) for name in om.biols},
+        reference={name: _reference(om, name, future, basis, iters) for name in om.biols},
         assumptions=assumptions_of(om) | notes,
     )

@@ -122,7 +122,14 @@ class _Planner:
         self.last = table(
             f.effort.sel(year=years[0] - 1).values.sum((3, 4)) for f in om.fleets.values()
         )
-        self.bmsy = table(points["bmsy"].values for points in world.history.reference.values())
+        every_year = Quant(1, year=range(known[0], years.stop))
+        self.bmsy = [
+            np.broadcast_to(
+                (points["bmsy"] * every_year).sel(year=years).values[0, :, 0, 0, 0],
+                (len(years), count),
+            )
+            for points in world.bare_history.reference.values()
+        ]
         limits = [behaviours(om.behaviour, om.fleets).get(name) for name in om.fleets]
         self.least = np.array([[getattr(limit, "min_effort", None) or 0] for limit in limits])
         most = [getattr(limit, "max_effort", None) for limit in limits]
@@ -196,7 +203,7 @@ class _Planner:
         excess = np.fmax(change - limits, 0) ** 3
         for stock, bmsy in zip(stocks.values(), self.bmsy, strict=True) if manager.floor else ():
             ssb = stock.annual("ssb").values[0, :, 0, 0, 0]
-            excess += np.fmax(manager.floor - ssb / bmsy[which], 0) ** 3
+            excess += np.fmax(manager.floor - ssb / bmsy[:, which], 0) ** 3
         return excess
 
 

@@ -1,5 +1,7 @@
 """World: an operating model with its future noise drawn, on which any procedure can be run."""
 
+import copy
+from contextlib import suppress
 from functools import cached_property
 
 import attrs
@@ -13,10 +15,12 @@ from flrpy.model.checks.doubts import check_last_year
 from flrpy.model.checks.scale import check_recruitment
 from flrpy.model.fleets.fleet import Fleet, extended_together
 from flrpy.model.projection.closure import Closure, closed
+from flrpy.model.projection.history import given_numbers
 from flrpy.model.projection.process_error import draw_error
 from flrpy.model.projection.readiness import check_ready
 from flrpy.model.projection.simulate import deviance_years
 from flrpy.model.projection.simulation import Simulation
+from flrpy.model.projection.unfished import check_retraceable, never_fished
 from flrpy.model.records.record import amended
 from flrpy.model.recruitment.deviances import draw_deviances
 from flrpy.model.space.movement import drawn_movement
@@ -25,10 +29,11 @@ from flrpy.observation.observer import Sources, true_stock
 from flrpy.observation.source import Ground
 from flrpy.observation.units import ManagementUnit, Scope, Truths
 from flrpy.operating.allocation import Allocation
-from flrpy.operating.feedback import each_year
+from flrpy.operating.feedback import Feedback, each_year
 from flrpy.operating.fished import deviances_by_stock, past_of
 from flrpy.operating.operating_data import process_errors
 from flrpy.operating.operating_model import OperatingModel
+from flrpy.operating.points import Yearly
 from flrpy.operating.randomness import with_priors_drawn
 from flrpy.operating.variation import Fluctuation, PastYears, check_not_overwritten, varied
 from flrpy.procedures.procedure import Team, unit_of
@@ -49,6 +54,8 @@ class World:
         last = next(iter(om.biols.values())).years[-1]
         if "Hindsight" in om.notes and self.years[-1] > last:
             raise FlrpyError(f"A replay ends with the data, in {last}. Run fewer years.")
+        for name, past in self.pasts.items() if om.dynamic_b0 else ():
+            check_retraceable(om.biols[name], past.harvest, range(past.years[0], om.first_year))
         self.misreported = self._misreported()
         self.hidden = {name: factors.hidden for name, factors in self.misreported.items()}
         self._given = given
@@ -82,8 +89,44 @@ class World:
 
     @cached_property
     def history(self) -> History:
-        usual = history_of(self._given, self.years)
-        return usual.replace(hidden=self.hidden, parameters=self.om.parameters)
+        history = self.bare_history.replace(hidden=self.hidden, parameters=self.om.parameters)
+        if not self.om.dynamic_b0:
+            return history
+        unfished = copy.copy(self).prepared().unfished_ssb()
+        points = {k: history.reference[k] | {"dynamic_b0": ssb} for k, ssb in unfished.items()}
+        return history.replace(reference=points)
+
+    @cached_property
+    def bare_history(self) -> History:
+        """With the points of equilibrium only."""
+        average = int(self.om.points_by_year)
+        yearly = Yearly(self.om, *self._future(), average) if average else None
+        return history_of(self._given, self.years, self.noise.iters, yearly)
+
+    def unfished_ssb(self) -> dict[str, Quant]:
+        """Each population's, past and future, had no fleet ever fished. All else is the same."""
+        real = self._simulation(self.biols, self.fleets, self._own_feedback())
+        # Numbers that are known in advance bear the mark of fishing too.
+        rows = [row for biol in self.biols.values() for row in self._rows_given(biol)]
+        last = real.all_years[max(rows)] if rows else self.years[0] - 1
+        for year in range(self.years[0], last + 1):
+            real.fish(year, [])
+        biols = {name: never_fished(real, biol, last) for name, biol in self.biols.items()}
+        idle = {k: amended(fleet, effort=0 * fleet.effort) for k, fleet in self.fleets.items()}
+        run = self._simulation(biols, idle, self._own_feedback(), real)
+        for year in self.years:
+            run.fish(year, [])
+        years = range(run.all_years[0], self.years.stop)
+        return {name: true_stock(run, name, years).annual("ssb") for name in biols}
+
+    def _rows_given(self, biol: Biol) -> list[int]:
+        return list(given_numbers(biol, self.fleets, self.years))
+
+    def _own_feedback(self) -> tuple[Feedback, ...]:
+        """Copies, as a user's object may remember. One that holds a file has to be shared."""
+        with suppress(TypeError):
+            return copy.deepcopy(self.om.feedback)
+        return self.om.feedback
 
     def _stream(self, kind: str, stock: str) -> Noise:
         """One-stock models share their streams, so that they meet the same noise."""
@@ -155,8 +198,17 @@ class World:
         for name, past in self.pasts.items():
             check_last_year(name, past, self.om.average)
             check_recruitment(self.om.biols[name], self.deviances[name], self.years[0])
+        return self._simulation(self.biols, fleets, self.om.feedback)
+
+    def _simulation(
+        self,
+        biols: dict[str, Biol],
+        fleets: dict[str, Fleet],
+        feedback: tuple[Feedback, ...],
+        real: Simulation | None = None,
+    ) -> Simulation:
         return Simulation(
-            self.biols,
+            biols,
             fleets,
             years=self.years,
             iters=self.noise.iters,
@@ -165,7 +217,7 @@ class World:
             max_f=self.om.max_f,
             overrun={name: factors.whole for name, factors in self.misreported.items()},
             errors=self.errors,
-            feedback=each_year(self.om.feedback, self.om.average),
+            feedback=each_year(feedback, self.om.average, real),
         )
 
     def unmanaged(self, targets: Interim) -> tuple[Truths, dict[str, Fleet]]:

@@ -11,14 +11,16 @@ import numpy as np
 from flrpy import charts
 from flrpy.basics.checks import check_kind
 from flrpy.basics.errors import listing, located, warn
-from flrpy.model import convert, plus_group, reference
+from flrpy.model import convert, plus_group, reference, yearly_points
 from flrpy.model.assessed import last_assessed_year
 from flrpy.model.biol import Biol
 from flrpy.model.checks.labels import refuse_stale_labels
 from flrpy.model.checks.msy import question_msy
+from flrpy.model.checks.scale import check_curve_units
 from flrpy.model.figures import plot_stocks
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.projection.simulate import simulate
+from flrpy.model.projection.unfished import unfished_past
 from flrpy.model.records.pieces import as_names
 from flrpy.model.records.record import amended, by_name, title_of
 from flrpy.model.recruitment.stock_recruit import StockRecruit
@@ -116,6 +118,25 @@ class Stock(StockData):
         points = reference.points(stock, sr, spr, average)
         question_msy(points, stock, sr)
         return points
+
+    def reference_points_by_year(self, sr: StockRecruit, *, average: int = 1) -> dict[str, Quant]:
+        """Each year's fmsy, bmsy, msy and ssb0, as `reference_points` would have given them then.
+
+        They are of that year's recruitment regime, and of the mean biology and selectivity in the
+        `average` years that end in it.
+        """
+        return yearly_points.of_stock(with_known_f(self, "its equilibrium"), sr, average)
+
+    def dynamic_b0(self, sr: StockRecruit) -> Quant:
+        """By year, the SSB that it would have had without any fishing since its first year.
+
+        Recruits follow the curve from that larger SSB, with the residuals that they really had.
+        """
+        check_kind("sr", sr, StockRecruit)
+        stock = with_known_f(self, "its dynamic B0")
+        check_curve_units(sr, stock)
+        n = unfished_past(stock.to_biol(sr), {"fleet": stock.to_fleet()}, stock.harvest)
+        return amended(stock, stock_n=n, harvest=0 * stock.harvest).annual("ssb")
 
     def equilibrium(
         self, sr: StockRecruit, *, fbar: Iterable[float] | None = None, average: int = 3

@@ -40,6 +40,11 @@ def assumptions_of(om: OperatingData) -> dict[str, str]:
         notes["Variation"] = "; ".join(map(describe, om.variation))
     if om.feedback:
         notes["Feedback"] = "; ".join(map(describe, om.feedback))
+    if count := int(om.points_by_year):
+        mean = "its own" if count == 1 else f"the last {count} years' mean"
+        notes["Points by year"] = f"each year's equilibrium is of {mean} biology and selectivity"
+    if om.dynamic_b0:
+        notes["Dynamic B0"] = "the SSB without any fishing since the first year of the past"
     notes |= {f"Survey {name}": str(survey) for name, survey in om.surveys.items()}
     if om.observation is not None:
         notes["Further observation error"] = describe(om.observation)

@@ -11,6 +11,7 @@ from flrpy.model.biol import moving_of, recruit_shares_of
 from flrpy.model.fleets.fleet import extended_together, reopening_effort
 from flrpy.model.records.record import in_years
 from flrpy.model.records.structure import arrivals_of, fbar_rows, fecundity_of, spawn_index
+from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.recruitment.through_time import balance_of, settled, settled_note
 from flrpy.operating.fished import Fished, deviances_by_stock
 from flrpy.operating.fleet_behaviour import behaviours, lately, shared_out
@@ -21,17 +22,21 @@ _ROUNDS = 5
 
 
 class Lasting:
-    """What would go on for ever after a run that ends in `last`. Arrays have no years."""
+    """What would go on for ever after a run that ends in `last`. Arrays have no years.
 
-    def __init__(self, om: Fished, last: int) -> None:
+    Biology, fishing and any covariate are means over `average` years, by default the model's own.
+    """
+
+    def __init__(self, om: Fished, last: int, *, average: int | None = None) -> None:
         self.om, self.last, self.steady = om, last, _steady(om)
+        self.average = average or om.average
         known = next(iter(om.biols.values())).years
         span = range(known[0], min(last, known[-1]) + 1)
         self.biols, self.fleets = extended_together(
             {name: in_years(biol, span) for name, biol in om.biols.items()},
             {name: in_years(fleet, span) for name, fleet in om.fleets.items()},
             span[-1] + 1,
-            om.average,
+            self.average,
         )
         self.past = range(known[0], om.first_year)
 
@@ -128,10 +133,14 @@ class Lasting:
         }
         return "; ".join(f"{name} recruits {note}" for name, note in notes.items() if note)
 
-    def _balance(self, stock: str) -> Callable[[Array], Array]:
+    def curve(self, stock: str) -> StockRecruit:
+        """In the regime and at the covariate that last."""
         curve = self.biols[stock].recruitment
         assert curve is not None
-        balance = balance_of(settled(curve, self.last, self.om.average))
+        return settled(curve, self.last, self.average)
+
+    def _balance(self, stock: str) -> Callable[[Array], Array]:
+        balance = balance_of(self.curve(stock))
         if stock not in self.steady:
             return balance
         factor = self.steady[stock].values.ravel()

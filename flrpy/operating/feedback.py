@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,13 @@ SLOTS = {"m": "m", "weight": "wt", "maturity": "mat"}
 Biology = dict[str, Quant]
 
 
+class Usual(NamedTuple):
+    """The usual biology is like the last `average` years before this `run`."""
+
+    run: Simulation
+    average: int
+
+
 class PopulationState:
     """One true population on 1 January of a `year`, as a `feedback` function is given it.
 
@@ -32,11 +40,11 @@ class PopulationState:
     """
 
     def __init__(
-        self, run: Simulation, name: str, year: int, biology: Mapping[str, Biology], average: int
+        self, run: Simulation, name: str, year: int, biology: Mapping[str, Biology], usual: Usual
     ) -> None:
         self.name, self.year, self.first_year = name, year, run.years[0]
         self.m, self.weight, self.maturity = (biology[name][slot] for slot in SLOTS)
-        self._run, self._biology, self._average = run, biology, average
+        self._run, self._biology, self._usual = run, biology, usual
 
     @cached_property
     def n(self) -> Quant:
@@ -64,8 +72,8 @@ class PopulationState:
     @property
     def recent(self) -> Stock:
         """The last `average` years before the simulation, which the usual biology is like."""
-        years = range(self._run.all_years[0], self.first_year)[-self._average :]
-        return true_stock(self._run, self.name, years)
+        years = range(self._run.all_years[0], self.first_year)[-self._usual.average :]
+        return true_stock(self._usual.run, self.name, years)
 
     @property
     def recruitment(self) -> StockRecruit:
@@ -77,7 +85,7 @@ class PopulationState:
     def other(self, name: str) -> "PopulationState":
         """The state of another population, such as a predator."""
         check_choice("A population", name, self._biology)
-        return PopulationState(self._run, name, self.year, self._biology, self._average)
+        return PopulationState(self._run, name, self.year, self._biology, self._usual)
 
 
 Feedback = Callable[[PopulationState], Mapping[str, Quant | float]]
@@ -88,21 +96,26 @@ def acting_on(name: str, pieces: Sequence[Feedback]) -> list[Feedback]:
     return [piece for piece in pieces if getattr(piece, "stock", None) in (None, name)]
 
 
-def each_year(pieces: Sequence[Feedback], average: int) -> Callable[[Simulation, int], None] | None:
-    """The pieces as a Simulation takes them."""
-    return partial(_feed_back, pieces, average) if pieces else None
+def each_year(
+    pieces: Sequence[Feedback], average: int, real: Simulation | None = None
+) -> Callable[[Simulation, int], None] | None:
+    """The pieces as a Simulation takes them. One whose past is made up is given the `real` one."""
+    return partial(_feed_back, pieces, average, real) if pieces else None
 
 
-def _feed_back(pieces: Sequence[Feedback], average: int, run: Simulation, year: int) -> None:
+def _feed_back(
+    pieces: Sequence[Feedback], average: int, real: Simulation | None, run: Simulation, year: int
+) -> None:
     """Set a year's biology. Each piece sees what earlier ones left, in all populations alike."""
     biology = {name: _usual(run, name, year) for name in run.biols}
+    usual = Usual(real or run, average)
     for piece in pieces:
         changes = {}
         for name in run.biols:
             if acting_on(name, [piece]):
                 where = f"feedback {name_of(piece)} on {name!r} in {year}"
                 with noted(f"Step: {where}"):
-                    returned = piece(PopulationState(run, name, year, biology, average))
+                    returned = piece(PopulationState(run, name, year, biology, usual))
                 with located(where):
                     changes[name] = _checked(returned, biology[name], run, name)
         biology = {name: slots | changes.get(name, {}) for name, slots in biology.items()}

@@ -6,7 +6,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from flrpy.basics.checks import check_choice, check_kind, check_number, number
+from flrpy.basics.checks import check_choice, check_kind, check_number, kind, number
 from flrpy.basics.errors import FlrpyError, located, warn
 from flrpy.model.biol import Biol
 from flrpy.model.checks.scale import check_ssb
@@ -43,7 +43,7 @@ from flrpy.operating.pieces import (
 )
 from flrpy.operating.standing import Level, as_factors, check_standing
 from flrpy.operating.variation import Variation
-from flrpy.quant.axes import AGE, ITER, axes_of
+from flrpy.quant.axes import AGE, ITER, YEAR, axes_of
 from flrpy.quant.quant import Quant, as_quant, varies_only_by
 
 Setting = Quant | float | Mapping[str, Quant | float]
@@ -60,13 +60,15 @@ def _fleets(given: Fleet | Sequence[Fleet] | Mapping[str, Fleet]) -> dict[str, F
 def _check_quant(field: str, value: Quant, biol: Biol) -> None:
     """Check a Quant that was given as catch_sd or as a reference point."""
     check_range(value)
-    axes_of(biol).join(axes_of(value))
+    axes_of(biol).join(axes_of(value) if field == "catch_sd" else axes_of(value).without(YEAR))
     if field in ("blim", "bmsy"):
         check_ssb("It", value.units, biol)
-    allowed = (AGE, ITER) if field == "catch_sd" else (ITER,)
+    allowed = (AGE, ITER) if field == "catch_sd" else (YEAR, ITER)
     if np.isnan(value.values).any() or not varies_only_by(value, *allowed):
-        by = "age and iteration" if field == "catch_sd" else "iteration"
+        by = "age and iteration" if field == "catch_sd" else "year and iteration"
         raise FlrpyError(f"It must be known, and may vary by {by} only.")
+    if len(value.years) > 1 and not isinstance(value.years, range):
+        raise FlrpyError("Its years must be consecutive. Give a value for each.")
 
 
 def _check_start(year: int, biols: dict[str, Biol], fleets: dict[str, Fleet]) -> None:
@@ -112,8 +114,13 @@ class OperatingData(Record):
     weight: float | None = None
     role: str | None = None
     factors: dict[str, Level] = attrs.field(factory=dict, converter=as_factors, eq=False)
+    dynamic_b0: bool = attrs.field(default=False, validator=kind(bool))
+    points_by_year: bool | int = False
 
     def __attrs_post_init__(self) -> None:
+        if not isinstance(self.points_by_year, bool):
+            name = "points_by_year, unless it is True or False,"
+            check_number(name, self.points_by_year, least=1, whole=True)
         check_standing(self.weight, self.role)
         self._set(fleets=joined_up(self.biols, self.fleets))
         if self.start_year is not None:

@@ -11,15 +11,17 @@ from flrpy.assess.fit import Fit, joint_draws
 from flrpy.basics.checks import brief, check_choice, check_kind, check_number
 from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.model.checks.labels import refuse_stale_labels
-from flrpy.model.fleets.fleet import Fleet
+from flrpy.model.fleets.fleet import Fleet, extended_together
 from flrpy.model.index import Index
 from flrpy.model.projection.process_error import ProcessError
-from flrpy.model.records.names import for_each
-from flrpy.model.records.record import amended, by_name
+from flrpy.model.records.names import for_each, the_one
+from flrpy.model.records.record import amended, by_name, quants_in
+from flrpy.model.records.slots import iterations
 from flrpy.model.recruitment.deviances import Deviances
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.space.movement import Movement
 from flrpy.model.stock import Stock, assessed_years, with_known_f
+from flrpy.model.yearly_points import as_series, with_their_units
 from flrpy.observation.errors import Correlation
 from flrpy.observation.from_indices import surveys_of, with_real_errors
 from flrpy.observation.misreporting import Misreporting
@@ -38,6 +40,7 @@ from flrpy.operating.pieces import (
     Surveys,
     as_surveys,
 )
+from flrpy.operating.points import Yearly, points_of
 from flrpy.operating.standing import Factors
 from flrpy.operating.variation import Variation
 from flrpy.operating.yields import Fishery
@@ -67,7 +70,11 @@ class OperatingModel(OperatingData):
     - `implementation`: a step from the advice to what is fished, such as `Implementation`.
     - `behaviour`: how fleets use their quotas; a `FleetBehaviour`, or a dict of them by fleet.
     - `blim`, `bmsy`, `fmsy`: what performance is judged against. By default the lowest past SSB,
-      the equilibrium SSB at `fmsy`, and the F with this model's highest equilibrium yield.
+      the equilibrium SSB at `fmsy`, and the F with this model's highest equilibrium yield. Each
+      may be a Quant by year.
+    - `points_by_year`: judge each year against the equilibrium of its own biology, selectivity and
+      recruitment regime. A number in place of True is the years in a running mean of those.
+    - `dynamic_b0`: also find the SSB that each iteration would have had without any fishing.
     - `weight`, `role`: among several models, how much this one counts in the "reference" set, whose
       results are pooled. A "robustness" model is shown beside that, whatever its weight.
     - `factors`: its level of each thing in which the models differ, like `{"m": "low"}`.
@@ -110,6 +117,8 @@ class OperatingModel(OperatingData):
         weight: float | None = None,
         role: str | None = None,
         factors: Factors | None = None,
+        dynamic_b0: bool = False,
+        points_by_year: bool | int = False,
     ) -> Self:
         """Take an assessed stock as the truth. `recruitment` is a curve, or a model to fit.
 
@@ -178,6 +187,8 @@ class OperatingModel(OperatingData):
             catch_correlation=catch_correlation,
             process_error=process_error,
             feedback=feedback,
+            dynamic_b0=dynamic_b0,
+            points_by_year=points_by_year,
         )
 
     @classmethod
@@ -262,13 +273,36 @@ class OperatingModel(OperatingData):
         """
         return self._fishery().points()
 
+    def reference_points_by_year(
+        self, *, stock: str | None = None, to: int | None = None, average: int = 1
+    ) -> dict[str, Quant]:
+        """A stock's fmsy, bmsy, msy and ssb0 in each year of the past, and of the future up `to`.
+
+        Each year's are of the mean biology and fishing in the `average` years that end in it, and
+        of its recruitment regime. The future is as expected, without `variation`.
+        """
+        name = the_one("stock", stock, self.biols)
+        last = self.first_year - 1 if to is None else to
+        check_number("average", average, least=1, whole=True)
+        self._question_feedback()
+        yearly = Yearly(
+            self, *extended_together(self.biols, self.fleets, last, self.average), average
+        )
+        years = range(self.biols[name].years[0], last + 1)
+        rows = [points_of(yearly.lasting(year), name) for year in years]
+        series = as_series(rows, years, iterations(quants_in(self)))
+        return with_their_units(series, self.stock(name))
+
     def _fishery(self) -> Fishery:
+        self._question_feedback()
+        return Fishery(self)
+
+    def _question_feedback(self) -> None:
         if self.feedback:
             warn(
                 "This equilibrium is of the usual biology, and leaves out the model's feedback. To "
                 "include it, evaluate a Grid of FixedF over many years, with deviances=1."
             )
-        return Fishery(self)
 
     def _facts(self) -> list[str]:
         head = f"{listing(self.biols)}, fished by {listing(self.fleets)}, from {self.first_year}"

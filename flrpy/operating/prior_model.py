@@ -75,6 +75,8 @@ _PASSED_ON = (
     "weight",
     "role",
     "factors",
+    "dynamic_b0",
+    "points_by_year",
 )
 _FAINT = 0.1  # Ages that are selected at under this share of the peak do not show the fishing.
 
@@ -138,6 +140,8 @@ class PriorModel(Record):
     weight: float | None = None
     role: str | None = None
     factors: dict[str, Level] = attrs.field(factory=dict, converter=as_factors, eq=False)
+    dynamic_b0: bool = attrs.field(default=False, validator=kind(bool))
+    points_by_year: bool | int = False
 
     def __attrs_post_init__(self) -> None:
         check_standing(self.weight, self.role)

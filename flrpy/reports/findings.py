@@ -21,8 +21,10 @@ def findings(rows: pd.DataFrame, blim: Quant, *, pooled: bool = False) -> list[s
     order, units = list(rows["procedure"].unique()), blim.units
     value, error = value.loc[order], error.loc[order]
     safe = value[value["risk3"] <= PRECAUTIONARY]
-    limit = f"{number(blim.median().item())} {units}".strip()
-    if pooled and np.ptp(blim.values) > 0:
+    limit = f"{number(blim.median('year', 'iter').item())} {units}".strip()
+    if len(blim.years) > 1:
+        limit = f"each year's own, typically {limit}"
+    elif pooled and np.ptp(blim.values) > 0:
         limit = f"each model's own, typically {limit}"
     if len(value) == 1:
         who = f"“{order[0]}” {'keeps' if len(safe) else 'does not keep'}"

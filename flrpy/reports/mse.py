@@ -185,5 +185,7 @@ def _points(points: dict[str, Quant]) -> str:
     for name in ("blim", "bmsy", "fmsy"):
         value, units = typical(points[name]), "" if name == "fmsy" else points[name].units
         words = "does not exist" if np.isnan(value) else f"{number(value)} {units}".strip()
+        if len(points[name].years) > 1 and not np.isnan(value):
+            words = f"changes by year, and is typically {words}"
         shown.append(f"{name.capitalize()} {words}")
     return "; ".join(shown)

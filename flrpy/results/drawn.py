@@ -64,6 +64,12 @@ def _from_pool(evaluation: Evaluation, stock: str | None) -> Drawn:
     series = {name: {key: _Mixture() for key in QUANTITIES} for name in evaluation.procedures}
     points: dict[str, _Mixture] = {}
     first = 0
+    changing = {
+        key
+        for om, name in names.items()
+        for key, point in evaluation.reference_points(om, name).items()
+        if len(point.years) > 1
+    }
     for place, (om, name) in enumerate(names.items()):
         model = drawn(evaluation, om, name)
         first, chosen = max(first, int(model.years[0])), owners == place
@@ -72,6 +78,8 @@ def _from_pool(evaluation: Evaluation, stock: str | None) -> Drawn:
                 for key, mixture in mixtures.items():
                     mixture.add(model.series[procedure][key], chosen, iterations)
             for key, point in model.points.items():
+                if key in changing:
+                    point = point * Quant(1, year=next(iter(model.series.values()))["ssb"].years)
                 points.setdefault(key, _Mixture()).add(point, chosen, iterations)
     mixed = {k: {key: mixture.quant() for key, mixture in v.items()} for k, v in series.items()}
     years = range(first, next(iter(mixed.values()))["ssb"].years[-1] + 1)

@@ -136,6 +136,11 @@ class Evaluation:
         )
 
 
+def points_in(points: Mapping[str, Quant], years: slice) -> dict[str, Quant]:
+    """Those that change are cut to some years."""
+    return {k: q.sel(year=years) if len(q.years) > 1 else q for k, q in points.items()}
+
+
 def check_weights(weights: Mapping[str, float], models: Collection[str]) -> None:
     check_kind("weights", weights, dict)
     for om, weight in weights.items():

@@ -16,7 +16,7 @@ from flrpy.model.stock_data import SERIES
 from flrpy.quant.quant import Quant
 from flrpy.results.comparison import check_statistic, choices, frontier
 from flrpy.results.drawn import QUANTITIES, beside_pool, drawn, is_pool
-from flrpy.results.evaluation import Evaluation
+from flrpy.results.evaluation import Evaluation, points_in
 from flrpy.results.factors import Statistics, effects
 from flrpy.results.headline import label, overall_period
 from flrpy.results.periods import Period
@@ -36,6 +36,11 @@ def typical(point: Quant) -> float:
     return float(np.median(known)) if known.size else np.nan
 
 
+def _level(point: Quant) -> Quant:
+    """Its median, by year if it changes."""
+    return point.median("iter", skipna=True) if len(point.years) > 1 else Quant(typical(point))
+
+
 def trajectories(
     evaluation: Evaluation, om: str | None, stock: str | None, samples: int, since: int | None
 ) -> Figure:
@@ -49,8 +54,13 @@ def trajectories(
         }
         for name in QUANTITIES
     }
-    levels = {name.capitalize(): typical(points[name]) for name in ("blim", "bmsy", "fmsy")}
-    lines = {"SSB": {k: levels[k] for k in ("Blim", "Bmsy")}, "Fbar": {"Fmsy": levels["Fmsy"]}}
+    levels = {k: _level(point) for k, point in points_in(points, slice(since, None)).items()}
+    lines = {
+        "SSB": {"Blim": levels["blim"], "Bmsy": levels["bmsy"]},
+        "Fbar": {"Fmsy": levels["fmsy"]},
+    }
+    if "dynamic_b0" in levels:
+        lines["SSB"]["Dynamic B0"] = levels["dynamic_b0"]
     beside = _medians_beside(evaluation, stock, years[0]) if is_pool(evaluation, om) else {}
     return charts.plot_comparison(
         panels, lines=lines, start=years[0], samples=samples, beside=beside
@@ -153,7 +163,7 @@ def kobe(
             "This stock has no MSY to plot against. Give the model a bmsy and an fmsy."
         )
     span = slice(years[0] - 1, year)
-    paths = {}
+    points, paths = points_in(points, span), {}
     for procedure, totals in series.items():
         ssb, fbar = totals["ssb"].sel(year=span), totals["fbar"].sel(year=span)
         paths[procedure] = ssb / points["bmsy"], fbar / points["fmsy"]

@@ -4,16 +4,27 @@ from collections.abc import Callable
 
 import numpy as np
 
+from flrpy.basics.errors import FlrpyError
 from flrpy.dynamics.equations import known_mean, ratio
 from flrpy.quant.axes import YEAR, axes_of
 from flrpy.quant.quant import Quant, as_quant, wrap
-from flrpy.results.outcome import Outcome, catch_loss, rival_losses, taken_under_quota
+from flrpy.results.outcome import NEEDS, Outcome, catch_loss, rival_losses, taken_under_quota
 
 _SAME = 1e-9  # Fishing at Fmsy itself must not count as overfishing through rounding.
 
 
 def final(series: Quant) -> Quant:
     return series.sel(year=series.years[-1])
+
+
+def dynamic_b0(outcome: Outcome) -> Quant:
+    if outcome.dynamic_b0 is None:
+        raise FlrpyError(f"The dynamic B0 needs {NEEDS['dynamic_b0']}. Run it again with that.")
+    return outcome.dynamic_b0
+
+
+def dynamic_depletion(outcome: Outcome) -> Quant:
+    return outcome.ssb / dynamic_b0(outcome)
 
 
 def catch_variation(outcome: Outcome) -> Quant:

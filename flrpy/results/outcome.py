@@ -13,7 +13,7 @@ from flrpy.loop.run import Run
 from flrpy.model.records.names import the_one
 from flrpy.quant.axes import Labels
 from flrpy.quant.quant import Quant
-from flrpy.results.evaluation import Evaluation
+from flrpy.results.evaluation import Evaluation, points_in
 from flrpy.results.periods import Period, Periods, one_period, spans_of
 from flrpy.results.quotas import quota_series
 from flrpy.results.tracked import for_stock
@@ -24,6 +24,7 @@ NEEDS = {
     "revenue": "prices",
     "profit": "prices",
     "best_catch": "an Omniscient beside other procedures",
+    "dynamic_b0": "an operating model with dynamic_b0=True",
     "rivals": "an Omniscient beside other procedures",
 }
 
@@ -34,11 +35,12 @@ class Outcome:
 
     `quota` is the advice on catch or landings, or else the catch as seen. `previous_catch`
     and `previous_quota` are from a year earlier. `failed` and `missed` are 1 where a step failed or
-    the target could not be met. The reference points are by iteration.
+    the target could not be met. The reference points are by iteration, and may be by year too.
 
     The rest are None unless the run has what they need. With a `FleetBehaviour`, `choke` is 1 where
     this stock's quota stopped a fleet. With prices, `revenue` is this stock's, and `profit` is all
-    the fleets'. With an `Omniscient`, `best_catch` is its catch.
+    the fleets'. With an `Omniscient`, `best_catch` is its catch. If the operating model asks for
+    it, `dynamic_b0` is the SSB that each year would have had without any fishing.
     """
 
     rec: Quant
@@ -62,6 +64,7 @@ class Outcome:
     revenue: Quant | None = None
     profit: Quant | None = None
     best_catch: Quant | None = None
+    dynamic_b0: Quant | None = None
     _taken: Quant | None = None
     _rivals: Callable[[Labels], np.ndarray] | None = None
     _tracked: Callable[[str, str | None], Quant] | None = None
@@ -143,8 +146,9 @@ def outcomes(
             tracked = functools.partial(for_stock, evaluation, run, name)
             for period, (first, last) in spans.items():
                 within = {key: quant.sel(year=slice(first, last)) for key, quant in series.items()}
+                within |= points_in(points, slice(first, last))
                 case = Case(om, procedure, name, period, first, last)
-                yield case, Outcome(**within, **points, rivals=rivals, tracked=tracked)
+                yield case, Outcome(**within, rivals=rivals, tracked=tracked)
 
 
 def _series(

@@ -12,6 +12,7 @@ from flrpy.dynamics.equations import ratio
 from flrpy.model.records.pieces import check_piece, name_of
 from flrpy.quant.axes import ITER, YEAR, axes_of
 from flrpy.quant.quant import Quant, as_quant, varies_only_by, wrap
+from flrpy.results.formulas import dynamic_depletion
 from flrpy.results.outcome import Outcome
 from flrpy.results.samples import Sample
 
@@ -33,6 +34,7 @@ _DERIVED: dict[str, Series] = {
     "ssb_bmsy": lambda o: o.ssb / o.bmsy,
     "f_fmsy": lambda o: o.fbar / o.fmsy,
     "depletion": lambda o: o.ssb / o.ssb0,
+    "dynamic_depletion": dynamic_depletion,
 }
 
 
@@ -41,8 +43,9 @@ class Quantile(Frozen):
     """A statistic: one quantile `of` a series, over all the period's years and iterations.
 
     The series is "catch", "landings", "discards", "quota", "ssb", "biomass", "fbar", "rec",
-    "ssb_bmsy", "f_fmsy" or "depletion"; "catch_change" or "quota_change", the size of each year's
-    change as a share of the year before; or a function of an `Outcome`. The default is the median.
+    "ssb_bmsy", "f_fmsy", "depletion" or "dynamic_depletion"; "catch_change" or "quota_change", the
+    size of each year's change as a share of the year before; or a function of an `Outcome`. The
+    default is the median.
     """
 
     of: str | Series

@@ -10,10 +10,11 @@ from flrpy.quant.axes import YEAR, axes_of
 from flrpy.quant.display import number as in_words
 from flrpy.quant.quant import Quant, wrap
 from flrpy.results import samples
+from flrpy.results.formulas import dynamic_b0
 from flrpy.results.outcome import Outcome
 from flrpy.results.samples import Sample, Summarised
 
-_POINTS = {"blim": "Blim", "bmsy": "Bmsy", "ssb0": "the unfished SSB"}
+_POINTS = {"blim": "Blim", "bmsy": "Bmsy", "ssb0": "the unfished SSB", "dynamic_b0": "dynamic B0"}
 _SAME = 1e-9  # A stock that is held at the threshold must not miss it through rounding.
 
 
@@ -36,7 +37,10 @@ class Rebuilding(Frozen):
     def _years(self, outcome: Outcome) -> Quant:
         """By iteration. It is infinite without a recovery, and missing without a threshold."""
         given = self.threshold
-        point: Quant | float = getattr(outcome, given) if isinstance(given, str) else given
+        if given == "dynamic_b0":
+            point: Quant | float = dynamic_b0(outcome)
+        else:
+            point = getattr(outcome, given) if isinstance(given, str) else given
         above = outcome.ssb >= self.times * point * (1 - _SAME)
         axes = axes_of(above).without(YEAR)
         if len(above.years) < self.hold:
@@ -58,8 +62,9 @@ class Recovered(Rebuilding):
     """A statistic: the chance that the stock has recovered `by` a year, or else within the period.
 
     It recovers in the first of `hold` years in a row, all within the period, in which SSB is at or
-    above `times` the `threshold`. That is "blim", "bmsy", "ssb0", or an SSB. A later fall does not
-    undo it. There is no value for a period that lacks the year `by`, or the years to hold it.
+    above `times` the `threshold`. That is "blim", "bmsy", "ssb0", "dynamic_b0", or an SSB. A later
+    fall does not undo it. There is no value for a period that lacks the year `by`, or the years to
+    hold it.
     """
 
     by: int | None = attrs.field(default=None, validator=number(whole=True, optional=True))

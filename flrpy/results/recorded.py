@@ -108,7 +108,10 @@ class Recorded(Record):
     def reference_points(
         self, *, om: str | None = None, stock: str | None = None
     ) -> dict[str, Quant]:
-        """What performance is judged against: blim, bmsy, fmsy, msy and the unfished ssb0."""
+        """What performance is judged against: blim, bmsy, fmsy, msy and the unfished ssb0.
+
+        Those that change are by year, as is `dynamic_b0` if the operating model asked for it.
+        """
         return evaluation_of(self).reference_points(om, stock)
 
     def parameters(self, *, om: str | None = None) -> pd.DataFrame:

@@ -69,9 +69,22 @@ STATISTICS = {
     "final_ssb": Statistic(lambda o: final(o.ssb), "Final SSB", best="high"),
     "lowest_ssb": Statistic(lambda o: o.ssb.min("year"), "Lowest SSB", best="high"),
     "final_depletion": Statistic(
-        lambda o: final(o.ssb) / o.ssb0, "Final SSB / unfished", best="high"
+        lambda o: final(o.ssb / o.ssb0), "Final SSB / unfished", best="high"
     ),
-    "final_ssb_bmsy": Statistic(lambda o: final(o.ssb) / o.bmsy, "Final SSB / Bmsy", best="high"),
+    "final_ssb_bmsy": Statistic(lambda o: final(o.ssb / o.bmsy), "Final SSB / Bmsy", best="high"),
+    "dynamic_depletion": Statistic(
+        formulas.dynamic_depletion,
+        "SSB / dynamic B0",
+        "The spawning stock, as a share of what it would have been in that year without fishing.",
+        needs="dynamic_b0",
+        best="high",
+    ),
+    "final_dynamic_depletion": Statistic(
+        lambda o: final(formulas.dynamic_depletion(o)),
+        "Final SSB / dynamic B0",
+        needs="dynamic_b0",
+        best="high",
+    ),
     "ssb": Statistic(
         lambda o: o.ssb, "Mean SSB", "The average weight of spawning fish.", best="high"
     ),
@@ -180,7 +193,7 @@ CHANCES = [
 ]
 # Those that a summary shows, in its order.
 HEADLINE = (
-    "catch", "catch_variation", "risk3", "ssb_bmsy", "f_fmsy", "kobe_green",
+    "catch", "catch_variation", "risk3", "ssb_bmsy", "f_fmsy", "kobe_green", "dynamic_depletion",
     "uptake", "choke", "catch_loss", "closures", "failures", "missed",
 )  # fmt: skip
 

@@ -31,6 +31,8 @@ def series(evaluation: Evaluation) -> xr.Dataset:
         for stock in histories[om].biols:
             totals = evaluation.annual(om, procedure, stock)
             quants = {name: totals[name] for name in SERIES} | {"target_missed": run.target_missed}
+            points = evaluation.reference_points(om, stock)
+            quants |= {name: point for name, point in points.items() if len(point.years) > 1}
             if units:
                 quants["status"] = run.status
             if managers := [unit for unit in units if unit.population == stock]:

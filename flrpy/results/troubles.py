@@ -65,7 +65,8 @@ def _without_msy(evaluation: Evaluation, only: str | None) -> list[str]:
     sentences = []
     for om, history in evaluation.histories.items():
         for stock, points in history.reference.items():
-            missing = np.isnan((points["bmsy"].values + points["fmsy"].values).ravel())
+            missing = np.isnan(points["bmsy"].values + points["fmsy"].values)
+            missing = missing[:, -len(evaluation.first_run.status.years) :].any(1).ravel()
             if only in (None, om) and missing.any() and not missing.all():
                 where = f" in {om!r}" if evaluation.has_several_models else ""
                 sentences.append(

@@ -211,6 +211,8 @@ PRIOR = {
     "weight": 2,
     "role": "robustness",
     "factors": {"m": "low"},
+    "dynamic_b0": True,
+    "points_by_year": 2,
 }
 USUAL_PRIOR = priors(surveys={"cpue": fl.CPUE(sd=0.1)})
 
@@ -239,7 +241,7 @@ def test_each_field_of_a_prior_model_matters(field):
     before, after = managed(None, rule), managed(field, rule)
     if field == "name":
         assert after.stock().name == "hake"
-    elif field in ("weight", "role", "factors"):
+    elif field in ("weight", "role", "factors", "dynamic_b0", "points_by_year"):
         model = USUAL_PRIOR.replace(**{field: PRIOR[field]})
         assert getattr(model.condition(iters=2, seed=1), field) == PRIOR[field]
     elif field == "blim_share":

@@ -91,6 +91,9 @@ MODEL_CASES = [
     Case("blim", 100, idle=ONLY_JUDGES),
     Case("bmsy", 100, idle=ONLY_JUDGES),
     Case("fmsy", 0.2, idle=ONLY_JUDGES),
+    Case("points_by_year", True, idle=ONLY_JUDGES, only=("evaluate", "simulation_test")),
+    Case("dynamic_b0", True, idle={"evaluate": "It only adds a series."}, only=("evaluate",)),
+    Case("dynamic_b0", True, "points", only=("run's points",)),
     Case("average", 1),
     Case(
         "max_f",

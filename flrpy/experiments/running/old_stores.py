@@ -28,8 +28,11 @@ from flrpy.results.evaluation import Runs
 from flrpy.results.recorded import evaluation_of
 from flrpy.results.troubles import is_uncorrected
 
-# The assumptions that 0.1 noted only for a model that had such a part.
-_OPTIONAL_NOTES = ("Survey ", "Fleet ", "Movement", "Variation", "Further observation", "Hindsight")
+# The assumptions that are noted only for a model that has such a part.
+_OPTIONAL_NOTES = (
+    "Survey ", "Fleet ", "Movement", "Variation", "Further observation", "Hindsight",
+    "Points by year", "Dynamic B0",
+)  # fmt: skip
 _NUMBER = re.compile(r"-?\d[\d,]*\.?\d*(e[-+]?\d+)?")
 
 

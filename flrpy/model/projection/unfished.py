@@ -1,0 +1,63 @@
+"""A population as it would have been if it had never been fished."""
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from flrpy.basics.errors import FlrpyError, hiding
+from flrpy.dynamics.unfished import unfished_numbers
+from flrpy.model.biol import BIOLOGY, Biol
+from flrpy.model.convert import STOCK_NAMES
+from flrpy.model.fleets.fleet import Fleet
+from flrpy.model.projection.simulation import Simulation
+from flrpy.model.records.cells import require
+from flrpy.model.records.record import amended, quants_in
+from flrpy.model.records.slots import iterations
+from flrpy.model.records.structure import with_fecundity
+from flrpy.model.recruitment.through_time import check_covariate
+from flrpy.quant.axes import ITER, axes_of
+from flrpy.quant.quant import Quant, wrap
+
+
+def check_retraceable(biol: Biol, harvest: Quant, years: range) -> None:
+    """One gap would leave every later year unknown."""
+    purpose = f"The dynamic B0 of {biol.name!r}"
+    for slot in with_fecundity(biol, ["n", *BIOLOGY]):
+        require(getattr(biol, slot), years, STOCK_NAMES[slot], purpose)
+    require(harvest, years, "harvest", purpose)
+
+
+def never_fished(run: Simulation, biol: Biol, last: int) -> Biol:
+    """The Biol with unfished numbers in place of those that it has, up to a year of the run."""
+    population = run.system.populations[run.layout.stocks.index(biol.name)]
+    count = run.all_years.index(last) + 1
+    axes = axes_of(biol.n).put(ITER, run.iters)
+    n = np.full(axes.shape, np.nan)
+    n[:, :count] = unfished_numbers(population, count)
+    return amended(biol, n=wrap(np.where(np.isnan(biol.n.values), np.nan, n), axes, biol.n.units))
+
+
+def unfished_past(biol: Biol, fleets: Mapping[str, Fleet], harvest: Quant) -> Quant:
+    """Its numbers, where all its years are known."""
+    years = range(biol.years[0], biol.years[-1] + 1)
+    if len(years) < 2:
+        raise FlrpyError("A dynamic B0 needs at least two years. Give a stock that has more.")
+    check_retraceable(biol, harvest, years)
+    assert biol.recruitment is not None
+    check_covariate(biol.recruitment, years[-1:])
+    iters = iterations(quants_in([biol, fleets]))
+    with hiding("give catch_n in the years before."):  # No year is projected.
+        run = Simulation(
+            {biol.name: biol},
+            fleets,
+            years=years[-1:],
+            iters=iters,
+            deviances={biol.name: Quant(1)},
+            average=1,
+            max_f=np.inf,
+        )
+    [laid_out] = run.system.populations
+    n, f = (np.broadcast_to(slot.values, laid_out.n.shape) for slot in (biol.n, harvest))
+    unfished = unfished_numbers(attrs.evolve(laid_out, n=n, f=f), len(years))
+    return wrap(unfished, axes_of(biol.n).put(ITER, iters), biol.n.units)
