@@ -17,7 +17,7 @@ from flrpy.operating.feedback import acting_on
 from flrpy.operating.fished import past_of
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.points import Yearly, in_every_year, is_by_year, points_of
-from flrpy.quant.axes import Labels
+from flrpy.quant.axes import YEAR, Labels
 from flrpy.quant.quant import Quant, by_iteration
 
 
@@ -43,7 +43,7 @@ def _reference(
                 "model's feedback. Give the operating model both fmsy and bmsy."
             )
     if "bmsy" not in set_points:
-        check_bmsy(at_msy["bmsy"].max("year", skipna=True).values.ravel(), past)
+        check_bmsy(np.fmax.reduce(at_msy["bmsy"].values, YEAR).ravel(), past)
     # No SSB is below zero, so a Blim of zero would hide all risk.
     points = {"blim": ssb.where(ssb > 0).min("year", skipna=True)} | at_msy | set_points
     return with_their_units(points, past)

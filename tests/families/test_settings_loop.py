@@ -91,9 +91,8 @@ MODEL_CASES = [
     Case("blim", 100, idle=ONLY_JUDGES),
     Case("bmsy", 100, idle=ONLY_JUDGES),
     Case("fmsy", 0.2, idle=ONLY_JUDGES),
-    Case("points_by_year", True, idle=ONLY_JUDGES, only=("evaluate", "simulation_test")),
+    Case("points_by_year", 5, idle=ONLY_JUDGES, only=("evaluate", "simulation_test")),
     Case("dynamic_b0", True, idle={"evaluate": "It only adds a series."}, only=("evaluate",)),
-    Case("dynamic_b0", True, "points", only=("run's points",)),
     Case("average", 1),
     Case(
         "max_f",
@@ -124,6 +123,7 @@ MODELS = Walk(
         Case("biols", COD.replace(m=0.2).to_biol(CURVE)),
         Case("fleets", COD.replace(harvest=0.3).to_fleet()),
         *MODEL_CASES,
+        Case("dynamic_b0", True, "points", only=("run's points",)),
         Case(
             "deviances",
             fl.Quant([1, 0.5, 1], year=FUTURE),

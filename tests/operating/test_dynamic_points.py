@@ -184,7 +184,7 @@ def test_a_run_is_judged_against_the_biology_that_each_iteration_met(tmp_path, u
     close(results.statistic("final_ssb_bmsy"), table(judged)[:, -1])
     fl.save(results, tmp_path / "results.nc")
     assert fl.load(tmp_path / "results.nc").reference_points()["bmsy"].equals(points["bmsy"])
-    fl.report(results, tmp_path / "report.html")
+    fl.write_report(results, tmp_path / "report.html")
     assert "Bmsy changes by year" in (tmp_path / "report.html").read_text()
 
 
