@@ -76,6 +76,7 @@ def doubled(stock, indices):
 
 
 STANDING = {EVERYWHERE: "It counts only among several models: see test_pooling_by_weight.py."}
+ADDS_ONLY = {EVERYWHERE: "Alone, it changes nothing that is fished or judged."}
 MODEL_CASES = [
     Case("weight", 2, idle=STANDING, only=("evaluate",)),
     Case("role", "reference", idle=STANDING, only=("evaluate",)),
@@ -92,7 +93,7 @@ MODEL_CASES = [
     Case("bmsy", 100, idle=ONLY_JUDGES),
     Case("fmsy", 0.2, idle=ONLY_JUDGES),
     Case("points_by_year", 5, idle=ONLY_JUDGES, only=("evaluate", "simulation_test")),
-    Case("dynamic_b0", True, idle={"evaluate": "It only adds a series."}, only=("evaluate",)),
+    Case("dynamic_b0", True, idle=ADDS_ONLY, only=("evaluate",)),
     Case("average", 1),
     Case(
         "max_f",
@@ -186,7 +187,7 @@ FROM_STOCK = Walk(
         Case("average", 1, "with effort", usual=UNEVEN),
         *(
             case
-            if case.idle is STANDING
+            if case.idle in (STANDING, ADDS_ONLY)
             else Case(case.setting, case.value, says={EVERYWHERE: entry(case.says, "evaluate")})
             for case in MODEL_CASES
         ),
