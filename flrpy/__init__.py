@@ -42,8 +42,8 @@ from flrpy.io.tables.reader import read_table
 from flrpy.io.tables.writer import write_csv
 from flrpy.loop.omniscient import Omniscient
 from flrpy.model.biol import Biol
-from flrpy.model.catches import Catch
 from flrpy.model.figures import plot_quants, plot_stocks
+from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.joint_projection import Projection, project

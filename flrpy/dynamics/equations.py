@@ -81,6 +81,16 @@ def catch_weight(retention: Array, landings_wt: Array, discards_wt: Array) -> Ar
     return mean_weight([retention, 1 - retention], [landings_wt, discards_wt])
 
 
+def released_share(retention: Array, discard_survival: Array) -> Array:
+    """The share of the fish captured that are put back and live. The rest are the catch."""
+    return (1 - retention) * discard_survival
+
+
+def landed_share(retention: Array, discard_survival: Array) -> Array:
+    """The share of the dead fish that is landed. Rounding must not lift it above 1."""
+    return np.minimum(ratio(retention, 1 - released_share(retention, discard_survival), 0.0), 1)
+
+
 def annual_fbar(f: Array, n: Array | None, ages: slice) -> Array:
     """Fbar of a whole stock: summed over seasons, and averaged over `ages` and units.
 

@@ -5,6 +5,7 @@ feedback so do the biology and the weights.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import attrs
 
@@ -12,9 +13,16 @@ from flrpy.dynamics.equations import Array, Arrivals, ratio
 from flrpy.dynamics.movement import Moving
 
 
+class Release(NamedTuple):
+    """Fish that are put back and live."""
+
+    rate: Array  # For a unit of effort, as selectivity is.
+    n: Array  # filled in
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Fishing:
-    """One fleet's fishing on one population."""
+    """One fleet's fishing on one population. All but `release` is of the fish that it kills."""
 
     fleet: int
     selectivity: Array
@@ -26,6 +34,7 @@ class Fishing:
     landings_n: Array  # filled in
     discards_n: Array  # filled in
     all_landed: bool  # Then landings_n is catch_n, and discards_n holds its zeros already.
+    release: Release | None = None
 
 
 @attrs.frozen(kw_only=True, eq=False)

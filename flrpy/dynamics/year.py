@@ -214,6 +214,9 @@ class Trial(Implied):
         for fishing in population.fishing:
             for part in ("catch",) if fishing.all_landed else CATCHES:
                 getattr(fishing, f"{part}_n")[:, self.index] = self.caught(fishing, part)
+            if fishing.release is not None:
+                rate = fishing.release.rate[:, self.index] * self.effort[fishing.fleet]
+                fishing.release.n[:, self.index] = rate * self._mean_n
 
 
 def carried_over(before: Year, *, with_error: bool) -> Array:

@@ -20,7 +20,7 @@ from flrpy.quant.axes import ITER, axes_of
 from flrpy.quant.quant import Quant, by_year, wrap
 
 Kept = TypeVar("Kept", Biol, Fleet)
-_FILLED = ("n", "effort", "catch_wt", *NUMBERS)
+_FILLED = ("n", "effort", "catch_wt", "released_n", *NUMBERS)
 
 
 def unmanaged_run(simulation: Simulation, decisions: tuple[Decision, ...]) -> Run:

@@ -81,7 +81,7 @@ class FleetTotals(TypedDict):
     """One fleet's yearly totals. It has a profit and revenues only if it has prices."""
 
     effort: Quant
-    stocks: dict[str, dict[str, Quant]]  # By stock: its "catch" and "revenue".
+    stocks: dict[str, dict[str, Quant]]  # By stock: its "catch", "released" and "revenue".
     profit: NotRequired[Quant]
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from flrpy.basics.errors import FlrpyError, located, warn
 from flrpy.dynamics import equations as eq
 from flrpy.model.records import future
-from flrpy.model.records.record import Slotted, amended, as_slot, map_slots
+from flrpy.model.records.record import Slotted, amended, as_slot
 from flrpy.model.records.slots import iterations, like, once, weigh
 from flrpy.quant import units
-from flrpy.quant.axes import ITER, Axes, axes_of
-from flrpy.quant.quant import Quant, spread
+from flrpy.quant.axes import ITER, axes_of
+from flrpy.quant.quant import Quant
 
 C = TypeVar("C", bound="Catches")
 NUMBERS = ("catch_n", "landings_n", "discards_n")
@@ -212,51 +212,3 @@ def _less(catch: Quant, part: Quant, name: str) -> Quant:
     if (part.values > catch.values * (1 + 1e-3)).any():
         raise FlrpyError(f"{name} exceeds catch_n. Correct it, or give all three of the numbers.")
     return (catch - part).clip(0)
-
-
-@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
-class Catch(Catches):
-    """One fleet's fishing on one population.
-
-    `selectivity` is F at age per unit of effort, so it includes catchability. `retention` is the
-    landed share of the numbers caught; without it, the landings and discards give that share.
-    """
-
-    selectivity: Quant = attrs.field(converter=as_slot)
-    retention: Quant = attrs.field(default=None, converter=as_slot)
-
-    def __attrs_post_init__(self) -> None:
-        derive = self.retention is None
-        self._align_catches(["selectivity", "retention"])
-        if derive:
-            share = self._landed_share(3, unfished_years(self))
-            self._set(retention=like(self.retention, share, self._axes.labels[ITER]))
-
-    def _retention(self, average: int) -> eq.Array:
-        return self.retention.values
-
-    def replace(self, **changes: object) -> Self:
-        """A copy with some fields changed. Retention that came from the numbers follows them."""
-        changed = super().replace(**changes)
-        if axes_of(changed).without(ITER) != self._axes.without(ITER):
-            return changed
-        iters = axes_of(changed).labels[ITER]
-        if "retention" not in changes and changes.keys() & set(NUMBERS):
-            before, after = (c._landed_share(3, unfished_years(c)) for c in (self, changed))
-            share = np.where(
-                np.isclose(self.retention.values, before), after, self.retention.values
-            )
-            changed = amended(changed, retention=like(self.retention, share, iters))
-        if "catch_wt" in changes or not (unfished := unfished_years(changed)):
-            return changed
-        parts = (changed.retention, changed.landings_wt, changed.discards_wt)
-        mixed = eq.catch_weight(*(slot.values for slot in parts))
-        ahead = np.arange(len(self.years)).reshape(-1, 1, 1, 1, 1) >= len(self.years) - unfished
-        weights = np.where(ahead, mixed, changed.catch_wt.values)
-        return amended(changed, catch_wt=like(self.catch_wt, weights, iters))
-
-
-def covering(catch: Catch, axes: Axes) -> Catch:
-    """The Catch with its dimensions of length one repeated over `axes`, iterations aside."""
-    wider = axes.without(ITER).join(axes_of(catch).without(ITER))
-    return map_slots(catch, lambda quant: spread(quant, wider.put(ITER, quant.labels("iter"))))

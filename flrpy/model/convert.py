@@ -10,7 +10,8 @@ from flrpy.basics.checks import check_kind
 from flrpy.basics.errors import FlrpyError, listing, located
 from flrpy.dynamics import equations as eq
 from flrpy.model.biol import BIOLOGY, Biol
-from flrpy.model.catches import NUMBERS, WEIGHTS, covering
+from flrpy.model.catches import NUMBERS, WEIGHTS
+from flrpy.model.fleets.catch import covering, deadly
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.fleets.single_fleet import effort_and_catch
 from flrpy.model.records.future import fill_gaps
@@ -88,7 +89,7 @@ def stock_slots(biol: Biol, fleets: Mapping[str, Fleet]) -> dict[str, Quant]:
 def joint_retention(biol: Biol, fleets: Mapping[str, Fleet]) -> eq.Array:
     """The landed share of all that the fleets would catch of a population."""
     fishing = [fitted_to(f, {biol.name: biol}) for f in fleets.values() if biol.name in f.catches]
-    shares = [fleet.catches[biol.name].retention.values for fleet in fishing]
+    shares = [deadly(fleet.catches[biol.name]).retention.values for fleet in fishing]
     if len(fishing) == 1:
         return shares[0]
     return eq.mean_weight(_usual_takes(fishing, biol, "catch_n"), shares)
@@ -133,7 +134,7 @@ def _usual_takes(fleets: list[Fleet], biol: Biol, numbers: str) -> list[eq.Array
         efforts = [fill_gaps(np.where(idle, np.nan, effort), 3)[:, rows] for effort in efforts]
     takes = []
     for fleet, effort in zip(fleets, efforts, strict=True):
-        catch = fleet.catches[biol.name]
+        catch = deadly(fleet.catches[biol.name])
         kept = catch.retention.values[:, rows]
         part = {"catch_n": 1, "landings_n": kept, "discards_n": 1 - kept}[numbers]
         takes.append(np.nan_to_num(catch.selectivity.values[:, rows] * effort * part))

@@ -8,7 +8,7 @@ import numpy as np
 from flrpy.basics.checks import check_choice, check_number
 from flrpy.basics.errors import FlrpyError, listing, located, warn
 from flrpy.model.biol import Biol
-from flrpy.model.catches import Catch
+from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.joint_projection import Projection, project
 from flrpy.model.records.cells import first_cell, require

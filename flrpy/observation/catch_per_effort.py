@@ -5,6 +5,7 @@ import numpy as np
 
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
+from flrpy.model.fleets.catch import deadly
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.records.record import in_years, slots_of
 from flrpy.model.records.slots import iterations, like
@@ -31,8 +32,8 @@ class CatchRate:
         With that factor, a fleet that fishes evenly sees the biomass of all its areas together.
         """
         fished = in_years(fished, truth.years)
-        catch = fished.catches[truth.name]
-        usual = self.planned.catches[truth.name].selectivity.sel(year=truth.years).values
+        catch = deadly(fished.catches[truth.name])
+        usual = deadly(in_years(self.planned.catches[truth.name], truth.years)).selectivity.values
         # A closure takes away the selectivity. One of everything is just a year without fishing.
         any_open = catch.selectivity.values.any((AGE, UNIT, SEASON, AREA), keepdims=True)
         selectivity = np.where(any_open, catch.selectivity.values, usual)

@@ -8,8 +8,9 @@ from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.equilibrium import Equilibrium
 from flrpy.model.biol import moving_of, recruit_shares_of
+from flrpy.model.fleets.catch import deadly
 from flrpy.model.fleets.fleet import extended_together, reopening_effort
-from flrpy.model.records.record import in_years
+from flrpy.model.records.record import amended, in_years
 from flrpy.model.records.structure import arrivals_of, fbar_rows, fecundity_of, spawn_index
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.recruitment.through_time import balance_of, settled, settled_note
@@ -38,6 +39,9 @@ class Lasting:
             span[-1] + 1,
             self.average,
         )
+        for name, fleet in self.fleets.items():  # Fish that are released have no part in it.
+            catches = {stock: deadly(catch) for stock, catch in fleet.catches.items()}
+            self.fleets[name] = amended(fleet, catches=catches)
         self.past = range(known[0], om.first_year)
 
     def efforts(self, fleets: list[str]) -> dict[str, Array]:

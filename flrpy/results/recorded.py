@@ -100,6 +100,7 @@ class Recorded(Record):
     def fishery(self, procedure: str | None = None, *, om: str | None = None) -> xr.Dataset:
         """By fleet, stock, year and iter: effort, catch, and with prices, revenue and profit.
 
+        Where discards may live, `released` is the weight of those that did.
         Under a `FleetBehaviour` it adds each fleet's `quota`, its `uptake` of that, and in `choke`
         the name of the stock whose quota stopped it, or "" if none did.
         """

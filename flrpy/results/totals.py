@@ -32,6 +32,8 @@ def _of_fleet(fleet: Fleet) -> FleetTotals:
     totals = FleetTotals(effort=fleet.effort.sum("season", "area"), stocks={})
     for stock, catch in fleet.catches.items():
         totals["stocks"][stock] = {"catch": catch.catch().sum("unit", "season", "area")}
+        if catch.released_n is not None:
+            totals["stocks"][stock]["released"] = catch.released().sum("unit", "season", "area")
         if fleet.prices is not None:
             totals["stocks"][stock]["revenue"] = fleet.revenue(stock)
     if fleet.prices is not None:

@@ -39,6 +39,10 @@ def fishing(om, **factors):
     return om.replace(biols=om.biols["cod"].extend(AHEAD[-1]), fleets=fleets)
 
 
+def sparing(om):
+    return om.replace(fleets=[fleet.with_discard_survival(0.6) for fleet in om.fleets.values()])
+
+
 def in_areas(past=None, seasons=1, **settings):
     return model((past or stock()).divided(seasons=seasons, areas=AREAS), **settings)
 
@@ -106,6 +110,9 @@ MODELS = {
     "future selectivity": lambda: assuming(harvest=by_age([2, 1.4, 1, 0.8, 0.6])),
     "future weights": lambda: assuming(stock_wt=0.8, catch_wt=0.8),
     "future retention": lambda: fishing(model(), retention=by_age([0.2, 0.5, 1, 1, 1])),
+    "discards that live": lambda: fishing(
+        sparing(two_fleets()), retention=by_age([0.2, 0.5, 1, 1, 1])
+    ),
     "future catchability": new_catchability,
     "closed in the last year": lambda: model(closed(1)),
     "closed in the last four years": lambda: model(closed(4)),

@@ -253,6 +253,7 @@ BIOLS = system_walk(
         Case("recruit_shares", shares(pair(0.4, 0.9)), usual=SPLIT_BIOL, by_iteration=True),
     ],
 )
+SPARING = LONGER_FLEET.with_discard_survival(0.6).catches["cod"]
 CATCHES = system_walk(
     fl.Catch,
     CATCH,
@@ -261,6 +262,13 @@ CATCHES = system_walk(
     [
         *catch_cases(CATCH, LONGER_CATCH),
         *slot_cases(CATCH, LONGER_CATCH, {"selectivity": STEEPER, "retention": 0.7}),
+        scaled_ahead(SPARING, "discard_survival", 0.5),
+        Case(
+            "released_n",
+            2 * SPARING.released_n,
+            usual=SPARING,
+            idle={EVERYWHERE: "It is only a record."},
+        ),
     ],
 )
 UNPRICED = {("simulation_test", "run's points"): "Money has no part in these."}

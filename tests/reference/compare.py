@@ -46,6 +46,9 @@ def check_fleet(run, fleet):
         f = [run.histories[name][year].f[fleet.name] for year in years]
         agree(f"F of {fleet.name}", fleet.harvest(name), translate.as_array(population, f), years)
         check_catches(run, name, catch, fleet.name)
+        if population.gears[years[0]][fleet.name].survival:
+            released = [run.histories[name][year].released[fleet.name] for year in years]
+            agree("released", catch.released_n, translate.as_array(population, released), years)
 
 
 def check_stock(run, stock):

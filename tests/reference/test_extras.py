@@ -1,4 +1,4 @@
-"""Fecundity, and recruits that arrive late or by given shares, against the reference simulator."""
+"""Fecundity, late recruits and discards that live, against the reference simulator."""
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,7 +14,7 @@ def extended(draw, models):
     """Each population has each feature more often than not."""
     model, dice = draw(models), Dice(draw)
     for population in model.populations.values():
-        for feature in (add_fecundity, delay_recruits, share_recruits):
+        for feature in (add_fecundity, delay_recruits, share_recruits, spare_discards):
             if not dice.one_in(4):
                 feature(dice, model, population)
     return model
@@ -35,6 +35,13 @@ def delay_recruits(dice, model, population):
         for cell in numbers:
             if cell.age == population.ages[0] and cell.season < seasons[cell.unit]:
                 numbers[cell] = 0.0
+
+
+def spare_discards(dice, model, population):
+    for fleet in population.gears[model.past[0]]:
+        if not dice.one_in(4):
+            for gears in population.gears.values():
+                gears[fleet].survival = dice.table(population.cells(), 0.1, 0.9)
 
 
 def share_recruits(dice, model, population):

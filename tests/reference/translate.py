@@ -149,6 +149,7 @@ def catch(population, fleet, history):
     return fl.Catch(
         selectivity=slot("selectivity"),
         retention=slot("retention"),
+        discard_survival=slot("survival") if population.gears[years[0]][fleet].survival else None,
         landings_wt=slot("landings_weight"),
         discards_wt=slot("discards_weight"),
         landings_n=as_quant(population, years, [past.landed[fleet] for past in history.values()]),

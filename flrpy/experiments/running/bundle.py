@@ -13,7 +13,7 @@ import numpy as np
 from flrpy.basics.errors import FlrpyError
 from flrpy.loop.run import Decision, History, Managed, Run
 from flrpy.model.biol import Biol
-from flrpy.model.catches import Catch
+from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.records import manifest

@@ -13,7 +13,7 @@ from flrpy.io.r.recruitment import curve_from, shape_of
 from flrpy.io.r.slots import filled, in_range, members, parameters, part, quant, slot
 from flrpy.io.r.tree import Node
 from flrpy.model.biol import Biol
-from flrpy.model.catches import Catch
+from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.quant.quant import Quant

@@ -16,7 +16,7 @@ from flrpy.experiments.grid import Grid
 from flrpy.loop.omniscient import Omniscient
 from flrpy.loop.run import Decision, History, Managed, Run
 from flrpy.model.biol import Biol
-from flrpy.model.catches import Catch
+from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.joint_projection import Projection

@@ -6,7 +6,7 @@ import numpy as np
 
 from flrpy.basics.checks import brief
 from flrpy.basics.errors import FlrpyError, listing, located, warn
-from flrpy.model.catches import Catch
+from flrpy.model.fleets.catch import Catch
 from flrpy.model.records.cells import check_range
 from flrpy.model.records.future import extended, in_any_years, recent, window
 from flrpy.model.records.slots import iterations, weigh

@@ -14,6 +14,7 @@ from flrpy.basics.errors import FlrpyError, located
 from flrpy.dynamics import equations as eq
 from flrpy.model.biol import Biol
 from flrpy.model.fleets import economics
+from flrpy.model.fleets.catch import with_survivors
 from flrpy.model.fleets.fleet_data import FleetData, extended_fleet
 from flrpy.model.fleets.joint_fleet import joint_fleet
 from flrpy.model.records import future
@@ -57,6 +58,21 @@ class Fleet(FleetData):
         with located(f"Fleet {name!r}"):
             fleet = joint_fleet(Fleet, stocks, name, shares, effort, catchability, average)
         return fleet.replace(prices=prices, cost=cost, fixed_cost=fixed_cost)
+
+    def with_discard_survival(self, share: Quant | float, *, stock: str | None = None) -> Fleet:
+        """The same F and dead catch, where this `share` of the fish that were put back lived.
+
+        The discards on record are taken to be the dead ones, so more fish were captured. A later
+        change in retention then changes F. It is for all the fleet's stocks, or for one.
+        """
+        if stock is not None:
+            check_choice("stock", stock, self.catches)
+        with located(self._title()):
+            catches = {
+                name: with_survivors(catch, share) if stock in (None, name) else catch
+                for name, catch in self.catches.items()
+            }
+        return self.replace(catches=catches)
 
     def revenue(self, stock: str | None = None) -> Quant:
         """The worth of each year's landings, of one population or of all."""

@@ -4,12 +4,14 @@ from collections.abc import Callable, Mapping
 from typing import Self, TypeVar, cast
 
 import attrs
+import numpy as np
 
 from flrpy.basics.checks import brief, check_choice, kind, number
 from flrpy.basics.errors import FlrpyError, located
 from flrpy.dynamics import equations as eq
-from flrpy.model.catches import Catch, covering, future_catches, unfished_years
+from flrpy.model.catches import future_catches, unfished_years
 from flrpy.model.fleets import economics
+from flrpy.model.fleets.catch import Catch, covering, deadly
 from flrpy.model.records import future
 from flrpy.model.records.record import Slotted, amended, as_slot, map_slots, quants_in
 from flrpy.model.records.slots import iterations
@@ -73,9 +75,9 @@ class FleetData(Slotted):
         return amended(self, effort=change(self.effort), catches=catches)
 
     def harvest(self, stock: str) -> Quant:
-        """This fleet's part of the F at age on one population."""
+        """This fleet's part of the F at age on one population. Released fish are not in it."""
         check_choice("stock", stock, self.catches)
-        return (self.catches[stock].selectivity * self.effort).with_units("f")
+        return (deadly(self.catches[stock]).selectivity * self.effort).with_units("f")
 
     def extend(self, to: int, *, average: int = 3) -> Self:
         """Add years up to `to`, with the mean effort, F at age and retention of the last years.
@@ -86,11 +88,19 @@ class FleetData(Slotted):
         return extended_fleet(self, to, average, assumed)
 
     def _quants_shown(self) -> dict[str, Quant]:
-        shown = ("selectivity", "retention", "catch_n", "catch_wt")
+        shown = (
+            "selectivity",
+            "retention",
+            "discard_survival",
+            "catch_n",
+            "released_n",
+            "catch_wt",
+        )
         inner = {
             f"{name}: {slot}": getattr(catch, slot)
             for name, catch in self.catches.items()
             for slot in shown
+            if getattr(catch, slot) is not None
         }
         return {"effort": self.effort} | inner
 
@@ -108,11 +118,17 @@ def extended_fleet(fleet: F, to: int, average: int, assumed: int) -> F:
         selectivity = eq.ratio(future.recent(harvest, count), effort, unfished)
         wide = spread(catch.selectivity, axes_of(catch.selectivity).join(axes_of(fleet.effort)))
         retention = future.recent(catch.retention.values, count)
+        slots = {
+            "selectivity": future.extended(wide, to, selectivity),
+            "retention": future.extended(catch.retention, to, retention),
+        }
+        if catch.discard_survival is not None and catch.released_n is not None:
+            survival = future.recent(catch.discard_survival.values, count)
+            slots["discard_survival"] = future.extended(catch.discard_survival, to, survival)
+            slots["released_n"] = future.extended(catch.released_n, to, np.nan)
+            retention = eq.landed_share(retention, survival)
         catches[name] = amended(
-            catch,
-            selectivity=future.extended(wide, to, selectivity),
-            retention=future.extended(catch.retention, to, retention),
-            **future_catches(catch, to, average, assumed, retention),
+            catch, **slots, **future_catches(catch, to, average, assumed, retention)
         )
     return amended(
         fleet,

@@ -11,7 +11,8 @@ from flrpy.basics.checks import check_choice, check_kind, check_number
 from flrpy.basics.errors import FlrpyError, listing, located
 from flrpy.dynamics import equations as eq
 from flrpy.model.assessed import last_assessed_year
-from flrpy.model.catches import NUMBERS, Catch
+from flrpy.model.catches import NUMBERS
+from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet_data import FleetData, extended_fleet
 from flrpy.model.fleets.single_fleet import effort_and_catch
 from flrpy.model.records.cells import check_range, first_cell, require

@@ -4,7 +4,8 @@ import numpy as np
 
 from flrpy.basics.checks import check_number
 from flrpy.dynamics import equations as eq
-from flrpy.model.catches import NUMBERS, WEIGHTS, Catch
+from flrpy.model.catches import NUMBERS, WEIGHTS
+from flrpy.model.fleets.catch import Catch
 from flrpy.model.records.future import assumed_years, fill_gaps
 from flrpy.model.records.record import assemble
 from flrpy.model.records.slots import like
@@ -34,5 +35,7 @@ def effort_and_catch(stock: StockData, average: int) -> tuple[Quant, Catch]:
         **{slot: getattr(stock, slot) for slot in NUMBERS + WEIGHTS},
         selectivity=wrap(selectivity, axes_of(stock.harvest)),
         retention=like(stock.harvest, landed_shares(stock, average), iters, ""),
+        discard_survival=None,
+        released_n=None,
     )
     return wrap(effort, axes_of(stock.harvest).without(AGE, UNIT), "f"), catch

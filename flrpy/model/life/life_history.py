@@ -11,8 +11,8 @@ from flrpy.basics.checks import as_span, check_choice, check_number, kind, numbe
 from flrpy.basics.errors import FlrpyError, listing, located
 from flrpy.model import reference
 from flrpy.model.biol import Biol
-from flrpy.model.catches import Catch
 from flrpy.model.equilibrium import unfished_spr
+from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.joint_projection import project
 from flrpy.model.life.invariants import usual_fields

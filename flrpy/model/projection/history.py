@@ -8,7 +8,7 @@ from flrpy.basics.errors import FlrpyError, warn
 from flrpy.dynamics.equations import Array, on_arrival
 from flrpy.model.assessed import last_assessed_year, last_catch_row, rows_with_numbers
 from flrpy.model.biol import Biol
-from flrpy.model.catches import Catch
+from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.records.structure import arrivals_of
 

@@ -8,9 +8,10 @@ from flrpy.basics.checks import check_number
 from flrpy.basics.errors import FlrpyError, listing, located, suggest
 from flrpy.dynamics import equations as eq
 from flrpy.model.biol import BIOLOGY, Biol
-from flrpy.model.catches import NUMBERS, WEIGHTS, Catch, with_weights
+from flrpy.model.catches import NUMBERS, WEIGHTS, with_weights
 from flrpy.model.checks import doubts
 from flrpy.model.convert import STOCK_NAMES, fitted_to
+from flrpy.model.fleets.catch import Catch, deadly
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.fleets.fleet_data import extended_fleet
 from flrpy.model.projection.history import last_known_year
@@ -53,7 +54,7 @@ def joined_up(biols: Mapping[str, Biol], fleets: Mapping[str, Fleet]) -> dict[st
 
 
 def _check_units(biol: Biol, catch: Catch, first: Catch) -> None:
-    for slot in NUMBERS:
+    for slot in NUMBERS if catch.released_n is None else (*NUMBERS, "released_n"):
         with located(f"{biol.name!r}, {slot} against stock_n"):
             units.common(getattr(catch, slot).units, biol.n.units)
     for slot in WEIGHTS:
@@ -106,6 +107,8 @@ def check_ready(
         _check_started(biol, years[0], purpose)
         for fleet in fleets.values():
             if name in fleet.catches:
+                if (survival := fleet.catches[name].discard_survival) is not None:
+                    require(survival, [*parents, *basis], "discard_survival", purpose)
                 harvest = "harvest (effort times selectivity)"
                 require(fleet.harvest(name), [*parents, *basis], harvest, purpose)
                 require(fleet.catches[name].retention, basis, "retention", purpose)
@@ -136,7 +139,9 @@ def _check_weights(
     longer = extended_fleet(
         amended(fleet, catches={name: fleet.catches[name]}), last, average, assumed
     )
-    catch = with_weights(longer.catches[name], range(min(years[0], last), last + 1), average)
+    catch = with_weights(
+        deadly(longer.catches[name]), range(min(years[0], last), last + 1), average
+    )
     catch = in_years(catch, range(min(years[0], last), last + 1))
     selectivity = catch.selectivity.values
     mixed = eq.catch_weight(

@@ -6,22 +6,21 @@ import attrs
 import numpy as np
 
 from flrpy.basics.errors import FlrpyError, listing, located
-from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.goal import Goal
 from flrpy.dynamics.step import step
 from flrpy.dynamics.system import Fishing, Population, System
-from flrpy.dynamics.year import CATCHES, spawns_first
+from flrpy.dynamics.year import CATCHES
 from flrpy.model.biol import Biol, moving_of, recruit_shares_of
-from flrpy.model.catches import NUMBERS, Catch, with_weights
+from flrpy.model.catches import with_weights
 from flrpy.model.convert import combined
 from flrpy.model.fleets.fleet import Fleet, extended_together, reopening_effort
 from flrpy.model.layout import Layout
+from flrpy.model.projection import objections
+from flrpy.model.projection.buffers import Buffers, fishing_of
 from flrpy.model.projection.history import given_numbers
 from flrpy.model.projection.process_error import SurvivalError
-from flrpy.model.records.cells import require
 from flrpy.model.records.record import amended, title_of
-from flrpy.model.records.slots import like
 from flrpy.model.records.structure import (
     arrivals_of,
     fbar_rows,
@@ -31,7 +30,7 @@ from flrpy.model.records.structure import (
 )
 from flrpy.model.recruitment.through_time import recruits_by_place
 from flrpy.model.target import Target, covers, levels_in
-from flrpy.quant.axes import ITER, UNIT, YEAR, Labels, axes_of
+from flrpy.quant.axes import ITER, YEAR, Labels, axes_of
 from flrpy.quant.quant import Quant, by_year, wrap
 
 
@@ -67,6 +66,7 @@ class Simulation:
         self.all_years = next(iter(self.biols.values())).years
         self._first = self.all_years.index(years[0])
         self._end = self._first + len(years)
+        self._buffers = Buffers(self._first, self._end, iters, alterable=feedback is not None)
         self.harvest: dict[str, Quant] = {}
         self.missed = np.zeros((len(self.all_years), len(iters)))
         # The iterations in which a relative target had nothing to be relative to.
@@ -79,24 +79,6 @@ class Simulation:
             reopening=np.stack(np.broadcast_arrays(*reopening)),
             max_f=max_f,
         )
-
-    def _buffer(self, quant: Quant, later: Array | float = np.nan) -> tuple[Array, Quant]:
-        """An array for every iteration that starts with the Quant's past, and a view of it."""
-        axes = axes_of(quant).put(ITER, self.iters)
-        values = np.empty(axes.shape)
-        values[:, : self._first], values[:, self._end :] = quant.values[:, : self._first], later
-        return values, wrap(values, axes, quant.units)
-
-    def _alterable(self, **slots: Quant) -> tuple[dict[str, Array], dict[str, Quant]]:
-        """Slots' arrays, and views of them. Under feedback, they are this run's own copies."""
-        if self._feedback is None:
-            return {name: quant.values for name, quant in slots.items()}, slots
-        arrays, views = {}, {}
-        for name, quant in slots.items():
-            axes = axes_of(quant).put(ITER, self.iters)
-            arrays[name] = np.broadcast_to(quant.values, axes.shape).copy()
-            views[name] = wrap(arrays[name], axes, quant.units)
-        return arrays, views
 
     def _effort(self) -> Array:
         _, years, _, seasons, areas, _ = next(iter(self.fleets.values())).effort.shape
@@ -114,9 +96,9 @@ class Simulation:
         fleets = {number: f for number, f in enumerate(self.fleets.values()) if name in f.catches}
         first, *others = (fleet.harvest(name) for fleet in fleets.values())
         usual = sum(others, first)
-        f, self.harvest[name] = self._buffer(usual, usual.values[:, self._end :])
-        n, view = self._buffer(biol.n)
-        biology, views = self._alterable(
+        f, self.harvest[name] = self._buffers.to_fill(usual, usual.values[:, self._end :])
+        n, view = self._buffers.to_fill(biol.n)
+        biology, views = self._buffers.to_read(
             **{slot: getattr(biol, slot) for slot in with_fecundity(biol, ("m", "wt", "mat"))}
         )
         self.biols[name] = amended(biol, n=view, **views)
@@ -152,48 +134,12 @@ class Simulation:
         )
 
     def _fishing(self, number: int, fleet: Fleet, name: str, average: int) -> Fishing:
-        catch = with_weights(fleet.catches[name], self.years, average)
-        landed, discarded = catch.landings_wt.values, catch.discards_wt.values
-        mixed = eq.catch_weight(catch.retention.values, landed, discarded)
-        past = (np.arange(len(self.all_years)) < self._first).reshape(-1, 1, 1, 1, 1)
-        catch_wt = like(catch.catch_wt, np.where(past, catch.catch_wt.values, mixed), self.iters)
-        all_landed = self._all_landed(catch)
-        if all_landed:  # One array then does for three.
-            none = self._zeros(catch.discards_n)
-            buffers = dict.fromkeys(NUMBERS, self._buffer(catch.catch_n)) | {"discards_n": none}
-        else:
-            buffers = {slot: self._buffer(getattr(catch, slot)) for slot in NUMBERS}
-        weights, views = self._alterable(
-            catch_wt=catch_wt, landings_wt=catch.landings_wt, discards_wt=catch.discards_wt
+        weighed = with_weights(fleet.catches[name], self.years, average)
+        fishing, catch = fishing_of(weighed, number, self._buffers)
+        self.fleets[fleet.name] = amended(
+            fleet, catches=self.fleets[fleet.name].catches | {name: catch}
         )
-        views |= {slot: view for slot, (_, view) in buffers.items()}
-        catches = self.fleets[fleet.name].catches | {name: amended(catch, **views)}
-        self.fleets[fleet.name] = amended(fleet, catches=catches)
-        return Fishing(
-            fleet=number,
-            selectivity=catch.selectivity.values,
-            retention=catch.retention.values,
-            all_landed=all_landed,
-            **weights,
-            **{slot: values for slot, (values, _) in buffers.items()},
-        )
-
-    def _all_landed(self, catch: Catch) -> bool:
-        whole, landed, discarded = (getattr(catch, k).values[:, : self._first] for k in NUMBERS)
-        return (
-            bool((catch.retention.values[:, self._first :] == 1).all())
-            and not discarded.any()
-            and catch.catch_n.units == catch.landings_n.units
-            and (catch.catch_n is catch.landings_n or np.array_equal(whole, landed))
-        )
-
-    def _zeros(self, quant: Quant) -> tuple[Array, Quant]:
-        """A buffer that is never written to, so that one iteration can stand for all."""
-        axes = axes_of(quant).put(ITER, self.iters)
-        values = np.zeros((*axes.shape[:ITER], 1))
-        values[:, self._end :] = np.nan
-        everywhere = np.broadcast_to(values, axes.shape)
-        return everywhere, wrap(everywhere, axes, quant.units)
+        return fishing
 
     def keep_harvest(self, harvest: Quant) -> None:
         """Restore the one population's past F exactly: effort times selectivity rounds it."""
@@ -227,13 +173,9 @@ class Simulation:
                     goals += self._goals(target, year)
         if not shared:
             with located(f"Targets in {year}"):
-                self._check_conflicts([goal for goal in goals if goal.kind == "value"])
+                objections.check_conflicts(goals, self.system, list(self.fleets))
         places = [list(self.fleets).index(name) for name in last]
         self.missed[index] = step(self.system, index, goals, places)
-
-    def _clash(self, goal: Goal, other: Goal) -> Array:
-        """By fleet, whether both goals scale some of its effort."""
-        return (goal.cells(self.system) & other.cells(self.system)).any((1, 2, 3))
 
     def _goals(self, target: Target, year: int) -> list[Goal]:
         levels = levels_in(target, year)
@@ -244,39 +186,14 @@ class Simulation:
             levels = {kind: level * base for kind, level in levels.items()}
         goal = self.goal(target, year)
         goals = [attrs.evolve(goal, kind=kind, level=level) for kind, level in levels.items()]
-        if target.quantity in ("ssb", "biomass") and not self._precedes_spawning(goals[0], year):
-            otherwise = ", or 'ssb_next' for next year's SSB" if target.quantity == "ssb" else ""
-            raise FlrpyError(
-                "It is measured at spawning, and none of its fishing comes before that. "
-                f"Use '{target.quantity}_end' for what is left at the end of the year{otherwise}."
-            )
+        if target.quantity in ("ssb", "biomass"):
+            objections.check_precedes_spawning(goal, self.system, self.all_years.index(year))
         if target.quantity == "ssb_next":
-            self._check_next_year(goals[0], min(year + 1, self.all_years[-1]))
-        return goals
-
-    def _check_next_year(self, goal: Goal, year: int) -> None:
-        if self._feedback is not None:
-            raise FlrpyError(
-                "Under feedback, next year's biology is not known until this year is fished. "
-                "Use 'ssb_end', or add TAC() to the advice so that a forecast meets the target."
+            biols = list(self.biols.values())
+            objections.check_next_year(
+                goal, self.system, biols, year, fed_back=self._feedback is not None
             )
-        for place in goal.populations:
-            if not spawns_first(self.system.populations[place], self.all_years.index(year)):
-                raise FlrpyError(
-                    "Next year's own fishing comes before its spawning. Give that year an 'ssb' "
-                    "target, or this year an 'ssb_end'."
-                )
-            biol = list(self.biols.values())[place]
-            for slot in (fecundity_slot(biol), "mat", "m", "m_spwn"):
-                require(getattr(biol, slot), [year], slot, "It")
-
-    def _precedes_spawning(self, goal: Goal, year: int) -> bool:
-        """Whether any of the fishing that a goal scales comes before spawning."""
-        population = self.system.populations[goal.populations[0]]
-        first = goal.season.start or 0
-        if first != population.spawn_season:
-            return first < population.spawn_season
-        return bool(population.f_spwn[:, self.all_years.index(year), :, first].any())
+        return goals
 
     def recorded(self, target: Target, year: int, *, implied: bool = False) -> Array:
         """The target's quantity in a year that is already fished, or as its effort `implied`."""
@@ -286,7 +203,7 @@ class Simulation:
         """A target's names as the engine's positions, with no level yet."""
         reach = self.layout.reach(target)
         if target.quantity == "fbar" and len(reach.stocks) > 1:
-            self._check_one_fbar(reach.stocks)
+            objections.check_one_fbar({name: self.biols[name] for name in reach.stocks})
         overrun = None
         if target.quantity in CATCHES and self.overrun.keys() & set(reach.stocks):
             overrun = tuple(self.overran(stock, year) for stock in reach.stocks)
@@ -323,24 +240,6 @@ class Simulation:
                     f"Recruitment of {name!r} in {year} is negative, infinite or missing. "
                     "The curve must give a finite number, at least 0, for every SSB from 0 up."
                 )
-
-    def _check_one_fbar(self, stocks: list[str]) -> None:
-        biols = [self.biols[name] for name in stocks]
-        if len({(biol.ages, biol.fbar_ages, biol.n.shape[UNIT]) for biol in biols}) > 1:
-            raise FlrpyError(
-                f"One Fbar for {listing(stocks)} needs the same ages, units and fbar_ages."
-            )
-
-    def _check_conflicts(self, values: list[Goal]) -> None:
-        for number, goal in enumerate(values):
-            for other in values[:number]:
-                shared = self._clash(goal, other)
-                if shared.any() and np.isfinite(goal.level + other.level).any():
-                    raise FlrpyError(
-                        f"Values for both {other.quantity} and {goal.quantity} set the effort of "
-                        f"{list(self.fleets)[shared.argmax()]!r}. Make one of them a min or a max, "
-                        "or give them different fleets, seasons or areas."
-                    )
 
     def stock_slots(self, name: str, years: range | None = None) -> dict[str, Quant]:
         """The slots of one population's Stock, in some years or all."""

@@ -23,7 +23,7 @@ N = TypeVar("N", bound="Named")
 R = TypeVar("R", bound="Record")
 S = TypeVar("S", bound="Slotted")
 ZERO = Quant(0)
-_SHARES = ("mat", "harvest_spwn", "m_spwn", "retention")
+_SHARES = ("mat", "harvest_spwn", "m_spwn", "retention", "discard_survival")
 
 
 def as_slot(value: Quant | float | None) -> Quant:

@@ -94,6 +94,7 @@ def mean_gear(
     return Gear(
         selectivity=selectivity,
         retention=mean_table([gears[year].retention for year in recent]),
+        survival=gears[recent[0]].survival and mean_table([gears[y].survival for y in recent]),
         landings_weight=mean_weight(
             model,
             {year: gear.landings_weight for year, gear in gears.items()},

@@ -52,6 +52,16 @@ class Gear:
     retention: Table
     landings_weight: Table
     discards_weight: Table
+    survival: Table | None = None  # Of the fish that are put back.
+
+    def shares(self, cell: Cell) -> tuple[float, float, float]:
+        """Of the fish captured: those landed, those discarded dead, and those released alive."""
+        back, lives = 1 - self.retention[cell], self.survival[cell] if self.survival else 0.0
+        return self.retention[cell], back * (1 - lives), back * lives
+
+    def f(self, cell: Cell, effort: float) -> float:
+        landed, discarded, _ = self.shares(cell)
+        return effort * self.selectivity[cell] * (landed + discarded)
 
 
 @dataclass
@@ -176,7 +186,7 @@ class Model:
 class Outcome:
     """What happened to one population in one year.
 
-    `f`, `landed` and `discarded` are by fleet. `survivors` are those at the end of each season.
+    All but the totals are by fleet. `survivors` are those at the end of each season.
     """
 
     f: dict[str, Table]
@@ -185,6 +195,8 @@ class Outcome:
     survivors: Table = field(default_factory=dict)
     landed: dict[str, Table] = field(default_factory=dict)
     discarded: dict[str, Table] = field(default_factory=dict)
+    released: dict[str, Table] = field(default_factory=dict)
+    captures: dict[str, Table] = field(default_factory=dict)  # Their rate.
 
 
 History = dict[int, Outcome]

@@ -120,7 +120,7 @@ def area_fbar(population: Population, year: int, area: str, effort: Effort) -> f
     return mean(
         [
             sum(
-                effort[fleet, season, area] * gears[fleet].selectivity[age, unit, season, area]
+                gears[fleet].f(Cell(age, unit, season, area), effort[fleet, season, area])
                 for fleet, season in product(gears, population.seasons)
             )
             for age, unit in product(population.fbar_ages, population.units)

@@ -46,8 +46,10 @@ def start_outcome(population: Population, year: int, effort: Effort) -> Outcome:
     outcome = Outcome(f={}, total_f=dict.fromkeys(population.cells(), 0.0))
     for fleet, gear in population.gears[year].items():
         outcome.f[fleet], outcome.landed[fleet], outcome.discarded[fleet] = {}, {}, {}
+        outcome.released[fleet], outcome.captures[fleet] = {}, {}
         for cell, selectivity in gear.selectivity.items():
-            f = effort[fleet, cell.season, cell.area] * selectivity
+            outcome.captures[fleet][cell] = effort[fleet, cell.season, cell.area] * selectivity
+            f = gear.f(cell, effort[fleet, cell.season, cell.area])
             outcome.f[fleet][cell] = f
             outcome.total_f[cell] += f
     return outcome
@@ -82,6 +84,7 @@ def catch_and_die(population: Population, year: int, season: int, outcome: Outco
         for cell in cells:
             outcome.survivors[cell] = end[cell.area]
             for fleet, gear in population.gears[year].items():
-                caught = outcome.f[fleet][cell] * average[cell.area]
-                outcome.landed[fleet][cell] = caught * gear.retention[cell]
-                outcome.discarded[fleet][cell] = caught * (1 - gear.retention[cell])
+                captured = outcome.captures[fleet][cell] * average[cell.area]
+                fates = (outcome.landed, outcome.discarded, outcome.released)
+                for fate, share in zip(fates, gear.shares(cell), strict=True):
+                    fate[fleet][cell] = captured * share
