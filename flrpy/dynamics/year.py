@@ -15,6 +15,9 @@ ALL = slice(None)
 _RECRUITS, _OLDER = slice(1), slice(1, None)
 _UNFISHED = np.zeros((1, 1, 1, 1, 1))
 CATCHES = ("catch", "landings", "discards")
+COUNTS = ("catch_n", "landings_n", "discards_n")  # The same, in numbers.
+QUOTAS = CATCHES + COUNTS
+QUOTAS_OF_A_STOCK = ("catch", "landings", "catch_n", "landings_n")  # What a TAC may be set on.
 SSBS = ("ssb", "ssb_end", "ssb_next")
 BIOMASSES = ("ssb", "biomass", "ssb_end", "biomass_end", "ssb_next")
 
@@ -137,6 +140,9 @@ class Year:
                 f = self.partial_f(fishing)[cells]
                 n = self.n[cells] if f.shape[AREA] > 1 else None
                 yield eq.annual_fbar(f, n, self.population.fbar_ages)
+            elif quantity in COUNTS:
+                caught = self.caught(fishing, quantity.removesuffix("_n"))[cells]
+                yield caught.sum(0).sum((UNIT, SEASON, AREA))
             else:
                 weight = getattr(fishing, f"{quantity}_wt")[:, self.index][cells]
                 caught = self.caught(fishing, quantity)[cells]

@@ -4,7 +4,7 @@ import numpy as np
 
 from flrpy.basics.errors import FlrpyError, located
 from flrpy.dynamics.equations import Array
-from flrpy.dynamics.year import BIOMASSES, CATCHES
+from flrpy.dynamics.year import BIOMASSES, QUOTAS
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.stock import Stock
 from flrpy.observation.units import Scope
@@ -91,7 +91,7 @@ class Journal:
 
     def _needs_truth(self, key: Key) -> bool:
         if key.quantity != "effort":
-            return key.quantity not in CATCHES
+            return key.quantity not in QUOTAS
         # A Stock's fleet has no effort but its Fbar.
         fleets = self._simulation.fleets
         return any(fleets[name].effort.units == "f" for name in fleets if key.fleet in (None, name))

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from flrpy.model.biol import Biol
+from flrpy.model.catches import NUMBERS
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.records.future import extended
@@ -40,8 +41,16 @@ class History(Record):
     @functools.cached_property
     def series(self) -> dict[str, dict[str, Quant]]:
         """By stock. Every procedure's results start with these."""
+        return self._annual(list(SERIES))
+
+    @functools.cached_property
+    def counts(self) -> dict[str, dict[str, Quant]]:
+        """The same for the numbers caught."""
+        return self._annual(list(NUMBERS))
+
+    def _annual(self, keys: list[str]) -> dict[str, dict[str, Quant]]:
         stocks = {name: stock_of(biol, self.fleets) for name, biol in self.biols.items()}
-        return {name: {key: stocks[name].annual(key) for key in SERIES} for name in stocks}
+        return {name: {key: stocks[name].annual(key) for key in keys} for name in stocks}
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)

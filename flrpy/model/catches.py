@@ -7,6 +7,7 @@ import numpy as np
 
 from flrpy.basics.errors import FlrpyError, located, warn
 from flrpy.dynamics import equations as eq
+from flrpy.dynamics.year import COUNTS
 from flrpy.model.records import future
 from flrpy.model.records.record import Slotted, amended, as_slot
 from flrpy.model.records.slots import iterations, like, once, weigh
@@ -15,7 +16,7 @@ from flrpy.quant.axes import ITER, axes_of
 from flrpy.quant.quant import Quant
 
 C = TypeVar("C", bound="Catches")
-NUMBERS = ("catch_n", "landings_n", "discards_n")
+NUMBERS = COUNTS
 WEIGHTS = ("catch_wt", "landings_wt", "discards_wt")
 
 
@@ -151,6 +152,13 @@ class Catches(Slotted):
             return share
         usual = future.recent(share, future.window(average, assumed - empty))
         return future.carried_on(share, empty, usual)
+
+
+def amount_of(catches: Catches, quantity: str) -> Quant:
+    """The total over ages of "catch" and the like in weight, or of "catch_n" and the like."""
+    if quantity in COUNTS:
+        return getattr(catches, quantity).sum("age")
+    return getattr(catches, quantity)()
 
 
 def unfished_years(catches: Catches) -> int:

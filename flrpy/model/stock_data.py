@@ -11,7 +11,7 @@ import numpy as np
 from flrpy.basics.checks import check_choice, check_kind
 from flrpy.basics.errors import FlrpyError
 from flrpy.dynamics import equations as eq
-from flrpy.model.catches import Catches, future_catches
+from flrpy.model.catches import NUMBERS, Catches, future_catches
 from flrpy.model.records import future
 from flrpy.model.records.record import ZERO, amended, as_optional_slot, as_slot, assemble
 from flrpy.model.records.slots import iterations, like, weigh
@@ -117,9 +117,12 @@ class StockData(Catches, AgeStructured):
     def annual(self, quantity: str) -> Quant:
         """One number for each year and iteration, over all units, seasons and areas.
 
-        The quantity is "rec", "ssb", "biomass", "fbar", "catch", "landings" or "discards".
+        The quantity is "rec", "ssb", "biomass", "fbar", "catch", "landings" or "discards", or
+        in numbers, "catch_n", "landings_n" or "discards_n".
         """
-        check_choice("quantity", quantity, SERIES)
+        check_choice("quantity", quantity, (*SERIES, *NUMBERS))
+        if quantity in NUMBERS:
+            return getattr(self, quantity).sum("age", "unit", "season", "area")
         if quantity == "fbar":
             mean = eq.annual_fbar(self.harvest.values, self.stock_n.values, fbar_rows(self))
             axes = axes_of(self.harvest).without(AGE, UNIT, SEASON, AREA)
@@ -180,6 +183,11 @@ class StockData(Catches, AgeStructured):
         planned = retained.sel(year=years, **{dim: present[dim] for dim in cells})
         every = like(self.m, shares, self._axes.labels[ITER], "").put(planned, year=years)
         return np.where(np.isnan(self._recorded_share()), every.values, shares)
+
+
+def is_one_biomass(stock: StockData) -> bool:
+    """Whether its numbers are weights, as in a production model or a pool of unlike populations."""
+    return len(stock.ages) == 1 and not stock.plus_group
 
 
 def landed_shares(stock: StockData, average: int) -> eq.Array:

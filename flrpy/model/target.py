@@ -10,7 +10,7 @@ from flrpy.basics.checks import brief, check_not_span, check_number, choice, kin
 from flrpy.basics.errors import FlrpyError, listing, located
 from flrpy.dynamics.equations import Array
 from flrpy.dynamics.goal import Kind
-from flrpy.dynamics.year import BIOMASSES, CATCHES
+from flrpy.dynamics.year import BIOMASSES, QUOTAS
 from flrpy.model.records.pieces import as_names, as_pieces
 from flrpy.model.records.record import Record, amended
 from flrpy.quant import display
@@ -47,10 +47,10 @@ class Target(Record):
     `relative`, they multiply the same quantity a year earlier. `stock`, `fleet`, `season` and
     `area` say whose effort moves, and whose F or catch counts; left out, they mean all. A list of
     stocks or areas counts them together. In a procedure, `years` may be left out for the years
-    being advised on.
+    being advised on. "catch_n", "landings_n" and "discards_n" count fish, and not their weight.
     """
 
-    quantity: str = attrs.field(validator=choice("fbar", "effort", *CATCHES, *BIOMASSES))
+    quantity: str = attrs.field(validator=choice("fbar", "effort", *QUOTAS, *BIOMASSES))
     years: Labels | None = attrs.field(default=None, kw_only=True, converter=_given_years)
     value: Quant | None = attrs.field(default=None, kw_only=True, converter=_given_level)
     min: Quant | None = attrs.field(default=None, kw_only=True, converter=_given_level)

@@ -6,7 +6,7 @@ import numpy as np
 
 from flrpy.basics.errors import FlrpyError
 from flrpy.dynamics.equations import Array, ratio
-from flrpy.dynamics.year import BIOMASSES, CATCHES
+from flrpy.dynamics.year import BIOMASSES, COUNTS, QUOTAS
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.pieces import as_names
 from flrpy.model.records.record import amended
@@ -29,8 +29,8 @@ class Allocation:
             fleet: {stock: np.zeros(shape) for stock in run.fleets[fleet].catches}
             for fleet in self.rules
         }
-        self.has_quota = {
-            fleet: {stock: np.zeros(shape[1:], bool) for stock in stocks}
+        self.has_quota = {  # In weight, and in numbers.
+            fleet: {stock: np.zeros((2, *shape[1:]), bool) for stock in stocks}
             for fleet, stocks in self.tables.items()
         }
 
@@ -61,7 +61,7 @@ class Allocation:
                 # A fleet that neither fishes nor has a share is not stopped by anything.
                 absent = idle[part.fleet] & (levels_in(part, year)["value"] == 0)
                 self._note(part, year, self._binds(binding, year) & ~absent)
-            if part.max is not None and part.quantity in CATCHES:
+            if part.max is not None and part.quantity in QUOTAS:
                 self._note_cap(part, year)
 
     def _split(self, target: Target, year: int) -> list[Target]:
@@ -157,13 +157,13 @@ class Allocation:
         for stock in stocks:
             quota, used, choke = self.tables[target.fleet][stock][:, row]
             stopped = heeded & (np.abs(taken - level) <= _TAKEN * level)
-            if target.quantity in CATCHES:
+            if target.quantity in QUOTAS:
                 caught = self.run.recorded(amended(target, stock=stock), year)
                 share = ratio(caught, taken, 1 / len(stocks))
                 overrun = self.run.overran(stock, year)
                 quota += np.where(known, level * share * overrun, 0)
                 used += np.where(known, caught * overrun, 0)
-                self.has_quota[target.fleet][stock][row] |= known
+                self.has_quota[target.fleet][stock][int(target.quantity in COUNTS), row] |= known
                 # A joint quota is reached by what is caught.
                 stopped &= (caught > 0) | (taken == 0)
             np.maximum(choke, stopped, out=choke)
@@ -190,7 +190,8 @@ class Allocation:
 
     def _record_of(self, fleet: str, stock: str) -> dict[str, Quant]:
         quota, used, choke = self.tables[fleet][stock]
-        quota = np.where(self.has_quota[fleet][stock], quota, np.nan)
+        # A weight and a number cannot be added.
+        quota = np.where(self.has_quota[fleet][stock].sum(0) == 1, quota, np.nan)
         uptake = ratio(used, quota, np.where(used > 0, np.inf, 1.0))
         tables = {"quota": quota, "uptake": uptake, "choke": choke}
         return {

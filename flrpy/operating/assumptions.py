@@ -1,9 +1,11 @@
 """What an operating model takes as true, in words."""
 
+from flrpy.basics.errors import listing
 from flrpy.model.records.names import for_each
 from flrpy.model.records.pieces import describe
 from flrpy.model.records.priors import Parameter, worded
 from flrpy.model.records.record import facts_of
+from flrpy.model.records.structure import arrivals_of
 from flrpy.model.recruitment.deviances import Deviances
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.observation.errors import correlations_worded
@@ -35,6 +37,7 @@ def assumptions_of(om: OperatingData) -> dict[str, str]:
             notes[f"Process error{of}"] = str(process_errors(om)[name])
         if biol.movement is not None:
             notes[f"Movement{of}"] = str(biol.movement)
+        notes |= {heading + of: note for heading, note in _structure_notes(om, name).items()}
         notes[f"Catches{of} as seen"] = _catches_note(om, name, errors[name])
     if om.variation:
         notes["Variation"] = "; ".join(map(describe, om.variation))
@@ -52,6 +55,24 @@ def assumptions_of(om: OperatingData) -> dict[str, str]:
         notes[f"Fleet {name}"] = str(behaviour)
     exact = om.implementation is None
     notes["Implementation"] = "advice is followed exactly" if exact else describe(om.implementation)
+    return notes
+
+
+def _structure_notes(om: OperatingData, stock: str) -> dict[str, str]:
+    """What is unusual in a population's SSB, recruits and discards."""
+    biol, notes = om.biols[stock], {}
+    if biol.fecundity is not None:
+        notes["SSB"] = "the output of the mature fish, from their fecundity"
+    if biol.recruit_season is not None:
+        seasons = [biol.n.labels("season")[place] for place in sorted(set(arrivals_of(biol)))]
+        notes["Arrival of recruits"] = f"in season {listing(seasons)}"
+    sparing = [
+        name
+        for name, fleet in om.fleets.items()
+        if stock in fleet.catches and fleet.catches[stock].discard_survival is not None
+    ]
+    if sparing:
+        notes["Discards"] = f"some of those of {listing(sparing)} live; F and catch count the dead"
     return notes
 
 

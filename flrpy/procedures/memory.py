@@ -9,11 +9,11 @@ import numpy as np
 from flrpy.assess.fit import Fit
 from flrpy.basics.errors import warn
 from flrpy.dynamics.equations import Array, ratio
-from flrpy.dynamics.year import CATCHES
+from flrpy.dynamics.year import COUNTS, QUOTAS, QUOTAS_OF_A_STOCK
 from flrpy.model.records.cells import first_cell
 from flrpy.model.records.future import fill_gaps
 from flrpy.model.stock import Stock
-from flrpy.model.stock_data import SERIES
+from flrpy.model.stock_data import SERIES, is_one_biomass
 from flrpy.model.target import Target
 from flrpy.procedures.notes import Remembered
 from flrpy.procedures.observed import Observed
@@ -68,22 +68,22 @@ class Recall:
         quantity, cells = subject.quantity, self.counted(subject)
         last = self.memory.plans[-1]
         amount = self._advised(last, last.years[-1], quantity, cells)
-        for plan in reversed(self.memory.steps) if any_step or quantity in CATCHES else ():
+        for plan in reversed(self.memory.steps) if any_step or quantity in QUOTAS else ():
             if np.isnan(amount).any():
                 amount = _filled(amount, self._advised(plan, plan.years[-1], quantity, cells))
-        if np.isnan(amount).any() and quantity in CATCHES:
+        if np.isnan(amount).any() and quantity in QUOTAS:
             amount = _filled(amount, self._part_of_quotas(last, quantity, cells))
         if np.isnan(amount).any():
             amount = _filled(amount, self._in_data(quantity, cells, self.observed.data_year))
         return self._held(last, last.years[-1], quantity, _Amount(cells, amount))
 
     def quotas(self, year: int) -> dict[str, Array]:
-        """By iteration, the unit's quotas of catch and landings for a year. NaN is none."""
+        """By iteration, the unit's quotas of each kind for a year. NaN is none."""
         cells = self.counted(_WHOLE_CATCH)
         plans = [plan for plan in self.memory.plans if year in plan.years]
         return {
             quantity: self._advised(plans[-1], year, quantity, cells)
-            for quantity in (("catch", "landings") if plans else ())
+            for quantity in (QUOTAS_OF_A_STOCK if plans else ())
         }
 
     def counted(self, subject: Target) -> Array:
@@ -105,7 +105,7 @@ class Recall:
         for amount in self._amounts(plan, year, quantity):
             if (amount.cells == cells).all():
                 exact = _filled(exact, amount.level)
-            elif quantity in CATCHES and (amount.cells <= cells).all():
+            elif quantity in QUOTAS and (amount.cells <= cells).all():
                 total = total + np.nan_to_num(amount.level)
                 times = times + amount.cells * np.isfinite(amount.level)
         return np.where(np.isnan(exact) & (times == cells).all(_CELLS), total, exact)
@@ -132,7 +132,7 @@ class Recall:
         level = plan.levels[key][year - plan.years[0]]
         if not key.relative:
             return _Amount(cells, level)
-        if key.quantity not in CATCHES and year <= self.observed.data_year:
+        if key.quantity not in QUOTAS and year <= self.observed.data_year:
             return _Amount(cells, level * np.nan)  # The data tell it better.
         return _Amount(cells, level * self._in_year(key.quantity, cells, year - 1))
 
@@ -166,13 +166,14 @@ class Recall:
 
     def _in_data(self, quantity: str, cells: Array, year: int) -> Array:
         """The latest value by a year in the unit's own data, or for any part, in the logbooks."""
-        if quantity in SERIES and (cells == self.counted(_WHOLE_CATCH)).all():
+        is_held = quantity in SERIES or (quantity in COUNTS and not is_one_biomass(self.stock))
+        if is_held and (cells == self.counted(_WHOLE_CATCH)).all():
             stock = self.stock
             if stock.years[0] <= year < stock.years[-1]:
                 stock = stock.sel(year=slice(None, year))
             series = stock.annual(quantity).values
             latest = fill_gaps(series, 1)[:, -1]
-            if quantity in CATCHES and (np.isnan(series[:, -1]) & (latest >= 0)).any():
+            if quantity in QUOTAS and (np.isnan(series[:, -1]) & (latest >= 0)).any():
                 _warn_of_gap(stock, quantity)
             return latest.ravel()
         if quantity in self.observed.logbooks.get(year, ()):
@@ -191,9 +192,10 @@ def _filled(amount: Array, otherwise: Array) -> Array:
 
 def _warn_of_gap(stock: Stock, quantity: str) -> None:
     last = stock.sel(year=stock.years[-1])
-    cells = getattr(last, f"{quantity}_n") * getattr(last, f"{quantity}_wt")
+    slots = [quantity] if quantity in COUNTS else [f"{quantity}_n", f"{quantity}_wt"]
+    cells = getattr(last, slots[0]) * getattr(last, slots[-1])
     warn(
-        f"{quantity}_n or {quantity}_wt is missing at {first_cell(cells, np.isnan(cells.values))}, "
+        f"{' or '.join(slots)} is missing at {first_cell(cells, np.isnan(cells.values))}, "
         f"so an earlier year's {quantity} stands in for the last. Fill it in, or give the rule or "
         "its limit a start."
     )

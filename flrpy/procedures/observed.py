@@ -9,7 +9,8 @@ import numpy as np
 
 from flrpy.basics.errors import FlrpyError
 from flrpy.dynamics.equations import Array, total_weight
-from flrpy.dynamics.year import CATCHES
+from flrpy.dynamics.year import CATCHES, QUOTAS
+from flrpy.model.catches import Catches
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.layout import Layout
@@ -21,7 +22,7 @@ from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
 
 Unit = str | ManagementUnit
-# One year's effort, catch, landings and discards, by (stock, fleet, season, area, iter).
+# One year's effort, and catches in weight and numbers, by (stock, fleet, season, area, iter).
 Logbook = dict[str, Array]
 
 
@@ -124,12 +125,20 @@ def logbook(
     first = next(iter(fleets.values()))
     row = year - first.years[0]
     shape = (len(layout.stocks), len(fleets), *first.effort.shape[3:])
-    book = {quantity: np.zeros(shape) for quantity in ("effort", *CATCHES)}
+    book = {quantity: np.zeros(shape) for quantity in ("effort", *QUOTAS)}
     for column, fleet in enumerate(fleets.values()):
         book["effort"][0, column] = fleet.effort.values[0, row, 0]
         for stock, catch in fleet.catches.items():
             unseen = hidden[stock].sel(year=year).values.ravel() if stock in hidden else 1
-            for part in CATCHES:
-                n, wt = (getattr(catch, f"{part}_{slot}").values[:, row] for slot in ("n", "wt"))
-                book[part][layout.stocks.index(stock), column] = total_weight(n, wt).sum(0) / unseen
+            for quantity, amount in logged(catch, row).items():
+                book[quantity][layout.stocks.index(stock), column] = amount / unseen
     return book
+
+
+def logged(catches: Catches, row: int) -> dict[str, Array]:
+    """The weights and numbers caught in the year at some place, by (season, area, iter)."""
+    amounts = {}
+    for part in CATCHES:
+        n, wt = (getattr(catches, f"{part}_{slot}").values[:, row] for slot in ("n", "wt"))
+        amounts[part], amounts[f"{part}_n"] = total_weight(n, wt).sum(0), n.sum(0).sum(0)
+    return amounts

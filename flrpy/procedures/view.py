@@ -7,7 +7,7 @@ import attrs
 from flrpy.assess.fit import Fit
 from flrpy.basics.checks import check_choice, check_number
 from flrpy.basics.errors import FlrpyError, listing
-from flrpy.dynamics.year import CATCHES
+from flrpy.dynamics.year import QUOTAS
 from flrpy.model.index import Index, index_total
 from flrpy.model.projection.closure import Closure, closed_years
 from flrpy.model.records.pieces import as_names
@@ -106,7 +106,7 @@ class View:
         """
         recall = self._recall()
         part, whole = recall.counted(target), recall.counted(Target(target.quantity, value=0))
-        if target.quantity not in CATCHES or not (part <= whole).all():
+        if target.quantity not in QUOTAS or not (part <= whole).all():
             return Quant(1)
         return by_iteration(recall.share(target.quantity, part, whole), self.noise.iters)
 

@@ -7,6 +7,7 @@ import attrs
 
 from flrpy.basics.checks import check_choice, check_kind, check_number
 from flrpy.basics.errors import FlrpyError
+from flrpy.dynamics.year import COUNTS
 from flrpy.loop.run import History, Run, joined
 from flrpy.model.records.names import the_one
 from flrpy.operating.standing import POOL, Level
@@ -105,8 +106,10 @@ class Evaluation:
 
     def annual(self, om: str, procedure: str, stock: str) -> dict[str, Quant]:
         """A stock's totals. Those that have a past come with it."""
-        past = self.histories[om].series[stock]
-        future = self.totalled(procedure, om).totals[stock]
+        history, future = self.histories[om], self.totalled(procedure, om).totals[stock]
+        past = history.series[stock]
+        if future.keys() & set(COUNTS):
+            past = past | history.counts[stock]
         return {
             name: joined(past[name], total) if name in past else total
             for name, total in future.items()

@@ -9,6 +9,7 @@ import numpy as np
 
 from flrpy.basics.checks import check_choice
 from flrpy.basics.errors import FlrpyError
+from flrpy.dynamics.year import COUNTS
 from flrpy.loop.run import Run
 from flrpy.model.records.names import the_one
 from flrpy.quant.axes import Labels
@@ -33,9 +34,10 @@ NEEDS = {
 class Outcome:
     """One procedure's true results in one period, by year and iteration, for a statistic to read.
 
-    `quota` is the advice on catch or landings, or else the catch as seen. `previous_catch`
-    and `previous_quota` are from a year earlier. `failed` and `missed` are 1 where a step failed or
-    the target could not be met. The reference points are by iteration, and may be by year too.
+    `quota` is the advice on catch or landings, in numbers if it was given so, or else the catch as
+    seen. `previous_catch` and `previous_quota` are from a year earlier. `failed` and `missed` are 1
+    where a step failed or the target could not be met. The reference points are by iteration, and
+    may be by year too.
 
     The rest are None unless the run has what they need. With a `FleetBehaviour`, `choke` is 1 where
     this stock's quota stopped a fleet. With prices, `revenue` is this stock's, and `profit` is all
@@ -157,8 +159,10 @@ def _series(
     """The yearly fields of an Outcome, in all years."""
     totals = evaluation.annual(om, procedure, stock)
     hidden = evaluation.histories[om].hidden.get(stock, 1)
-    # "catch quota" and "landings quota" give way to the one `quota`.
-    series = {name: total for name, total in totals.items() if " " not in name}
+    # "catch quota" and the like give way to the one `quota`.
+    series = {
+        name: total for name, total in totals.items() if " " not in name and name not in COUNTS
+    }
     series |= quota_series(totals, hidden, run.first_advice)
     for name in ("catch", "quota"):
         later = [year + 1 for year in series[name].years]

@@ -70,7 +70,9 @@ def _rows(
             with noted(f"Statistic {name!r}"), located(f"Statistic {name!r}"):
                 table, units = measured(statistic, outcome, iters)
             figures = statistic.summary(Sample([table], whole)).figures()
-            if name in _WEIGHED_AS:
+            if name == "quota":  # It may be in numbers.
+                units = outcome.quota.units
+            elif name in _WEIGHED_AS:
                 units = evaluation.histories[case.om].series[case.stock][_WEIGHED_AS[name]].units
             yield _row(case, name, figures, units if has_units(name, statistic) else "")
 

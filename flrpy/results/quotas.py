@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from flrpy.dynamics.equations import Array, ratio
+from flrpy.dynamics.year import COUNTS, QUOTAS_OF_A_STOCK
 from flrpy.loop.run import Decision, Run
+from flrpy.model.catches import amount_of
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.records.pieces import as_names
 from flrpy.model.records.record import amended, in_years
@@ -19,14 +21,14 @@ Fleets = Mapping[str, Fleet]
 def quota_of(
     run: Run, past: Fleets, stock: str, series: dict[str, Quant], hidden: Mapping[str, Quant]
 ) -> dict[str, Quant]:
-    """The advice on its "catch" and on its "landings", as "catch quota" and "landings quota".
+    """The advice on its "catch" and on its "landings", as "catch quota" and so on.
 
     One that was never advised is left out. Outside the advice's areas, fleets or years, the amount
     seen counts. A quota for several stocks counts by this one's share of what was caught under it.
     One that limits a part of another adds nothing to it. `past` has the fleets' earlier years.
     """
     quotas = {}
-    for quantity in ("catch", "landings"):
+    for quantity in QUOTAS_OF_A_STOCK:
         advice = [
             _as_amount(run, past, decision, hidden)
             for decision in run.decisions
@@ -40,6 +42,12 @@ def quota_of(
             on_total = [bound for bound in advice if _is_whole(run, bound)]
             quotas[f"{quantity} quota"] = _within(total, on_total)
     return quotas
+
+
+def counts_advised(run: Run) -> list[str]:
+    """The quantities in numbers that `quota_of` needs among its series."""
+    advised = {decision.quantity for decision in run.decisions}
+    return [name for name in QUOTAS_OF_A_STOCK if name in COUNTS and name in advised]
 
 
 def _as_amount(run: Run, past: Fleets, decision: Decision, hidden: Mapping[str, Quant]) -> Decision:
@@ -102,9 +110,9 @@ def quota_series(
 ) -> dict[str, Quant]:
     """In all years: the `quota`, or else the amount seen, and what was `taken` under it.
 
-    It is on catch or on landings, whichever was advised on more often after the interim.
+    It is on catch or landings, in weight or numbers: whichever was most advised after the interim.
     """
-    given = {k: series[f"{k} quota"] for k in ("catch", "landings") if f"{k} quota" in series}
+    given = {k: series[f"{k} quota"] for k in QUOTAS_OF_A_STOCK if f"{k} quota" in series}
     if not given:
         return {"quota": series["catch"] / hidden, "taken": series["catch"]}
     advised = {key: quota.sel(year=slice(first_advice, None)) for key, quota in given.items()}
@@ -144,7 +152,7 @@ def _caught(fleets: Fleets, decision: Decision, stock: str) -> Array:
     total = np.zeros(1)
     for name, fleet in fleets.items():
         if stock in fleet.catches and decision.fleet in (None, name):
-            part = getattr(fleet.catches[stock], decision.quantity)()
+            part = amount_of(fleet.catches[stock], decision.quantity)
             for dim in ("season", "area"):
                 if wanted := as_names(getattr(decision, dim)):
                     labels = [label for label in part.labels(dim) if str(label) in map(str, wanted)]

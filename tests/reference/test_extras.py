@@ -1,4 +1,6 @@
-"""Fecundity, late recruits and discards that live, against the reference simulator."""
+"""Fecundity, late recruits, discards that live and quotas in numbers, against the simulator."""
+
+from functools import partial
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -6,6 +8,8 @@ from hypothesis import strategies as st
 from reference import compare, test_processes
 from reference.models import FIRST_PROJECTED, Dice, models
 from reference.plans import one_value, plans, value_and_bounds
+from reference.simulator.quantities import COUNTS
+from reference.test_evaluate import check_loop
 from reference.test_project import check_projection
 
 
@@ -72,6 +76,21 @@ def test_a_projection(plan):
 @given(plans(extended(models()), value_and_bounds))
 def test_bounds(plan):
     check_projection(*plan)
+
+
+IN_NUMBERS = partial(one_value, quantities=COUNTS)
+
+
+@compare.examples(5)
+@given(plans(extended(models()), IN_NUMBERS))
+def test_a_target_in_numbers(plan):
+    check_projection(*plan)
+
+
+@compare.examples(3)
+@given(plans(extended(models(populations=(1,))), IN_NUMBERS))
+def test_advice_in_numbers(plan):
+    check_loop(*plan)
 
 
 ERRING = test_processes.erring(extended(models(populations=(1,))))

@@ -6,7 +6,7 @@ import numpy as np
 
 from flrpy.basics.errors import FlrpyError, located, warn
 from flrpy.dynamics.equations import Array, on_arrival
-from flrpy.dynamics.year import BIOMASSES, CATCHES, SSBS
+from flrpy.dynamics.year import BIOMASSES, COUNTS, QUOTAS, SSBS
 from flrpy.model.biol import Biol
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.layout import Layout
@@ -84,10 +84,10 @@ def check_ssb(what: str, given: str, population: Biol | StockData, whose: str = 
 def check_units(
     targets: Iterable[Target], biols: Mapping[str, Biol], fleets: Mapping[str, Fleet]
 ) -> None:
-    """Refuse a weight in other units than its stocks', or one for stocks in different units."""
+    """Refuse an amount in other units than its stocks', or one for stocks in different units."""
     layout = Layout.of(biols, fleets)
     for target in targets:
-        if target.quantity not in CATCHES + BIOMASSES:
+        if target.quantity not in QUOTAS + BIOMASSES:
             continue
         with located(title_of(target)):
             stocks = layout.reach(target).stocks
@@ -101,22 +101,33 @@ def check_units(
                 check_same(f"Its {kind}", level.units, each[0], f"the stock {stocks[0]!r}")
                 if target.quantity in SSBS:
                     check_ssb(f"Its {kind}", level.units, biols[stocks[0]])
+                if target.quantity in COUNTS and is_mass(level.units):
+                    raise FlrpyError(
+                        f"It counts fish, and its {kind} is in {level.units!r}. For a weight, use "
+                        f"{target.quantity.removesuffix('_n')!r}."
+                    )
                 if counts_fish(level.units, each[0]):
                     warn(
                         f"{title_of(target)} is in {level.units!r}, and is taken as it stands for "
-                        f"a weight in {each[0]!r}. If it is a number of fish, convert it."
+                        f"a weight in {each[0]!r}. For a number of fish, use 'catch_n' or the like."
                     )
 
 
 def question_units(target: Target, stock: StockData, what: str) -> None:
     """Units in a rule often come from an index, and mean nothing, so this is only a warning."""
-    if target.relative or target.quantity not in CATCHES + BIOMASSES:
+    if target.relative or target.quantity not in QUOTAS + BIOMASSES:
         return
     weight = stock.stock_wt if target.quantity in BIOMASSES else stock.landings_wt
     wanted = mass_units(stock.catch_n, fecundity_of(stock) if target.quantity in SSBS else weight)
+    if counts := target.quantity in COUNTS:
+        wanted = stock.catch_n.units
     for level in slots_of(target).values():
-        eggs_meet_weight = stock.fecundity is not None and unlike(level.units, wanted)
-        if differ(level.units, wanted) or counts_fish(level.units, wanted) or eggs_meet_weight:
+        if (
+            differ(level.units, wanted)
+            or counts_fish(level.units, wanted)
+            or (counts and is_mass(level.units))
+            or (stock.fecundity is not None and unlike(level.units, wanted))
+        ):
             warn(
                 f"{what} is in {level.units!r}, and is taken as it stands for {wanted!r}, the "
                 f"stock's units. Convert it if need be, and label it .with_units({wanted!r})."
@@ -124,6 +135,8 @@ def question_units(target: Target, stock: StockData, what: str) -> None:
 
 
 def _units_of(quantity: str, biol: Biol, fleets: Mapping[str, Fleet]) -> str:
+    if quantity in COUNTS:
+        return biol.n.units
     if quantity in SSBS:
         return ssb_units(biol)
     if quantity in BIOMASSES:

@@ -10,7 +10,7 @@ from flrpy.dynamics.equations import Array
 from flrpy.dynamics.goal import Goal
 from flrpy.dynamics.step import step
 from flrpy.dynamics.system import Fishing, Population, System
-from flrpy.dynamics.year import CATCHES
+from flrpy.dynamics.year import QUOTAS
 from flrpy.model.biol import Biol, moving_of, recruit_shares_of
 from flrpy.model.catches import with_weights
 from flrpy.model.convert import combined
@@ -205,7 +205,7 @@ class Simulation:
         if target.quantity == "fbar" and len(reach.stocks) > 1:
             objections.check_one_fbar({name: self.biols[name] for name in reach.stocks})
         overrun = None
-        if target.quantity in CATCHES and self.overrun.keys() & set(reach.stocks):
+        if target.quantity in QUOTAS and self.overrun.keys() & set(reach.stocks):
             overrun = tuple(self.overran(stock, year) for stock in reach.stocks)
         return Goal(
             quantity=target.quantity,

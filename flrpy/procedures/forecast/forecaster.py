@@ -8,6 +8,7 @@ import numpy as np
 from flrpy.basics.checks import check_kind, check_number
 from flrpy.basics.errors import FlrpyError, listing
 from flrpy.dynamics.equations import Array
+from flrpy.dynamics.year import COUNTS
 from flrpy.model.records.record import amended, quants_in
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target, covers
@@ -76,6 +77,8 @@ class Forecaster:
         for year in (target.years[0] for target in held if target.years and target.season is None):
             is_free = np.ones(len(iters), bool)
             for quantity, level in self.quotas(year).items():
+                if quantity in COUNTS and np.isnan(level).all():
+                    continue  # Not every forecast can take a quota in numbers.
                 value = by_iteration(np.where(is_free, level, np.nan), iters)
                 targets.append(Target(quantity, years=year, value=value))
                 is_free = is_free & np.isnan(level)

@@ -10,7 +10,7 @@ from flrpy.assess.methods.production.hierarchical import production_model
 from flrpy.assess.methods.production.method import SurplusProduction, next_biomass
 from flrpy.basics.errors import FlrpyError, listing, located
 from flrpy.dynamics.equations import ratio
-from flrpy.dynamics.year import BIOMASSES
+from flrpy.dynamics.year import BIOMASSES, COUNTS
 from flrpy.model.biol import Biol
 from flrpy.model.catches import WEIGHTS
 from flrpy.model.checks.scale import check_same, question_units
@@ -21,7 +21,7 @@ from flrpy.model.records.future import last_measured
 from flrpy.model.records.record import amended, in_years, quants_in, slots_of, title_of
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.stock import Stock, stock_from_slots
-from flrpy.model.stock_data import POPULATION
+from flrpy.model.stock_data import POPULATION, is_one_biomass
 from flrpy.model.target import Target, covers
 from flrpy.quant.axes import AREA, ITER, SEASON, YEAR, Labels, axes_of
 from flrpy.quant.quant import Quant, as_quant, by_iteration, spread, varies_only_by, wrap
@@ -174,7 +174,7 @@ class Outlook:
     def _fish(self, run: Simulation, targets: list[Target]) -> None:
         if self.fit is not None and (model := production_model(self.fit)) is not None:
             _fish_biomass(run, targets, model, self.fit)
-        elif len(self.stock.ages) == 1 and not self.stock.plus_group:
+        elif is_one_biomass(self.stock):
             raise FlrpyError(
                 "The stock is one biomass, with no ages or growth curve to forecast by. Assess it "
                 "by a production model, or pool only populations with the same ages and fbar_ages."
@@ -220,7 +220,7 @@ def check_areas_alike(stock: Stock, remedy: str) -> None:
 
 def _fish_biomass(run: Simulation, goals: list[Target], model: SurplusProduction, fit: Fit) -> None:
     """A production model's stock has one age, so each year's biomass arrives as its recruits."""
-    if any(goal.quantity in BIOMASSES for goal in goals):
+    if any(goal.quantity in BIOMASSES + COUNTS for goal in goals):
         raise FlrpyError("A production model's forecast takes targets on fbar, catch or landings.")
     [population] = run.system.populations
     biomass, catch = None, np.zeros(1)

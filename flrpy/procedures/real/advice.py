@@ -8,7 +8,7 @@ import pandas as pd
 
 from flrpy.assess.fit import Fit
 from flrpy.basics.errors import FlrpyError, listing
-from flrpy.dynamics.year import CATCHES
+from flrpy.dynamics.year import CATCHES, COUNTS
 from flrpy.model.records.pieces import as_names
 from flrpy.model.records.record import Record, slots_of
 from flrpy.model.target import Target
@@ -38,6 +38,7 @@ class Advice(Record):
     memory: Handover
     notes: tuple[str, ...]
     _units: str  # Of the catch.
+    _number_units: str = ""
 
     @property
     def targets(self) -> Planned:
@@ -86,6 +87,8 @@ class Advice(Record):
         return values[0].value.with_units(self._units_of(values[0]))
 
     def _units_of(self, target: Target) -> str:
+        if target.quantity in COUNTS and not target.relative:
+            return self._number_units
         return self._units if target.quantity in CATCHES and not target.relative else ""
 
     def _worded(self, targets: Iterable[Target]) -> str:

@@ -76,6 +76,7 @@ def advise(
         memory=Handover.of(decided.memory, stock.name, first_year),
         notes=(*failure, *_basis(procedure, data, fit, before)),
         units=stock.catch().units,
+        number_units=stock.catch_n.units,
     )
 
 

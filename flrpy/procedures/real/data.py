@@ -9,15 +9,13 @@ import numpy as np
 from flrpy.assess.data import blinded
 from flrpy.basics.checks import check_choice, check_kind, check_number
 from flrpy.basics.errors import FlrpyError, warn
-from flrpy.dynamics.equations import total_weight
-from flrpy.dynamics.year import CATCHES
 from flrpy.model.assessed import last_catch_row
 from flrpy.model.index import Index
 from flrpy.model.layout import Layout
 from flrpy.model.records.record import title_of
 from flrpy.model.stock import Stock
 from flrpy.observation.units import Scope
-from flrpy.procedures.observed import Logbook, Observed, Remit, part_of
+from flrpy.procedures.observed import Logbook, Observed, Remit, logged, part_of
 from flrpy.procedures.protocols import Recipe
 from flrpy.quant.noise import Noise
 
@@ -106,7 +104,7 @@ def observed_from(data: RealData, procedure: Recipe, first_year: int, noise: Noi
         for shut in procedure.closures
         if shut.fleets in (None, ("fleet",)) and (not shut.years or shut.years[1] >= first_year)
     )
-    logged = range(max(data.data_year - 1, stock.years[0]), data.data_year + 1)
+    in_logbooks = range(max(data.data_year - 1, stock.years[0]), data.data_year + 1)
     return Observed(
         year=data.year,
         data_year=data.data_year,
@@ -118,15 +116,11 @@ def observed_from(data: RealData, procedure: Recipe, first_year: int, noise: Noi
             closures=closures,
         ),
         unit=part_of(scope, layout, blinded(stock), data.indices),
-        logbooks={year: _logbook(stock.sel(year=year)) for year in logged},
+        logbooks={year: _logbook(stock.sel(year=year)) for year in in_logbooks},
         lags=data.lags,
     )
 
 
 def _logbook(stock: Stock) -> Logbook:
     """Of a stock in one year."""
-    book = {}
-    for part in CATCHES:
-        n, wt = (getattr(stock, f"{part}_{slot}").values[:, 0] for slot in ("n", "wt"))
-        book[part] = total_weight(n, wt).sum(0)[None, None]
-    return book
+    return {quantity: amount[None, None] for quantity, amount in logged(stock, 0).items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from flrpy.basics.checks import brief, check_number
 from flrpy.basics.errors import FlrpyError, located, warn
-from flrpy.dynamics.year import CATCHES
+from flrpy.dynamics.year import QUOTAS
 from flrpy.model.checks.scale import question_units
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
@@ -60,7 +60,7 @@ def first_year_of(before: Before, year: int) -> int:
 def quota_quantity(procedure: Recipe) -> str:
     """What a bare amount of earlier advice is of: the catch, unless a step says landings."""
     named = [getattr(step, "quantity", None) for step in procedure.advice]
-    return next((name for name in reversed(named) if name in CATCHES), "catch")
+    return next((name for name in reversed(named) if name in QUOTAS), "catch")
 
 
 def memory_from(

@@ -9,7 +9,7 @@ import numpy as np
 from flrpy.basics.checks import Field, choice, number
 from flrpy.basics.errors import FlrpyError, located, warn
 from flrpy.basics.frozen import Frozen
-from flrpy.dynamics.year import CATCHES
+from flrpy.dynamics.year import QUOTAS
 from flrpy.model.records.pieces import as_names, check_piece, describe
 from flrpy.model.records.priors import check_parameter, comparable, is_prior
 from flrpy.model.target import Target
@@ -58,7 +58,7 @@ class BankAndBorrow(Frozen):
     def __call__(self, target: Target, view: View) -> Target:
         if target.value is None:
             return target
-        if target.quantity not in CATCHES or target.relative:
+        if target.quantity not in QUOTAS or target.relative:
             if (np.isfinite(target.value.values) & (view.fell_back.values == 0)).any():
                 raise FlrpyError(
                     "BankAndBorrow needs a quota, given as an amount. Put TAC() before it."

@@ -8,7 +8,7 @@ import attrs
 from flrpy.basics.checks import check_choice, kind
 from flrpy.basics.errors import FlrpyError, listing
 from flrpy.basics.frozen import Frozen
-from flrpy.dynamics.year import CATCHES
+from flrpy.dynamics.year import QUOTAS
 from flrpy.model.index import index_total
 from flrpy.model.records.future import fill_gaps
 from flrpy.model.records.pieces import as_names, as_pieces
@@ -32,7 +32,7 @@ class SplitBySurvey(Frozen):
     parts: tuple[Unit, ...] = attrs.field(default=(), converter=as_pieces)
 
     def __call__(self, target: Target, view: View) -> list[Target]:
-        if target.quantity not in CATCHES or target.relative or target.value is None:
+        if target.quantity not in QUOTAS or target.relative or target.value is None:
             raise FlrpyError("SplitBySurvey shares out a quota. Put TAC() before it.")
         whole = view.part()
         parts = [view.part(unit) for unit in self.parts_wanted(whole.populations, whole.areas)]

@@ -8,10 +8,12 @@ import attrs
 from flrpy.basics.checks import choice, kind, number
 from flrpy.basics.errors import FlrpyError, warn
 from flrpy.basics.frozen import Frozen
-from flrpy.dynamics.year import CATCHES
+from flrpy.dynamics.year import COUNTS, QUOTAS, QUOTAS_OF_A_STOCK
+from flrpy.model.catches import amount_of
 from flrpy.model.records.cells import require
 from flrpy.model.records.structure import with_fecundity
 from flrpy.model.stock import Stock
+from flrpy.model.stock_data import is_one_biomass
 from flrpy.model.target import Target, as_targets
 from flrpy.procedures.forecast.assumptions import Forecast, with_forecast
 from flrpy.procedures.forecast.outlook import usual_recruits
@@ -23,6 +25,8 @@ from flrpy.quant.quant import Quant
 @attrs.frozen(kw_only=True)
 class TAC(Frozen):
     """Turn a target into a quota, by a short forecast from the perceived stock.
+
+    The `quantity` is "catch" or "landings", or for a quota in numbers, "catch_n" or "landings_n".
 
     Fbar stays at its last value until the advice applies. Recruitment is the geometric mean of all
     years but the last `skip_recruits`, and biology the mean of the last `average`. Advice for
@@ -39,7 +43,7 @@ class TAC(Frozen):
     takes_all_targets: ClassVar[bool] = True
     needs_estimator: ClassVar[bool] = True
 
-    quantity: str = attrs.field(default="catch", validator=choice("catch", "landings"))
+    quantity: str = attrs.field(default="catch", validator=choice(*QUOTAS_OF_A_STOCK))
     skip_recruits: int = attrs.field(default=2, validator=number(least=0, whole=True))
     average: int = attrs.field(default=3, validator=number(least=1, whole=True))
     constant: bool = attrs.field(default=False, validator=kind(bool))
@@ -59,10 +63,15 @@ class TAC(Frozen):
             )
 
     def __call__(self, target: Target | Sequence[Target], view: View) -> Target | list[Target]:
+        if self.quantity in COUNTS and is_one_biomass(view.stock):
+            raise FlrpyError(
+                "TAC cannot set a quota in numbers, as the stock is estimated as one biomass. Give "
+                f"quantity={self.quantity.removesuffix('_n')!r}, or use an assessment by age."
+            )
         targets = as_targets(target)
         limits = [given for given in targets if _stays_in_force(given, view)]
         for limit in limits:
-            if limit.quantity not in (*CATCHES, "effort"):
+            if limit.quantity not in (*QUOTAS, "effort"):
                 warn(
                     f"TAC leaves a bound on {limit.quantity} to act on the true stock, so risks "
                     f"may be too low. {view.objection_to(limit)}"
@@ -93,7 +102,7 @@ class TAC(Frozen):
 
     def _quotas(self, forecast: Stock, aims: list[Target]) -> dict[int | str | None, Quant]:
         """For the whole year, or for each season."""
-        taken = getattr(forecast, self.quantity)().sum("age", "unit", "area")
+        taken = amount_of(forecast, self.quantity).sum("age", "unit", "area")
         if self.constant:
             taken = taken.sel(year=forecast.years[0])
         if all(aim.season is None for aim in aims):
@@ -110,14 +119,15 @@ class TAC(Frozen):
             require(getattr(past, slot), years, slot, "TAC's forecast")
 
     def __str__(self) -> str:
-        words = f"A short forecast turns that into a quota on {self.quantity}"
+        quota = self.quantity.replace("_n", " in numbers")
+        words = f"A short forecast turns that into a quota on {quota}"
         return with_forecast(words, self.forecast)
 
 
 def _stays_in_force(target: Target, view: View) -> bool:
     """A bound on catch can be kept without knowing the stock. Some others cannot be forecast."""
     is_bound = target.value is None
-    return is_bound and (target.quantity in CATCHES or view.objection_to(target) is not None)
+    return is_bound and (target.quantity in QUOTAS or view.objection_to(target) is not None)
 
 
 def _is_forecast(target: Target, view: View) -> bool:

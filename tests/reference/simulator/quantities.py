@@ -3,11 +3,12 @@
 from itertools import product
 
 from .future import closed_slots
-from .model import Cell, Effort, Model, Outcome, Population, Run, Slot, Target, among, mean
+from .model import Cell, Effort, Model, Outcome, Population, Run, Slot, Table, Target, among, mean
 from .recruitment import spawning_biomass, weigh
 from .year import fished_year, live_year
 
 REMOVALS = ("effort", "fbar", "catch", "landings", "discards")
+COUNTS = ("catch_n", "landings_n", "discards_n")
 BIOMASSES = ("ssb", "biomass", "ssb_end", "biomass_end", "ssb_next")
 
 
@@ -79,6 +80,12 @@ def measure_population(
             return landings_and_discards(population, target, year, outcome)[0]
         case "discards":
             return landings_and_discards(population, target, year, outcome)[1]
+        case "catch_n":
+            return numbers(target, outcome.landed) + numbers(target, outcome.discarded)
+        case "landings_n":
+            return numbers(target, outcome.landed)
+        case "discards_n":
+            return numbers(target, outcome.discarded)
         case "ssb":
             return spawning_biomass(population, year, outcome)
         case "biomass":
@@ -88,6 +95,15 @@ def measure_population(
         case "biomass_end":
             return end_biomass(population, year, outcome, immature_too=True)
     raise ValueError(target.quantity)
+
+
+def numbers(target: Target, by_fleet: dict[str, Table]) -> float:
+    return sum(
+        number
+        for fleet, table in by_fleet.items()
+        for cell, number in table.items()
+        if counts(target, fleet, cell.season, cell.area)
+    )
 
 
 def landings_and_discards(

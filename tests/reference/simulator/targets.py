@@ -7,7 +7,7 @@ from itertools import combinations, product
 
 from .future import reopening_effort, usual_effort
 from .model import Effort, Run, Slot, Target, Unstated
-from .quantities import REMOVALS, area_fbar, measure, scaled_slots
+from .quantities import COUNTS, REMOVALS, area_fbar, measure, scaled_slots
 from .roots import least_root
 
 TOLERANCE = 1e-6
@@ -223,5 +223,5 @@ def solve(
         return factor
     if cap == NO_CAP and effort_with(cap) != effort_with(0.0):
         raise Unstated("what becomes of effort that causes no F, where no factor meets the target")
-    wants_more_fishing = gap(0.0) < 0 if target.quantity in REMOVALS else gap(0.0) > 0
+    wants_more_fishing = gap(0.0) < 0 if target.quantity in REMOVALS + COUNTS else gap(0.0) > 0
     return cap if wants_more_fishing else 0.0
