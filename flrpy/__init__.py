@@ -38,6 +38,7 @@ from flrpy.io.sam.reader import read_sam
 from flrpy.io.sam.writer import write_sam
 from flrpy.io.saved.netcdf import load, save
 from flrpy.io.sets import read_reference_set
+from flrpy.io.ss3.reader import read_ss3
 from flrpy.io.tables.reader import read_table
 from flrpy.io.tables.writer import write_csv
 from flrpy.loop.omniscient import Omniscient
@@ -222,6 +223,7 @@ __all__ = [
     "read_rdata",
     "read_reference_set",
     "read_sam",
+    "read_ss3",
     "read_study",
     "read_table",
     "sam_forecast",

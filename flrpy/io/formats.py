@@ -14,6 +14,7 @@ from flrpy.io.lowestoft import reader as lowestoft
 from flrpy.io.r import reader as r
 from flrpy.io.sam import reader as sam
 from flrpy.io.saved import netcdf
+from flrpy.io.ss3 import reader as ss3
 from flrpy.io.tables import reader as tables
 from flrpy.io.taf import reader as taf
 from flrpy.model.biol import Biol
@@ -34,6 +35,7 @@ class Format(NamedTuple):
 FORMATS = (
     # Folders.
     Format(netcdf.is_a_store, netcdf.contents),
+    Format(ss3.is_ss3, ss3.contents),  # Or its report, which may be gzipped as R's files are.
     Format(sam.is_sam_folder, sam.folder_contents),
     Format(taf.is_taf, taf.contents),
     Format(lambda request: request.path.is_dir(), lowestoft.contents),

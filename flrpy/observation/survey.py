@@ -11,6 +11,7 @@ from flrpy.basics.errors import FlrpyError, listing, located, warn
 from flrpy.dynamics.equations import ratio
 from flrpy.model.index import Index, reaching
 from flrpy.model.records.cells import check_range
+from flrpy.model.records.future import in_any_years
 from flrpy.model.records.names import the_one
 from flrpy.model.records.priors import Parameter, as_drawn, is_prior, parameter, worded
 from flrpy.model.records.record import amended, as_slot, facts_of, renamed, title_of
@@ -42,9 +43,9 @@ from flrpy.observation.source import (
     lag_worded,
 )
 from flrpy.observation.units import Scope, Truths
-from flrpy.quant.axes import AGE, ITER, YEAR, Labels, axes_of
+from flrpy.quant.axes import AGE, ITER, UNIT, YEAR, Labels, axes_of
 from flrpy.quant.noise import Noise
-from flrpy.quant.quant import Quant, as_quant, is_by_age, varies_only_by
+from flrpy.quant.quant import Quant, as_quant, is_by_age, varies_only_by, wrap
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -64,7 +65,8 @@ class Survey(DataSource):
     - `total_sd` and `sample_size` are as in `AgeSurvey`.
     - `plus_group`: whether its last age holds all older fish.
     - `measures`: what an index without ages follows, if not its `kind`. The choices are `SAM`'s.
-    - `selectivity`: by age, what a biomass index truly counts, if not what its Index says.
+    - `selectivity`: by age, what a biomass index truly counts, if not what its Index says. It may
+      differ by unit, and by year. Later years then have the mean of its last three.
     """
 
     index: Index = attrs.field(validator=kind(Index))
@@ -89,7 +91,7 @@ class Survey(DataSource):
     measures: str | None = attrs.field(
         default=None, validator=attrs.validators.optional(choice(*MEASURES))
     )
-    selectivity: Quant | None = parameter(None, by=(AGE,), least=0)
+    selectivity: Quant | None = parameter(None, by=(AGE, YEAR, UNIT), least=0)
 
     def __attrs_post_init__(self) -> None:
         check_one_series(self.index)
@@ -364,7 +366,11 @@ def abundance_for(survey: Survey, stock: Stock) -> Quant:
 def _followed(survey: Survey, index: Index, stock: Stock) -> Quant:
     """`index` is its own, with all of the stock's years."""
     if survey.selectivity is not None:
-        index = amended(index, sel_pattern=survey.selectivity, age_range=None)
+        pattern = survey.selectivity
+        if pattern.shape[YEAR] > 1:
+            axes = axes_of(pattern).put(YEAR, stock.years)
+            pattern = wrap(in_any_years(pattern, stock.years, 3), axes)
+        index = amended(index, sel_pattern=pattern, age_range=None)
     return measured(index, weighted(stock, survey.areas), survey.measures, survey.plus_group)
 
 

@@ -21,6 +21,10 @@ SAM_CONFIG_VALUES = 100_000
 SAM_KEYS = 1_000  # In one vector of parameters.
 SAM_FLEETS = 200
 SHEET_CELLS = 20_000_000
+SS3_BYTES = 300_000_000  # Of a report's text, once it is unpacked.
+SS3_LINES = 5_000_000
+SS3_LINE_LENGTH = 1_000_000
+SS3_CELLS = 50_000_000  # In one slot of all the fleets together.
 
 
 def within(count: float, most: int, what: str) -> None:

@@ -60,17 +60,22 @@ class Source:
             warn(note)
 
     def read(self, encoding: str | None) -> "Source":
-        if encoding is not None:
-            check_kind("encoding", encoding, str)
         size = existing(self.path).stat().st_size
         with located(self.place):
             limits.within(size, limits.TEXT_BYTES, "bytes of text")
-        text = self._decoded(read_bytes(self.path), encoding)
+        return self.take(read_bytes(self.path), encoding)
+
+    def take(self, data: bytes, encoding: str | None) -> "Source":
+        """As `read`, from bytes that have been read or unpacked already."""
+        if encoding is not None:
+            check_kind("encoding", encoding, str)
+        text = self._decoded(data, encoding)
         if "\0" in text:
             raise self.error(None, "It is not text. Save it as plain text, or check the path.")
         if not text.strip():
             raise self.error(None, "It is empty. Check the path.")
-        self.lines = re.split(r"\r*\n|\r", text.replace("\ufeff", "").rstrip("\x1a"))
+        text = text.replace("\ufeff", "").rstrip("\x1a")
+        self.lines = re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n")
         return self
 
     def _decoded(self, data: bytes, given: str | None) -> str:

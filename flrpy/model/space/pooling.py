@@ -101,7 +101,7 @@ def _pooled_f(parts: list["_Part"], n: Array, mean_f: Array, m: Array) -> Array:
     Where all fish meet one F and M evenly through the year, F is known without the catch, which
     an assessment may not have fitted exactly. Where numbers are missing, the mean F stands.
     """
-    f = _baranov_f(_sum([part.caught() for part in parts]), n, m)
+    f = baranov_f(_sum([part.caught() for part in parts]), n, m)
     even = reduce(np.logical_and, (part.meets_evenly(mean_f, m) for part in parts))
     return np.where(even | np.isnan(f), mean_f, f)
 
@@ -243,7 +243,7 @@ def _mean(values: list[Array], weights: list[Array]) -> Array:
     return np.where(alike, first, np.where(np.isnan(total), plain, eq.ratio(mass, total, plain)))
 
 
-def _baranov_f(catch: Array, n: Array, m: Array) -> Array:
+def baranov_f(catch: Array, n: Array, m: Array) -> Array:
     """The F that takes a catch from the numbers at the start of the year."""
     share = eq.ratio(catch, n, np.where(catch > 0, np.inf, 0.0)) + 0 * m
     wanted = np.minimum(share, 1.0)

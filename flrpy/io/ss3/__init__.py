@@ -1,0 +1,1 @@
+"""Stock Synthesis: an operating model from the Report.sso of an assessment."""
