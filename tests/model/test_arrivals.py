@@ -56,6 +56,12 @@ def test_an_equilibrium_goes_on():
     close([steady["ssb"].item(), steady["rec"].item()], [SSB, 1000])
 
 
+def test_without_fishing_they_would_have_met_m_alone():
+    lives = ((700, 3), (700, 7), (300, 1), (300, 5))
+    unfished = 0.5 * sum(recruits * np.exp(-M * lived) for recruits, lived in lives)
+    close(HAKE.dynamic_b0(fl.StockRecruit("geomean", a=800)).sel(year=2005).item(), unfished)
+
+
 def test_pooling_keeps_the_totals():
     parts = HAKE.divided(areas={"east": 0.4, "west": 0.6})
     for quantity in ("rec", "ssb", "catch"):

@@ -56,6 +56,7 @@ SSBS = {
     "curve": lambda past: noted(fl.StockRecruit.fit, past, "ricker")[0].ssb,
     "points": lambda past: past.reference_points(CURVE)["ssb"].sel(point=["virgin", "msy"]),
     "model's points": lambda past: model(past).reference_points()["ssb"],
+    "dynamic B0": lambda past: past.dynamic_b0(CURVE),
     "variation": lambda past: in_a_run(
         past, variation=[fl.PastYears(slots="weight"), fl.Fluctuation(slot="weight", sd=0.2)]
     ),
@@ -83,6 +84,15 @@ SSBS = {
 @pytest.mark.parametrize("place", SSBS)
 def test_ssb_is_that_of_the_twin(place):
     close(SSBS[place](FECUND).values, SSBS[place](TWIN).values, rtol=1e-8)
+
+
+def test_a_scan_is_that_of_the_twin():
+    settings = {"blim": 100, "f": np.linspace(0, 1, 11), "years": 20, "iters": 4}
+    deviances = fl.Lognormal(sd=0.3)
+    scans = [
+        noted(fl.eqsim, past, CURVE, deviances=deviances, **settings)[0] for past in (FECUND, TWIN)
+    ]
+    close(*([scan.points[key] for key in ("fmsy", "bmsy")] for scan in scans))
 
 
 def test_biomass_is_still_a_weight():

@@ -43,7 +43,7 @@ def tables(model):
         yield from population.numbers.values()
         for year, biology in population.biology.items():
             for part in (biology, *population.gears[year].values()):
-                yield from vars(part).values()
+                yield from filter(None, vars(part).values())
 
 
 def with_other_levels(dice, target):
