@@ -158,6 +158,12 @@ class OperatingData(Record):
                 f"The model holds its biology and fishing up to {last} already, and a new average "
                 "does not alter those. Give average where the model and its fleets are made."
             )
+        if _scales_past(self.misreporting) and not _scales_past(changed.misreporting):
+            warn(
+                "This drops the misreporting of past catches that the model was fitted with, so "
+                "procedures will see the true ones. To add to it, give "
+                "misreporting=[*om.misreporting, ...], or give yours where the model is made."
+            )
         return changed
 
     def _check_settings(self) -> None:
@@ -223,3 +229,8 @@ def process_errors(om: OperatingData) -> dict[str, ProcessError]:
     """Of the populations that have one."""
     errors = for_each("process_error", om.process_error, om.biols, None)
     return {name: error for name, error in errors.items() if error is not None}
+
+
+def _scales_past(misreporting: tuple[Misreporting, ...]) -> bool:
+    """Whether it holds factors by past year, as a fit or a history of catches leaves them."""
+    return any(piece.years == "past" and isinstance(piece.bias, Quant) for piece in misreporting)

@@ -64,6 +64,12 @@ STEP = fl.IndexStep(index="i", step=100, reference=(2001, 2003), down=(0.9, 0.5)
 SLOPE = fl.IndexSlope(index="i")
 
 
+@pytest.mark.parametrize(("latest", "level"), [([2, 6], 4), ([2, 6, 0], 3), ([2, 6, np.nan], 6)])
+def test_the_mean_index_of_chr_counts_a_zero_and_leaves_out_a_gap(latest, level):
+    rule = CHR.replace(index_years=2, trigger_times=2.5)  # The trigger is then 5.
+    close(advice(rule, latest), 100 * level * min(level / 5, 1))
+
+
 def later_advice(rule, latest):
     """The second advice, when the index was 4 until its `latest` five simulated values."""
     values = fl.Quant([4] * len(YEARS) + latest, year=range(2001, 2014))

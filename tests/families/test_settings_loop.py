@@ -437,7 +437,7 @@ RULES = [
     part_walk(
         fl.HockeyStick(target=0.3, trigger=2000),
         "rule",
-        [Case("target", 0.2), Case("trigger", 1500), Case("limit", 200)],
+        [Case("target", 0.2), Case("trigger", 1500), Case("limit", 200), Case("floor", 0.1)],
     ),
     part_walk(fl.FixedF(target=0.3), "rule", [Case("target", 0.2)]),
     part_walk(

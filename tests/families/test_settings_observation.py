@@ -338,6 +338,8 @@ RULES = {
         SAFEGUARD
         | {
             "reference_length": 31,
+            "index_years": 3,
+            "trigger_times": 4,
             "down": 0.1,
             "up": Beside(0.1, {"multiplier": 2}),
             "lc": Beside(20, {"reference_length": 31}),

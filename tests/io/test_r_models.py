@@ -388,3 +388,60 @@ def test_biology_that_an_floem_assumes_is_warned_of(saved, times):
     oem = _object("FLoem", {"observations": listed(stk=seen)})
     notes = read_model(saved(om=flom(), oem=oem))[1]
     assert ("sees sole with other m than the true ones" in notes) == (times == 3)
+
+
+def at_age(*values, **labels):
+    return _quant(fl.Quant(np.array(values, float), age=[1, 2, 3], **{"year": [1]} | labels))
+
+
+def flbrp(**changes):
+    slots = {
+        "m": at_age(0.2, 0.2, 0.2),
+        "mat": at_age(0, 1, 1),
+        "harvest.spwn": at_age(0, 0, 0),
+        "m.spwn": at_age(0, 0, 0),
+        "landings.sel": at_age(0, 0.75, 1),
+        "discards.sel": at_age(0, 0.25, 0),
+        "bycatch.harvest": at_age(0, 0, 0),
+        "range": rds._range(min=1, max=3, plusgroup=3, minfbar=2, maxfbar=3),
+        "model": BEVHOLT,
+        "params": flpar(a=1000, b=500),
+        "refpts": flpar(Fmsy=0.3),
+    }
+    slots |= {f"{name}.wt": at_age(1, 2, 2) for name in ("stock", "landings", "discards")}
+    return _object("FLBRP", slots | changes)
+
+
+def ssb_at(f, m=0.2):
+    """Beverton and Holt's, where all fish from age 2 are mature, fished, and weigh 2."""
+    return 1000 * 2 * np.exp(-m) / (1 - np.exp(-m - f)) - 500
+
+
+def test_an_flbrp_starts_unfished_and_keeps_its_selectivity(saved):
+    read = fl.read_rdata(saved(brp=flbrp()))["brp"]
+    stock, curve = read["stock"], read["sr"]
+    close(stock.ssb().item(), ssb_at(0))
+    assert stock.catch().item() < 1e-6 and read["refpts"]["Fmsy"].item() == 0.3
+    close(stock.equilibrium(curve, fbar=[0.3])["ssb"].item(), ssb_at(0.3))
+
+    fished = stock.project(fl.Target("fbar", years=range(2, 90), value=0.3), sr=curve).sel(year=89)
+    close(fished.ssb().item(), ssb_at(0.3))
+    close(fished.discards_n.sel(age=2).item() / fished.catch_n.sel(age=2).item(), 0.25)
+
+
+def test_each_iteration_of_an_flbrp_has_its_own_equilibrium(saved):
+    m = at_age(*[[[0.2, 0.4]]] * 3, iter=[1, 2])
+    stock = fl.read_rdata(saved(brp=flbrp(m=m)))["brp"]["stock"]
+    close(stock.ssb().values.ravel(), [ssb_at(0, 0.2), ssb_at(0, 0.4)])
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"bycatch.harvest": at_age(0, 0.1, 0)}, "bycatch.harvest"),
+        ({"m": at_age(*[[0.2, 0.2]] * 3, year=[1, 2])}, "It has years"),
+    ],
+)
+def test_an_flbrp_that_a_stock_cannot_hold_is_refused(saved, changes, words):
+    with refused(words):
+        fl.read_rdata(saved(brp=flbrp(**changes)))

@@ -164,6 +164,13 @@ def test_the_truth_has_the_catch_scaling_and_the_data_do_not(years, goes_on):
     close(np.median(hidden[:, first - STOCK.years[0]]), 2, 0.2)
     close(hidden[:, -1], hidden[:, first - STOCK.years[0]] if goes_on else np.ones(50))
 
+    added = fl.Misreporting(bias=1.2, years="future")
+    assert om.replace(misreporting=[*om.misreporting, added]).misreporting[-1] == added
+    with pytest.warns(fl.FlrpyWarning, match="drops the misreporting of past catches"):
+        om.replace(misreporting=added)
+    with pytest.warns(fl.FlrpyWarning, match="drops the misreporting of past catches"):
+        fl.trials(om, {"hidden": {"misreporting": added}})
+
 
 def test_a_year_with_surveys_alone_is_the_first_simulated():
     fit = early_fit()

@@ -12,6 +12,7 @@ from flrpy.basics.files import PathLike
 from flrpy.io.common import limits
 from flrpy.io.common.consistency import Note
 from flrpy.io.common.request import Request
+from flrpy.io.r.equilibrium import equilibrium_from
 from flrpy.io.r.fleets import biol_from, fleet_from
 from flrpy.io.r.models import companions, operating_model
 from flrpy.io.r.plain import is_plain, plain_value
@@ -28,9 +29,9 @@ def read_rdata(path: PathLike, *, plain: bool = False) -> dict[str, Any]:
 
     It reads FLQuant, FLStock, FLIndex, FLIndexBiomass, FLBiol, FLFishery, FLSR and FLPar. Lists of
     them, such as FLIndices, become dicts. An FLom or FLombf becomes an OperatingModel, with the
-    surveys and errors of the FLoem beside it. With `plain`, R's own numbers, text, vectors,
-    matrices and data frames come too. A warning names whatever is left out, and anything in the
-    file that had to be interpreted.
+    surveys and errors of the FLoem beside it. An FLBRP becomes a dict of an unfished "stock", its
+    "sr" and its "refpts". With `plain`, R's own numbers, text, vectors, matrices and data frames
+    come too. A warning names whatever is left out, and anything that had to be interpreted.
     """
     return flr_objects(parse(Path(path)), path, plain=plain)
 
@@ -101,6 +102,7 @@ _CONVERTERS: dict[str, Callable[[Node, Note], object]] = {
     "FLQuant": quant,
     "FLPar": parameters,
     "FLBiol": biol_from,
+    "FLBRP": equilibrium_from,
     "FLFishery": fleet_from,
     "FLSR": stock_recruit_from,
     "FLStock": stock_from,

@@ -87,14 +87,20 @@ class TwoOverThree(Frozen):
         )
 
 
-def _advice(rule: "_Safeguarded | RB", catch: Quant, view: View) -> Target:
+def _advice(
+    rule: "_Safeguarded | RB",
+    catch: Quant,
+    view: View,
+    index_years: int = 1,
+    trigger_times: float = _TRIGGER,
+) -> Target:
     """The biomass safeguard, and the limit on change that holds while that is not needed."""
     series, last = observed(view, rule.index), view.index_year(rule.index)
     trigger: Quant | float | None = rule.trigger
     if trigger is None:
         past = within(series, range(series.years[0], _first_data(view, last).stop))
-        trigger = _TRIGGER * lowest_positive(past)
-    safeguard = relative(mean(series, [last]), trigger).clip(None, 1)
+        trigger = trigger_times * lowest_positive(past)
+    safeguard = relative(mean(series, latest(index_years, last)), trigger).clip(None, 1)
     wanted = times(catch, safeguard)
     limited = within_limit(ChangeLimit(down=rule.down, up=rule.up), wanted, view.previous("catch"))
     return Target("catch", years=view.advice_years, value=limited.where(safeguard == 1, wanted))
@@ -193,6 +199,9 @@ class CHR(_Safeguarded):
     In place of a rate, give `length` and `reference_length`. The rate is then the mean of catch
     over index in those years before the first advice whose mean length was above the reference.
     Years with an index of zero have no rate, and are left out.
+
+    Two settings are for tuning it to a stock. With `index_years`, both the catch and b follow the
+    mean of so many last years. Without a `trigger`, that is `trigger_times` the lowest index.
     """
 
     harvest_rate: float | None = attrs.field(default=None, validator=number(least=0, optional=True))
@@ -201,8 +210,12 @@ class CHR(_Safeguarded):
         default=None, validator=number(above=0, optional=True)
     )
     multiplier: float = attrs.field(default=0.5, validator=number(least=0))
+    index_years: int = attrs.field(default=1, validator=number(least=1, whole=True))
+    trigger_times: float = attrs.field(default=_TRIGGER, validator=number(above=0))
 
     def __attrs_post_init__(self) -> None:
+        if self.trigger is not None and self.trigger_times != _TRIGGER:
+            raise FlrpyError("CHR takes a trigger or trigger_times. Leave one of them out.")
         settings = (self.harvest_rate, self.length, self.reference_length)
         absent = [setting is None for setting in settings]
         if absent not in ([False, True, True], [True, False, False]):
@@ -213,8 +226,9 @@ class CHR(_Safeguarded):
     def __call__(self, view: View) -> Target:
         series = observed(view, self.index)
         rate = self._past_rate(view, series) if self.harvest_rate is None else self.harvest_rate
-        level = mean(series, [view.index_year(self.index)])
-        return _advice(self, level * rate * self.multiplier, view)
+        level = mean(series, latest(self.index_years, view.index_year(self.index)))
+        catch = level * rate * self.multiplier
+        return _advice(self, catch, view, self.index_years, self.trigger_times)
 
     def _past_rate(self, view: View, series: Quant) -> Quant:
         lengths = self._mean_length(view, str(self.length)).with_units("")
@@ -227,7 +241,7 @@ class CHR(_Safeguarded):
     def check_outset(self, outset: Outset) -> None:
         """Refuse data that it could not work on."""
         last = outset.index_year(self.index)
-        check_series(outset, "CHR", self.index, [(latest(1, last), 1)], lengths=False)
+        check_series(outset, "CHR", self.index, [(latest(self.index_years, last), 1)], lengths=False)
         if self.length is not None:
             start = max(outset.stock.years[0], outset.indices[self.index].years[0])
             end = min(outset.data_year, last, outset.index_year(self.length))
@@ -239,4 +253,10 @@ class CHR(_Safeguarded):
             if self.harvest_rate is None
             else f"a harvest rate of {shown(self.harvest_rate)}"
         )
-        return f"The ICES chr rule on {self.index}: {self.multiplier:g} times {rate}"
+        index = self.index
+        if self.index_years > 1:
+            index = f"the mean of the last {self.index_years} years of {index}"
+        words = f"The ICES chr rule on {index}: {self.multiplier:g} times {rate}"
+        if self.trigger_times != _TRIGGER:
+            words += f", with a trigger of {self.trigger_times:g} times the lowest index"
+        return words

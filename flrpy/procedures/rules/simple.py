@@ -36,18 +36,30 @@ def _ramp(biomass: Quant, limit: float, trigger: float) -> Quant:
 
 @attrs.frozen(kw_only=True)
 class HockeyStick(Frozen):
-    """Fish at `target` above `trigger` SSB, falling in a line to zero at `limit`."""
+    """Fish at `target` above `trigger` SSB, falling in a line to `floor` at `limit`.
+
+    Under `limit`, F stays at `floor`, which is zero by default.
+    """
 
     needs_estimator: ClassVar[bool] = True
 
     target: float = attrs.field(validator=number(least=0))
     trigger: float = attrs.field(validator=above_limit)
     limit: float = 0.0
+    floor: float = attrs.field(default=0.0, validator=number(least=0))
+
+    def __attrs_post_init__(self) -> None:
+        if self.floor > self.target:
+            raise FlrpyError(
+                f"HockeyStick.floor, {self.floor:g}, is above its target, {self.target:g}, so F "
+                "would rise as SSB falls. Lower the floor."
+            )
 
     def __call__(self, view: View) -> Target:
         ssb = view.stock.sel(year=view.data_year).annual("ssb")
         share = _ramp(ssb, self.limit, self.trigger)
-        return Target("fbar", years=view.advice_years, value=self.target * share)
+        fbar = self.floor + (self.target - self.floor) * share
+        return Target("fbar", years=view.advice_years, value=fbar)
 
     def check_outset(self, outset: Outset) -> None:
         """Refuse data that it could not work on."""
@@ -56,9 +68,10 @@ class HockeyStick(Frozen):
                 require(getattr(outset.stock, slot), [outset.data_year], slot, "HockeyStick's SSB")
 
     def __str__(self) -> str:
+        floor = f"{self.floor:g}" if self.floor else "zero"
         return (
             f"F is {self.target:g} while SSB is above {shown(self.trigger)}, "
-            f"and falls to zero at an SSB of {shown(self.limit)}"
+            f"and falls to {floor} at an SSB of {shown(self.limit)}"
         )
 
 

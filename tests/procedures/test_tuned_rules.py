@@ -1,0 +1,30 @@
+"""The hockey stick's floor, and the settings that tune the chr rule."""
+
+import pytest
+from helpers import close, refused
+
+import flrpy as fl
+
+SOLE = fl.datasets.stock("sole")
+SSB = SOLE.ssb().sel(year=2009).item()
+
+
+@pytest.mark.parametrize(
+    ("limit", "trigger", "fbar"), [(0.2, 0.9, 0.25), (0.5, 2.5, 0.1), (1.5, 2, 0.05)]
+)
+def test_f_falls_in_a_line_to_the_floor_and_stays_there(limit, trigger, fbar):
+    rule = fl.HockeyStick(target=0.25, floor=0.05, limit=limit * SSB, trigger=trigger * SSB)
+    close(fl.Procedure(estimator=fl.Perfect(), rule=rule).apply(SOLE).value.item(), fbar)
+    assert "falls to 0.05 at" in str(rule)
+
+
+def test_settings_that_conflict_are_refused():
+    with refused("floor, 0.3, is above its target"):
+        fl.HockeyStick(target=0.2, trigger=1, floor=0.3)
+    with refused("a trigger or trigger_times"):
+        fl.CHR(index="i", harvest_rate=1, trigger=2, trigger_times=3)
+
+
+def test_a_tuned_chr_rule_says_how():
+    words = str(fl.CHR(index="i", harvest_rate=1, index_years=2, trigger_times=3.7))
+    assert "the last 2 years of i" in words and "3.7 times the lowest" in words
