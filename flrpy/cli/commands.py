@@ -1,6 +1,5 @@
 """The `flrpy` command."""
 
-import tomllib
 from pathlib import Path
 from typing import Unpack
 
@@ -10,8 +9,10 @@ import flrpy as fl
 from flrpy import studies
 from flrpy.cli import conversion, running
 from flrpy.cli.advise import advise
+from flrpy.cli.eqsim import eqsim
 from flrpy.cli.finding import find
 from flrpy.cli.messages import plain_messages
+from flrpy.cli.settings import setting
 
 _OUT = click.option(
     "--out",
@@ -144,7 +145,7 @@ def assess(
     with plain_messages():
         if settings and method is None:
             raise fl.FlrpyError("--set needs --method, to say what the settings are for.")
-        chosen = {"type": method, **dict(map(_setting, settings))} if method else method
+        chosen = {"type": method, **dict(map(setting, settings))} if method else method
         plan = fl.read_assessment(
             find(stock, studies.assessments()), *indices, method=chosen, fbar_ages=fbar
         )
@@ -160,17 +161,6 @@ def assess(
     click.echo(f"\nOpen {out / 'report.html'}. Beside it are summary.csv and fit.nc.")
     if fit.converged.item() != 1:
         raise click.ClickException("The fit has not converged. Do not use its estimates.")
-
-
-def _setting(text: str) -> tuple[str, object]:
-    """A name, and a value as in TOML. One that TOML cannot read, like a formula, is text."""
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise fl.FlrpyError(f"--set takes NAME=VALUE, like plateau_age=6, not {text!r}.")
-    try:
-        return name.strip(), tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        return name.strip(), value
 
 
 def _rounded(value: float) -> str:
@@ -225,3 +215,4 @@ def new(file: Path) -> None:
 
 
 main.add_command(advise)
+main.add_command(eqsim)

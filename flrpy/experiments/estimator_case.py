@@ -12,7 +12,7 @@ from flrpy.loop.world import World
 from flrpy.model.index import Index
 from flrpy.model.records.pieces import noted
 from flrpy.model.records.record import amended, in_years
-from flrpy.model.records.structure import fbar_rows, fecundity_slot
+from flrpy.model.records.structure import fbar_rows, fecundity_of, fecundity_slot
 from flrpy.model.space.pooling import as_biomass, pooled, pooled_parts
 from flrpy.model.stock import Stock
 from flrpy.observation.observer import Sources, altered
@@ -159,7 +159,10 @@ def _comparable(truth: Stock, estimate: Stock, quantity: str) -> Quant:
         true = first.sum("age", "unit", "season", "area")
     else:
         true = truth.annual(quantity)
-    if quantity == "ssb" and fecundity_slot(truth) != fecundity_slot(estimate):
+    # A Shortcut's error in SSB is a fecundity that is still a weight.
+    in_weight = fecundity_of(estimate).units == estimate.stock_wt.units != ""
+    weighed = truth.fecundity is None and in_weight
+    if quantity == "ssb" and fecundity_slot(truth) != fecundity_slot(estimate) and not weighed:
         raise FlrpyError(
             "Only one of the true stock and its estimate has a fecundity, so their SSBs cannot be "
             "compared. Keep the data's fecundity in the estimate, or take it from the model."

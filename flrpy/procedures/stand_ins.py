@@ -4,10 +4,11 @@ import attrs
 import numpy as np
 
 from flrpy.assess.fit import Fit
-from flrpy.basics.checks import number
+from flrpy.basics.checks import choice, number
 from flrpy.basics.errors import FlrpyError, located
 from flrpy.basics.frozen import Frozen
 from flrpy.model.records.record import amended
+from flrpy.model.records.structure import fecundity_of
 from flrpy.model.stock import Stock
 from flrpy.quant.axes import axes_of
 from flrpy.quant.noise import Noise
@@ -33,11 +34,15 @@ class Shortcut(Frozen):
     one made a year earlier. F is divided by it, since the catches must be explained all the same.
     Errors in catches and surveys do not mislead it, and nor does misreporting: put their effect in
     `bias`. Its weights, maturity and M are those of the data, as any assessment's are.
+
+    With `of="ssb"` the error is in SSB alone, as in FLR's `shortcut.sa`. It misleads the rule, and
+    not the forecast of the catch that an F gives.
     """
 
     sd: float = attrs.field(validator=number(least=0))
     rho: float = attrs.field(default=0.0, validator=number(above=-1, below=1))
     bias: float = attrs.field(default=1.0, validator=number(above=0))
+    of: str = attrs.field(default="numbers", validator=choice("numbers", "ssb"))
 
     def fit(
         self,
@@ -47,7 +52,7 @@ class Shortcut(Frozen):
         truth: Stock | None = None,
         noise: Noise | None = None,
     ) -> Fit:
-        """The truth with one error for each iteration, on all its numbers and F."""
+        """The truth with one error for each iteration, on its numbers and F or on its SSB."""
         truth = _assessed(stock) if truth is None else truth
         noise = noise or Noise(seed=0, iters=axes_of(truth).labels[-1])
         years = truth.years if self.rho else truth.years[-1:]
@@ -57,6 +62,9 @@ class Shortcut(Frozen):
                 if stock.plus_group and stock.ages[-1] < truth.ages[-1]:
                     truth = truth.with_plus_group(stock.ages[-1])
                 truth = truth.sel(age=stock.ages, year=stock.years)
+        if self.of == "ssb":
+            known = amended(stock, stock_n=truth.stock_n, harvest=truth.harvest)
+            return Fit(stock=amended(known, fecundity=fecundity_of(stock) * error))
         return Fit(
             stock=amended(stock, stock_n=truth.stock_n * error, harvest=truth.harvest / error)
         )
@@ -64,9 +72,8 @@ class Shortcut(Frozen):
     def __str__(self) -> str:
         extras = [f"autocorrelation {self.rho:g}"] if self.rho else []
         extras += [f"bias {self.bias - 1:+.0%}"] if self.bias != 1 else []
-        return ", ".join(
-            [f"The stock's size is estimated with a log-scale error of {self.sd:g}", *extras]
-        )
+        what = "SSB alone" if self.of == "ssb" else "The stock's size"
+        return ", ".join([f"{what} is estimated with a log-scale error of {self.sd:g}", *extras])
 
 
 def _assessed(stock: Stock) -> Stock:

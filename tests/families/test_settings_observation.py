@@ -377,7 +377,7 @@ def errors_of(estimator):
 @pytest.mark.parametrize("place", [quotas_from, errors_of])
 @fields_of([fl.Shortcut])
 def test_each_setting_of_shortcut_changes_its_estimates(kind, field, place):
-    changes, usual = {"sd": 0.3, "rho": 0.5, "bias": 1.2}, kind(sd=0.1)
+    changes, usual = {"sd": 0.3, "rho": 0.5, "bias": 1.2, "of": "ssb"}, kind(sd=0.1)
     assert field in changes, "Give this field a case."
     assert not np.allclose(place(usual.replace(**{field: changes[field]})), place(usual))
 

@@ -50,7 +50,8 @@ class Scan(Frozen):
     def summary(self) -> pd.DataFrame:
         """The points as a table, with what each one means."""
         rows = {name: (value, MEANINGS[name]) for name, value in self.points.items()}
-        return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "meaning"])
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "meaning"])
+        return table.rename_axis("point")
 
     def plot(self, *, ax: charts.GivenAxes = None) -> Figure:
         """Landings, SSB, recruitment and risk against F, with the points marked."""

@@ -1,5 +1,7 @@
 """FLR's FLBRP: one year's biology and selectivity, a curve, and the points that follow."""
 
+from typing import Any
+
 import numpy as np
 
 from flrpy.basics.errors import FlrpyError
@@ -23,7 +25,9 @@ _UNFISHED = 1e-12
 
 def equilibrium_from(node: Node, note: Note) -> dict[str, object]:
     """The unfished "stock" in year 1, its curve "sr", and FLR's table of "refpts"."""
-    slots = {name: slot(node, name, note) for name in (*_BIOLOGY, "landings_sel", "discards_sel")}
+    slots: dict[str, Any] = {
+        name: slot(node, name, note) for name in (*_BIOLOGY, "landings_sel", "discards_sel")
+    }
     limits.check_spread(slots.values())
     if not all(varies_only_by(values, AGE, ITER) for values in slots.values()):
         raise FlrpyError("It has years, units, seasons or areas. In R, make it an FLStock.")
@@ -32,7 +36,9 @@ def equilibrium_from(node: Node, note: Note) -> dict[str, object]:
     if (fbar_ages := in_range(node, "minfbar", "maxfbar")) is None:
         note(consistency.NO_FBAR)
     slots = {name: values.relabel(year=[1]) for name, values in slots.items()}
-    landed, discarded = (slots.pop(name).with_units("") for name in ("landings_sel", "discards_sel"))
+    landed, discarded = (
+        slots.pop(name).with_units("") for name in ("landings_sel", "discards_sel")
+    )
     pattern = Stock(
         name=node.text("name"),
         fbar_ages=fbar_ages,

@@ -241,7 +241,9 @@ class CHR(_Safeguarded):
     def check_outset(self, outset: Outset) -> None:
         """Refuse data that it could not work on."""
         last = outset.index_year(self.index)
-        check_series(outset, "CHR", self.index, [(latest(self.index_years, last), 1)], lengths=False)
+        check_series(
+            outset, "CHR", self.index, [(latest(self.index_years, last), 1)], lengths=False
+        )
         if self.length is not None:
             start = max(outset.stock.years[0], outset.indices[self.index].years[0])
             end = min(outset.data_year, last, outset.index_year(self.length))
