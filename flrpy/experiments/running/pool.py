@@ -22,6 +22,8 @@ from flrpy.experiments.running.messages import Message, Reply, sent, work
 from flrpy.experiments.running.tasks import Job, Place
 
 _IDLE_SECONDS = 60  # Workers wait this long for more, which spares the next run their start.
+# A block with SAM takes more than the 300 MB at which loky warns of a leak and restarts the worker.
+_NO_LEAK = {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
 _CLUSTER_QUEUE = 64
 _WAKE_SECONDS = 0.5  # On Windows, Ctrl-C does not end a wait.
 Take = Callable[[Place, dict[str, bytes]], None]  # It is handed a block's packed runs, by name.
@@ -61,7 +63,7 @@ class Pool:
         # Workers are reused while these stay the same. The user's code may have left state in them.
         settings = os.getpid(), self._name if code.has_users_code else None
         return loky.get_reusable_executor(
-            self.size, timeout=_IDLE_SECONDS, initializer=_follow, initargs=settings
+            self.size, timeout=_IDLE_SECONDS, initializer=_follow, initargs=settings, env=_NO_LEAK
         )
 
     def run(
