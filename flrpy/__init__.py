@@ -48,7 +48,9 @@ from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.joint_projection import Projection, project
+from flrpy.model.life.lengths import Lengths
 from flrpy.model.life.life_history import LifeHistory
+from flrpy.model.life.size_limit import SizeLimit
 from flrpy.model.life.traits import (
     Dome,
     Gislason,
@@ -159,6 +161,7 @@ __all__ = [
     "IndexTarget",
     "LengthComposition",
     "LengthWeight",
+    "Lengths",
     "LifeHistory",
     "Logistic",
     "Lognormal",
@@ -193,6 +196,7 @@ __all__ = [
     "SeparableVPA",
     "Shortcut",
     "SimulationTest",
+    "SizeLimit",
     "SplitBySurvey",
     "Stock",
     "StockRecruit",

@@ -34,6 +34,7 @@ def run_loop(
     `interim` is fished until their first advice. A procedure may read data on a stock or area other
     than its own, and `parts` lists those by its unit's name. `tick` moves the progress bar.
     """
+    world = world.with_size_limits(world.size_limits_of(team))
     truth = world.simulation(world.fleets_under(team))
     fleets = Allocation(world.om.behaviour, truth, world.om.average)
     managers = appoint(team, world, truth, interim, parts)

@@ -72,6 +72,11 @@ class Manager:
             noise=self.noise_for("procedure"),
             moves=not scope.pooled and world.om.biols[scope.name].movement is not None,
             closures=tuple(closures),
+            limited=tuple(
+                ruling.years
+                for ruling in world.size_limits
+                if set(ruling.stocks) & set(scope.populations)
+            ),
         )
         named = [unit for piece in pieces_of(procedure) for unit in parts_wanted(piece, scope)]
         self._others = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import attrs
 import numpy as np
 
-from flrpy.basics.checks import brief, number
+from flrpy.basics.checks import brief, check_kind, number
 from flrpy.basics.errors import FlrpyError, located, warn
 from flrpy.basics.frozen import Frozen
 from flrpy.dynamics.ascent import ascend
@@ -14,12 +14,14 @@ from flrpy.loop.recording import unmanaged_run
 from flrpy.loop.run import Decision, Run
 from flrpy.loop.world import World
 from flrpy.model.fleets.fleet import Fleet
+from flrpy.model.life.size_limit import SizeLimit
 from flrpy.model.projection.simulation import Simulation
-from flrpy.model.records.pieces import Piece, check_piece, name_of
+from flrpy.model.records.pieces import Piece, as_pieces, check_piece, name_of
 from flrpy.model.records.priors import walk
 from flrpy.model.records.record import in_years, some_iterations
 from flrpy.model.stock import Stock
 from flrpy.observation.observer import true_stock
+from flrpy.observation.units import ManagementUnit, Scope
 from flrpy.operating.feedback import each_year
 from flrpy.operating.fleet_behaviour import behaviours
 from flrpy.operating.yields import Fishery
@@ -40,7 +42,7 @@ class Omniscient(Frozen):
 
     From that it takes `penalty` times the cube of each excess: of the change in total effort over
     the share `change` (`first_change` in the first year), and of SSB / Bmsy under `floor`. `None`
-    drops a limit (Johnson and Cox 2021, equations 18 and B.1).
+    drops a limit (Johnson and Cox 2021, equations 18 and B.1). It fishes under any `size_limits`.
     """
 
     objective: Piece | None = None
@@ -52,17 +54,28 @@ class Omniscient(Frozen):
     penalty: float = attrs.field(default=1000.0, validator=number(least=0))
     tol: float = attrs.field(default=1e-6, validator=number(above=0))
     max_iter: int = attrs.field(default=300, validator=number(least=1, whole=True))
+    size_limits: tuple[SizeLimit, ...] = attrs.field(default=(), converter=as_pieces)
 
     def __attrs_post_init__(self) -> None:
+        for limit in self.size_limits:
+            check_kind("Each of size_limits", limit, SizeLimit)
         if self.objective is not None:
             check_piece("objective", self.objective, "f(stocks, fleets)", 2)
 
     def __str__(self) -> str:
         aim = "the stocks' catches" if self.objective is None else name_of(self.objective)
-        return f"Effort is set with full knowledge of the future, to make the most of {aim}"
+        head = f"Effort is set with full knowledge of the future, to make the most of {aim}"
+        return ". ".join([head, *map(str, self.size_limits)])
+
+
+def _fleets(manager: Omniscient, world: World) -> dict[str, Fleet]:
+    everything = Scope.of(ManagementUnit(), world.om.biols)
+    rulings = [world.in_force(limit, everything, world.years) for limit in manager.size_limits]
+    return world.with_size_limits(rulings).fleets_under(())
 
 
 def run_omniscient(manager: Omniscient, world: World) -> Run:
+    truth = world.simulation(_fleets(manager, world))
     with located("With Omniscient's extra_years, which may be 0"):
         plan = _Planner(manager, world.longer(manager.extra_years))
     knots, settled = ascend(plan.height, plan.starts(), tol=manager.tol, max_steps=manager.max_iter)
@@ -70,7 +83,6 @@ def run_omniscient(manager: Omniscient, world: World) -> Run:
         raise FlrpyError("The objective is missing or infinite at every effort that was tried.")
     if not settled.all():
         warn("The omniscient manager was still improving in some iterations. Raise max_iter.")
-    truth = world.simulation(world.fleets)
     _fish(truth, plan.effort(knots, np.arange(len(knots))))
     decisions = [
         Decision(
@@ -108,7 +120,9 @@ class _Planner:
         if om.feedback:  # It may read all the past.
             span = range(known[0], span.stop)
         self.biols = {name: in_years(biol, span) for name, biol in world.biols.items()}
-        self.fleets = {name: in_years(fleet, span) for name, fleet in world.fleets.items()}
+        self.fleets = {
+            name: in_years(fleet, span) for name, fleet in _fleets(manager, world).items()
+        }
         cells = sum(np.prod(biol.n.shape[:ITER]) for biol in self.biols.values())
         self.batch = max(int(_CELLS // cells), 8)
 

@@ -28,7 +28,7 @@ def check_team(world: World, team: Team, interim: Interim) -> Plan:
     if lag >= len(world.years):
         raise FlrpyError(f"Its first advice is for {first + lag}. Run at least {lag + 1} years.")
     check_apart([world.sources(unit_of(procedure)).scope for procedure in team])
-    world.fleets_under(team)
+    world.with_size_limits(world.size_limits_of(team)).fleets_under(team)
     for procedure in team:
         sources = world.sources(unit_of(procedure))
         check_knowable(sources, procedure.management_lag, world)

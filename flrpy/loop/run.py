@@ -133,9 +133,13 @@ def joined(past: Quant, future: Quant) -> Quant:
 
 def joined_slots(past: Slots, future: Slots) -> Slots:
     """A Stock, Biol, Catch or Fleet over both spans of years."""
-    slots: dict[str, object] = {
-        name: joined(getattr(past, name), slot) for name, slot in slots_of(future).items()
-    }
+    slots: dict[str, object] = {}
+    for name, slot in slots_of(future).items():
+        if (
+            earlier := getattr(past, name)
+        ) is None:  # A size limit may be the first to release fish.
+            earlier = spread(Quant(0), axes_of(past).without(ITER))
+        slots[name] = joined(earlier, slot)
     if isinstance(past, Fleet) and isinstance(future, Fleet):
         slots["catches"] = {k: joined_slots(past.catches[k], c) for k, c in future.catches.items()}
     return amended(future, **slots)

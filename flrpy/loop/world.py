@@ -1,11 +1,13 @@
 """World: an operating model with its future noise drawn, on which any procedure can be run."""
 
 import copy
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 
 import attrs
 
+from flrpy.basics.checks import check_choice
 from flrpy.basics.errors import FlrpyError, listing, located, warn
 from flrpy.loop.history import history_of
 from flrpy.loop.interim import Interim, check_default, check_used, interim_plan
@@ -14,6 +16,9 @@ from flrpy.model.biol import Biol
 from flrpy.model.checks.doubts import check_last_year
 from flrpy.model.checks.scale import check_recruitment
 from flrpy.model.fleets.fleet import Fleet, extended_together
+from flrpy.model.life.lengths import lengths_by_stock
+from flrpy.model.life.size_limit import InForce, SizeLimit, limited_years
+from flrpy.model.life.sorting import limited
 from flrpy.model.projection.closure import Closure, closed
 from flrpy.model.projection.history import given_numbers
 from flrpy.model.projection.process_error import draw_error
@@ -59,6 +64,7 @@ class World:
         self.misreported = self._misreported()
         self.hidden = {name: factors.hidden for name, factors in self.misreported.items()}
         self._given = given
+        self.size_limits: tuple[InForce, ...] = ()
         self._sources: dict[Scope, Sources] = {}
 
     def prepared(self) -> "World":
@@ -177,17 +183,43 @@ class World:
         scope = Scope.of(unit, self.om.biols)
         if scope not in self._sources:
             ground = Ground(self.pasts, self.fleets, self.years, self.om.average, self.noise, scope)
+            ground = ground._replace(size_limits=self.size_limits)
             self._sources[scope] = Sources.of(self.om, ground, self.hidden)
         return self._sources[scope]
 
     def fleets_under(self, team: Team) -> dict[str, Fleet]:
-        """The fleets, shut out of what the team's procedures close."""
-        return closed(self.fleets, self.closures(team))
+        """The fleets under this world's size limits, shut out of what the team closes."""
+        lengths = lengths_by_stock(self.om.lengths, self.om.biols)
+        return closed(limited(self.fleets, lengths, self.size_limits), self.closures(team))
+
+    def with_size_limits(self, rulings: Sequence[InForce]) -> "World":
+        """The same world with the same noise, in which the fleets and length data meet those."""
+        if not rulings:
+            return self
+        world = copy.copy(self)
+        world.size_limits, world._sources = tuple(rulings), {}
+        return world
+
+    def size_limits_of(self, team: Team) -> list[InForce]:
+        """Each binds what its procedure manages, from the first advice."""
+        managed = self.years[team[0].management_lag :]
+        return [
+            self.in_force(limit, Scope.of(unit_of(procedure), self.om.biols), managed)
+            for procedure in team
+            for limit in procedure.size_limits
+        ]
+
+    def in_force(self, limit: SizeLimit, scope: Scope, managed: range) -> InForce:
+        if limit.stock is not None:
+            check_choice("SizeLimit.stock", limit.stock, self.om.biols)
+        stocks = scope.populations if limit.stock is None else (limit.stock,)
+        return InForce(limit, stocks, scope.areas, limited_years(limit, self.years, managed))
 
     def closures(self, team: Team) -> list[tuple[Closure, range]]:
         """Each with the years that it may cover."""
-        managed, closures = self.years[team[0].management_lag :], []
+        closures = []
         for procedure in team:
+            managed = self.years[procedure.management_lag :]
             for closure in procedure.closures:
                 areas = closure.areas or self.sources(unit_of(procedure)).scope.areas
                 years = managed if closure.years is None else self.years

@@ -21,7 +21,12 @@ class Caught:
     """
 
     def __init__(
-        self, lengths: Lengths, past: Stock, ground: Ground, part: str, trait: Callable[[Bin], Array]
+        self,
+        lengths: Lengths,
+        past: Stock,
+        ground: Ground,
+        part: str,
+        trait: Callable[[Bin], Array],
     ) -> None:
         self.sizes, self.name = Sizes(lengths, axes_of(past)), past.name
         self.ground, self.part, self.trait = ground, part, trait

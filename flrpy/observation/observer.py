@@ -9,6 +9,7 @@ from flrpy.basics.errors import FlrpyError, located
 from flrpy.model.biol import Biol
 from flrpy.model.catches import NUMBERS
 from flrpy.model.index import Index
+from flrpy.model.life.lengths import Lengths, lengths_by_stock
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.names import for_each
 from flrpy.model.records.pieces import asked_for
@@ -48,6 +49,8 @@ class Observable(Protocol):
     def catch_sample_size(self) -> int | None: ...
     @property
     def catch_correlation(self) -> Correlation: ...
+    @property
+    def lengths(self) -> Lengths | Mapping[str, Lengths] | None: ...
 
 
 class Sources(NamedTuple):
@@ -62,6 +65,7 @@ class Sources(NamedTuple):
     @classmethod
     def of(cls, om: Observable, ground: Ground, hidden: Mapping[str, Quant]) -> "Sources":
         scope, series = ground.scope, {}
+        ground = ground._replace(lengths=lengths_by_stock(om.lengths, om.biols))
         for name in scope.surveys or ():
             check_choice(f"A survey of the unit {scope.name!r}", name, om.surveys)
         for name, survey in om.surveys.items():

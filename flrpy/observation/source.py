@@ -1,6 +1,7 @@
 """DataSource: what every survey and monitor is, and the functions through which it is used."""
 
 from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import attrs
@@ -9,6 +10,8 @@ from flrpy.basics.checks import number
 from flrpy.model.biol import Biol
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import Index
+from flrpy.model.life.lengths import Lengths
+from flrpy.model.life.size_limit import InForce
 from flrpy.model.records.names import the_one
 from flrpy.model.records.record import Record
 from flrpy.observation.units import Scope, Truths
@@ -28,6 +31,8 @@ class Ground(NamedTuple):
     noise: Noise
     scope: Scope
     anew: bool = False  # In a simulation test, the past of real surveys is simulated too.
+    lengths: Mapping[str, Lengths] = MappingProxyType({})  # Of the populations that have them.
+    size_limits: tuple[InForce, ...] = ()
 
 
 @attrs.frozen(eq=False)

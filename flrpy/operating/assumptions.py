@@ -1,6 +1,7 @@
 """What an operating model takes as true, in words."""
 
 from flrpy.basics.errors import listing
+from flrpy.model.life.lengths import lengths_by_stock
 from flrpy.model.records.names import for_each
 from flrpy.model.records.pieces import describe
 from flrpy.model.records.priors import Parameter, worded
@@ -35,6 +36,8 @@ def assumptions_of(om: OperatingData) -> dict[str, str]:
         notes[f"Recruitment noise{of}"] = _deviances_note(deviances)
         if name in process_errors(om):
             notes[f"Process error{of}"] = str(process_errors(om)[name])
+        if (lengths := lengths_by_stock(om.lengths, om.biols).get(name)) is not None:
+            notes[f"Lengths{of}"] = str(lengths)
         if biol.movement is not None:
             notes[f"Movement{of}"] = str(biol.movement)
         notes |= {heading + of: note for heading, note in _structure_notes(om, name).items()}

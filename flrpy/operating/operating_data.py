@@ -12,13 +12,14 @@ from flrpy.model.biol import Biol
 from flrpy.model.checks.scale import check_ssb
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import abundance_in
+from flrpy.model.life.lengths import Lengths, check_lengths, lengths_by_stock
 from flrpy.model.projection.history import last_known_year
 from flrpy.model.projection.process_error import ProcessError, check_ages
 from flrpy.model.projection.readiness import check_ready, joined_up
 from flrpy.model.records.cells import check_range
 from flrpy.model.records.names import for_each, the_one
 from flrpy.model.records.pieces import check_piece, name_of
-from flrpy.model.records.priors import Parameter, is_prior, parameter, worded
+from flrpy.model.records.priors import Parameter, central, is_prior, parameter, worded
 from flrpy.model.records.record import Record, amended, by_name
 from flrpy.model.recruitment.deviances import Deviances
 from flrpy.model.stock import Stock
@@ -116,6 +117,7 @@ class OperatingData(Record):
     factors: dict[str, Level] = attrs.field(factory=dict, converter=as_factors, eq=False)
     dynamic_b0: bool = attrs.field(default=False, validator=kind(bool))
     points_by_year: bool | int = False
+    lengths: Lengths | Mapping[str, Lengths] | None = None
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.points_by_year, bool):
@@ -138,6 +140,7 @@ class OperatingData(Record):
         self._check_deviances()
         self._check_process_error()
         self._check_feedback()
+        self._check_lengths()
         check_pieces(self)
         behaviours(self.behaviour, self.fleets)
         check_stocks_named(self, self.biols)
@@ -206,6 +209,13 @@ class OperatingData(Record):
             check_kind("process_error", error, ProcessError)
             with located(f"process_error of {name!r}"):
                 check_ages(error, self.biols[name].ages)
+
+    def _check_lengths(self) -> None:
+        for name, lengths in lengths_by_stock(self.lengths, self.biols).items():
+            check_kind("lengths", lengths, Lengths)
+            fleets = [key for key, fleet in self.fleets.items() if name in fleet.catches]
+            with located(f"lengths of {name!r}"):
+                check_lengths(central(lengths), self.biols[name], fleets)
 
     def _check_feedback(self) -> None:
         for piece in self.feedback:

@@ -13,6 +13,7 @@ from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.model.checks.labels import refuse_stale_labels
 from flrpy.model.fleets.fleet import Fleet, extended_together
 from flrpy.model.index import Index
+from flrpy.model.life.lengths import Lengths
 from flrpy.model.projection.process_error import ProcessError
 from flrpy.model.records.names import for_each, the_one
 from flrpy.model.records.record import amended, by_name, quants_in
@@ -75,13 +76,14 @@ class OperatingModel(OperatingData):
     - `points_by_year`: judge each year against the equilibrium of its own biology, selectivity and
       recruitment regime. A number in place of True is the years in a running mean of those.
     - `dynamic_b0`: also find the SSB that each iteration would have had without any fishing.
+    - `lengths`: the `Lengths` at age, which a `SizeLimit` needs. Length data may use them too.
     - `weight`, `role`: among several models, how much this one counts in the "reference" set, whose
       results are pooled. A "robustness" model is shown beside that, whatever its weight.
     - `factors`: its level of each thing in which the models differ, like `{"m": "low"}`.
 
-    With several populations, deviances, process_error, catch_sd and the reference points may be
-    dicts by population. A model that was conditioned on priors has its draws in `parameters`, and
-    `notes` on how it was made.
+    With several populations, deviances, process_error, catch_sd, lengths and the reference points
+    may be dicts by population. A model that was conditioned on priors has its draws in
+    `parameters`, and `notes` on how it was made.
     """
 
     @classmethod
@@ -119,6 +121,7 @@ class OperatingModel(OperatingData):
         factors: Factors | None = None,
         dynamic_b0: bool = False,
         points_by_year: bool | int = False,
+        lengths: Lengths | None = None,
     ) -> Self:
         """Take an assessed stock as the truth. `recruitment` is a curve, or a model to fit.
 
@@ -189,6 +192,7 @@ class OperatingModel(OperatingData):
             feedback=feedback,
             dynamic_b0=dynamic_b0,
             points_by_year=points_by_year,
+            lengths=lengths,
         )
 
     @classmethod

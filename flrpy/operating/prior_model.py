@@ -11,12 +11,14 @@ import xarray as xr
 from flrpy.basics.checks import check_choice, check_number, kind, number
 from flrpy.basics.errors import FlrpyError, listing, located, warn
 from flrpy.model.biol import Biol
+from flrpy.model.life.lengths import Lengths
 from flrpy.model.life.life_history import (
     LifeHistory,
     fbar_ages_of,
     life_notes,
     with_settled_fbar_ages,
 )
+from flrpy.model.life.traits import LengthWeight, Schnute, VonBertalanffy
 from flrpy.model.records.cells import check_range, require
 from flrpy.model.records.pieces import check_piece
 from flrpy.model.records.priors import (
@@ -110,6 +112,8 @@ class PriorModel(Record):
     - `initial_fbar`: the stock is at equilibrium under this before the first catch.
     - `future`: a new "selectivity", "m" or "maturity" for the years to be simulated.
     - `blim_share`: Blim as a share of the unfished SSB.
+    - `length_cv`, `discard_survival`: for a `SizeLimit`, the scatter of lengths at each age, and
+      the share of the fish put back that live.
 
     The other fields are an OperatingModel's. `deviances`, `variation`, `misreporting` and
     `surveys` hold in the past too.
@@ -142,6 +146,8 @@ class PriorModel(Record):
     factors: dict[str, Level] = attrs.field(factory=dict, converter=as_factors, eq=False)
     dynamic_b0: bool = attrs.field(default=False, validator=kind(bool))
     points_by_year: bool | int = False
+    length_cv: Parameter = parameter(0.1, above=0)
+    discard_survival: Parameter = parameter(0.0, least=0, most=1)
 
     def __attrs_post_init__(self) -> None:
         check_standing(self.weight, self.role)
@@ -303,10 +309,24 @@ def _operating_model(priors: PriorModel, solved: Solved) -> OperatingModel:
         misreporting=_continued_misreporting(model, factors),
         **{name: getattr(model, name) for name in _PASSED_ON},
         blim=model.blim_share * ssb0,
+        lengths=_lengths(model),
         average=1,
         parameters=draws | derived,
         notes=_notes(priors) | {"Conditioning": str(solved.tally)},
     )
+
+
+def _lengths(model: PriorModel) -> Lengths | None:
+    """The lengths of its future."""
+    life = model.life_history
+    if "selectivity" in model.future:
+        life = amended(life, selectivity=model.future["selectivity"])
+    survival = None if worded(model.discard_survival) == "0" else model.discard_survival
+    lengths = life.lengths(cv=model.length_cv, discard_survival=survival)
+    # A user's function would stop the model from being saved, so it is kept only if it must be.
+    is_built_in = {type(life.growth), type(life.weight)} <= {VonBertalanffy, Schnute, LengthWeight}
+    is_asked_for = survival is not None or worded(model.length_cv) != "0.1"
+    return lengths if is_built_in or is_asked_for else None
 
 
 def _continued_misreporting(model: PriorModel, past: Factors) -> list[Misreporting]:

@@ -25,6 +25,7 @@ _MAY_HOLD_PRIORS = (
     "misreporting",
     "process_error",
     "feedback",
+    "lengths",
 )
 
 

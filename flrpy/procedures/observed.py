@@ -84,6 +84,7 @@ class Remit:
     noise: Noise
     moves: bool = False  # Whether the fish move between the areas that it sees.
     closures: tuple[tuple[Closure, range], ...] = ()  # With the years that each may cover.
+    limited: tuple[range, ...] = ()  # The years of each size limit on its fish.
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -6,6 +6,7 @@ import attrs
 
 from flrpy.basics.checks import brief, check_kind, number
 from flrpy.basics.errors import FlrpyError
+from flrpy.model.life.size_limit import SizeLimit
 from flrpy.model.projection.closure import Closure
 from flrpy.model.records.pieces import Piece, as_pieces, check_piece, describe, name_of
 from flrpy.model.records.record import Record, amended, facts_of
@@ -41,6 +42,7 @@ class Procedure(Record):
     - `stock`: the population that it manages, where there are several, or a `ManagementUnit`.
       A list of them are each managed in this way.
     - `closures`: areas or seasons that it closes.
+    - `size_limits`: the lengths that may be landed; a `SizeLimit`, or several.
     """
 
     rule: Rule
@@ -52,6 +54,7 @@ class Procedure(Record):
     fallback: Rule | None = None
     stock: Unit | Sequence[Unit] | None = attrs.field(default=None, converter=_units)
     closures: tuple[Closure, ...] = attrs.field(default=(), converter=as_pieces)
+    size_limits: tuple[SizeLimit, ...] = attrs.field(default=(), converter=as_pieces)
 
     def __attrs_post_init__(self) -> None:
         check_piece("rule", self.rule, "f(view)", 1)
@@ -67,6 +70,8 @@ class Procedure(Record):
             check_estimator(self.estimator)
         for closure in self.closures:
             check_kind("Each of closures", closure, Closure)
+        for limit in self.size_limits:
+            check_kind("Each of size_limits", limit, SizeLimit)
         for unit in as_pieces(self.stock):
             if not isinstance(unit, ManagementUnit):
                 check_kind("stock, unless it is a ManagementUnit,", unit, str)
@@ -124,7 +129,7 @@ class Procedure(Record):
             facts.append(f"Advice is given every {self.interval} years")
         if self.fallback is not None:
             facts.append(f"If a step fails: {describe(self.fallback)}")
-        return facts + [str(closure) for closure in self.closures]
+        return facts + [str(measure) for measure in (*self.closures, *self.size_limits)]
 
     def _quants_shown(self) -> dict[str, Quant]:
         return {}

@@ -20,6 +20,7 @@ import attrs
 
 from flrpy.assess.fit import Fit
 from flrpy.model.index import Index
+from flrpy.model.life.size_limit import SizeLimit
 from flrpy.model.projection.closure import Closure
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
@@ -89,6 +90,8 @@ class Recipe(Protocol):
     def stock(self) -> Unit | Sequence[Unit] | None: ...
     @property
     def closures(self) -> tuple[Closure, ...]: ...
+    @property
+    def size_limits(self) -> tuple[SizeLimit, ...]: ...
 
 
 @attrs.frozen(kw_only=True, eq=False)

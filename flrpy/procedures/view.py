@@ -6,7 +6,7 @@ import attrs
 
 from flrpy.assess.fit import Fit
 from flrpy.basics.checks import check_choice, check_number
-from flrpy.basics.errors import FlrpyError, listing
+from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.dynamics.year import QUOTAS
 from flrpy.model.index import Index, index_total
 from flrpy.model.projection.closure import Closure, closed_years
@@ -199,6 +199,12 @@ class View:
         if self._observed.remit.moves:
             remedy = "Give the procedure stock=ManagementUnit(), to see them as one stock."
             check_areas_alike(stock, remedy)
+        for limited in self._observed.remit.limited:
+            if len({year in limited for year in range(self.data_year, years.stop)}) > 1:
+                warn(
+                    "A forecast does not know the procedure's size limit. It takes retention and "
+                    "weights from the last years of data, so it is off until those show the limit."
+                )
         return Outlook(
             stock=stock,
             known=self.stock,

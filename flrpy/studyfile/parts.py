@@ -10,6 +10,7 @@ from flrpy.assess.methods.production.method import SurplusProduction
 from flrpy.assess.methods.sam.method import SAM
 from flrpy.io.saved.registry import PIECES
 from flrpy.loop.omniscient import Omniscient
+from flrpy.model.life.lengths import Lengths
 from flrpy.model.projection.process_error import ProcessError
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.target import Target
@@ -27,8 +28,8 @@ from flrpy.studyfile.settings import is_prior, is_quant, setting
 from flrpy.studyfile.tables import Table, as_arguments, as_table, call, listed, quoted
 from flrpy.studyfile.user_code import UserCode
 
-_LISTS = ("advice", "variation", "feedback", "misreporting", "closures")
-_ONE_TYPE = {"misreporting": "Misreporting", "closures": "Closure"}
+_LISTS = ("advice", "variation", "feedback", "misreporting", "closures", "size_limits")
+_ONE_TYPE = {"misreporting": "Misreporting", "closures": "Closure", "size_limits": "SizeLimit"}
 _MAY_BE_PLAIN = ("deviances", "maturity", "selectivity", "m")
 
 
@@ -50,6 +51,8 @@ class Parts:
             return self._one_or_each(FleetBehaviour, value, at)
         if key == "process_error":
             return self._one_or_each(ProcessError, value, at)
+        if key == "lengths":
+            return self._one_or_each(Lengths, value, at)
         if key == "surveys":
             return {
                 name: self.survey(name, table, at) for name, table in as_table(value, at).items()
@@ -111,9 +114,26 @@ class Parts:
             return self._tests(settings, at)
         if maker is SplitBySurvey and "parts" in settings:
             return {"parts": unit(settings["parts"], f"{at}.parts")}
-        if maker is Omniscient and "objective" in settings:
-            return {"objective": self.piece(settings["objective"], f"{at}.objective", {})}
+        if maker is Omniscient:
+            made = {}
+            if "objective" in settings:
+                made["objective"] = self.piece(settings["objective"], f"{at}.objective", {})
+            if (limits := settings.get("size_limits")) is not None:
+                made["size_limits"] = self.field("size_limits", limits, f"{at}.size_limits")
+            return made
+        if maker is Lengths:
+            return {key: self._curve(key, value, f"{at}.{key}") for key, value in settings.items()}
         return {}
+
+    def _curve(self, key: str, value: object, at: str) -> object:
+        """One of the fields of Lengths. A table with no type is by fleet."""
+        if isinstance(value, dict) and "type" not in value:
+            return {
+                k: self._curve(key, setting(v, at), f"{at}.{quoted(k)}") for k, v in value.items()
+            }
+        if not isinstance(value, dict | str):
+            return value
+        return self.piece(value, at, PIECES[key if key in ("growth", "weight") else "selectivity"])
 
     def _tests(self, settings: Table, at: str) -> Table:
         """A table with no type is a Condition."""

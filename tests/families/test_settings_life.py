@@ -213,6 +213,8 @@ PRIOR = {
     "factors": {"m": "low"},
     "dynamic_b0": True,
     "points_by_year": 2,
+    "length_cv": 0.2,
+    "discard_survival": 0.5,
 }
 USUAL_PRIOR = priors(surveys={"cpue": fl.CPUE(sd=0.1)})
 
@@ -244,6 +246,9 @@ def test_each_field_of_a_prior_model_matters(field):
     elif field in ("weight", "role", "factors", "dynamic_b0", "points_by_year"):
         model = USUAL_PRIOR.replace(**{field: PRIOR[field]})
         assert getattr(model.condition(iters=2, seed=1), field) == PRIOR[field]
+    elif field in ("length_cv", "discard_survival"):
+        lengths = USUAL_PRIOR.replace(**{field: PRIOR[field]}).condition(iters=2, seed=1).lengths
+        assert getattr(lengths, field.removeprefix("length_")) == PRIOR[field]
     elif field == "blim_share":
         assert differ(before.statistic("risk1").values, after.statistic("risk1").values)
     else:

@@ -77,6 +77,8 @@ def doubled(stock, indices):
 
 STANDING = {EVERYWHERE: "It counts only among several models: see test_pooling_by_weight.py."}
 ADDS_ONLY = {EVERYWHERE: "Alone, it changes nothing that is fished or judged."}
+LENGTHS = fl.Lengths(growth=fl.VonBertalanffy(linf=60, k=0.3), cv=0.1)
+NO_LENGTHS = {EVERYWHERE: "needs the lengths"}  # test_settings_lengths.py gives them.
 MODEL_CASES = [
     Case("weight", 2, idle=STANDING, only=("evaluate",)),
     Case("role", "reference", idle=STANDING, only=("evaluate",)),
@@ -94,6 +96,7 @@ MODEL_CASES = [
     Case("fmsy", 0.2, idle=ONLY_JUDGES),
     Case("points_by_year", 5, idle=ONLY_JUDGES, only=("evaluate", "simulation_test")),
     Case("dynamic_b0", True, idle=ADDS_ONLY, only=("evaluate",)),
+    Case("lengths", LENGTHS, idle=ADDS_ONLY, only=("evaluate",)),
     Case("average", 1),
     Case(
         "max_f",
@@ -334,6 +337,7 @@ PROCEDURES = Walk(
         Case("fallback", fl.FixedF(target=0.1), idle={EVERYWHERE: "No step fails. See below."}),
         Case("stock", "dab"),
         Case("closures", fl.Closure(seasons=1)),
+        Case("size_limits", fl.SizeLimit(min=30), says=NO_LENGTHS),
     ],
     within=(lambda procedure: procedure, ""),
 )
@@ -474,6 +478,7 @@ OMNISCIENT = Walk(
     [
         Case("objective", steady_ssb),
         Case("knots", 1),
+        Case("size_limits", fl.SizeLimit(min=30), says=NO_LENGTHS),
         Case("extra_years", 3),
         Case("change", 0.02),
         Case("first_change", 0.5),

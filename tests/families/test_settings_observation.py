@@ -98,7 +98,7 @@ def index_survey(**settings):
 
 
 MONITOR = {"name": "other", "stock": "hake", "since": 2005, "every": 2, "until": 2012, "lag": 2}
-LENGTHS = MONITOR | {"growth": fl.VonBertalanffy(linf=45, k=0.3), "timing": 0.9}
+LENGTHS = MONITOR | {"growth": fl.VonBertalanffy(linf=45, k=0.3), "timing": 0.9, "part": "landings"}
 # By class: how to make the survey, its usual settings, and another value for each field.
 SURVEYS = {
     fl.Index: (
@@ -239,6 +239,7 @@ def test_each_setting_of_a_survey_changes_the_data(kind, field, place):
     changed = place(make(**usual | {field: change}))
     # A simulation test has no use for real values.
     is_idle = (field, place) == ("observed_until", in_simulation_test)
+    is_idle |= field == "part"  # Nothing is discarded here. See test_size_limits.py.
     assert (handed_over(changed, years) == handed_over(before, years)) == is_idle
 
 

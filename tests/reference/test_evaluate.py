@@ -20,7 +20,11 @@ def procedure(model, targets, stock):
         ]
 
     return fl.Procedure(
-        rule=rule, stock=stock, management_lag=0, closures=translate.closures(model)
+        rule=rule,
+        stock=stock,
+        management_lag=0,
+        closures=translate.closures(model),
+        size_limits=translate.size_limits(model),
     )
 
 

@@ -212,6 +212,18 @@ def closures(model):
     ]
 
 
+def size_limits(model):
+    return [
+        fl.SizeLimit(
+            min=limit.min,
+            max=limit.max,
+            fleets=limit.fleets,
+            years=limit.years and (limit.years[0], limit.years[-1]),
+        )
+        for limit in model.size_limits
+    ]
+
+
 def target(plain):
     return fl.Target(
         plain.quantity,

@@ -20,7 +20,9 @@ from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.joint_projection import Projection
+from flrpy.model.life.lengths import Lengths
 from flrpy.model.life.life_history import LifeHistory
+from flrpy.model.life.size_limit import SizeLimit
 from flrpy.model.life.traits import (
     Dome,
     Gislason,
@@ -120,6 +122,7 @@ PIECES = {
     "misreporting": _named(Misreporting),
     "movement": _named(MovementRates, Transitions, Redistribution),
     "closures": _named(Closure),
+    "size_limits": _named(SizeLimit),
     "statistics": _named(Quantile, Recovered, RecoveryYear),
     "growth": _named(VonBertalanffy, Schnute),
     "weight": _named(LengthWeight),
@@ -141,6 +144,7 @@ SAVED = _named(
     Projection,
     Noise,
     LifeHistory,
+    Lengths,
     Fit,
     Assessment,
     Survey,

@@ -1,6 +1,7 @@
 """Lengths: how long a population's fish are at each age, and which of them its fleets take."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import attrs
@@ -12,7 +13,8 @@ from flrpy.dynamics.equations import Array, ratio
 from flrpy.model.biol import Biol
 from flrpy.model.life.traits import Dome, LengthWeight, Logistic
 from flrpy.model.records.cells import check_range, first_cell
-from flrpy.model.records.pieces import Piece, asked_for, check_piece, describe
+from flrpy.model.records.names import for_each
+from flrpy.model.records.pieces import Piece, check_piece, describe
 from flrpy.model.records.priors import (
     Parameter,
     check_drawn,
@@ -40,7 +42,7 @@ class Lengths(Record):
 
     `growth` is a function of age, or a Quant of the means by age, unit and season. `weight` is
     that of one fish. It, and the fleets' `selectivity`, `retention` and `discard_survival`, are
-    each a function of `length`, like `Logistic(by="length")`, or a Quant by the lower edges of
+    each a function of length, like `Logistic(by="length")`, or a Quant by the lower edges of
     bins. Those three may be a number too, or a dict by fleet.
 
     `at_age` gives a `Catch` its values from these. In an operating model the fleets keep their
@@ -86,16 +88,15 @@ class Lengths(Record):
         check_drawn(self, "Give a number, or a Quant by iteration.")
         if named := fleets_named(self):
             check_choice("fleet", fleet, named)
-        sizes, totals = Sizes(self, axes_of(biol)), np.zeros((9, 1, 1, 1, 1, 1, 1))
+        sizes = Sizes(self, axes_of(biol))
+        totals: Array = np.zeros(1)
         for part in sizes.bins(fleet):
             back = part.captured * (1 - part.kept)
             dead = back * (1 - (0 if part.survival is None else part.survival))
-            fish = np.stack(np.broadcast_arrays(part.captured, part.landed, back, dead))
-            mass = fish * part.weight
-            totals = totals + np.concatenate(
-                [np.broadcast_to(fish, mass.shape), mass, np.zeros_like(mass[:1])]
-            )
-        captured, landed, back, dead, mass, landed_mass, back_mass, dead_mass, _ = totals
+            fish = [part.captured, part.landed, back, dead]
+            masses = [amount * part.weight for amount in fish]
+            totals = totals + np.stack(np.broadcast_arrays(*fish, *masses))
+        captured, landed, back, dead, mass, landed_mass, back_mass, dead_mass = totals
         values = {
             "selectivity": np.where(captured > 2 * _FAINT, captured, 0),
             "retention": np.minimum(landed / captured, 1),
@@ -141,7 +142,8 @@ def _check_curve(title: str, curve: Curve, most: float) -> None:
     if isinstance(curve, Logistic | Dome) and curve.by != "length":
         raise FlrpyError(f'{title} is a curve by age. Give it by="length".')
     if _is_function(curve):
-        check_piece(title, curve, "a function with an argument `length`", 0, age=None, length=None)
+        if not isinstance(curve, Logistic | Dome):
+            check_piece(title, curve, "f(length)", 1)
     else:
         axes = (AGE, UNIT) if _is_binned(curve) else (UNIT,)
         check_parameter(title, curve, by=axes, least=0, most=most)
@@ -175,7 +177,15 @@ def fleets_named(lengths: Lengths) -> list[str]:
     return list(dict.fromkeys(fleet for given in dicts for fleet in given))
 
 
-def check_against(lengths: Lengths, biol: Biol, fleets: Collection[str]) -> None:
+def lengths_by_stock(
+    given: Lengths | Mapping[str, Lengths] | None, stocks: Collection[str]
+) -> dict[str, Lengths]:
+    """Of the populations that have them."""
+    each = for_each("lengths", given, stocks, None)
+    return {name: lengths for name, lengths in each.items() if lengths is not None}
+
+
+def check_lengths(lengths: Lengths, biol: Biol, fleets: Collection[str]) -> None:
     """Refuse lengths without any prior that do not fit a population and the fleets that fish it."""
     for name in fleets_named(lengths):
         check_choice("A fleet that catches it", name, fleets)
@@ -242,7 +252,7 @@ class Sizes:
             shorter = [ndtr((edge - self.mean) / np.maximum(self.sd, 1e-9)) for edge in edges[1:-1]]
         below = [np.zeros(1), *shorter, np.ones(1)]
         readers = {name: self._reader(name, fleet) for name in ("weight", *_MOST)}
-        for place, (low, high) in enumerate(zip(edges, edges[1:], strict=False)):
+        for place, (low, high) in enumerate(pairwise(edges)):
             at = {name: read(place, (low + high) / 2) for name, read in readers.items() if read}
             share = below[place + 1] - below[place]
             yield Bin(
@@ -264,8 +274,9 @@ class Sizes:
 
             def computed(place: int, middle: Array) -> Array:
                 length = self.quant(middle).with_units("cm")
-                inputs = asked_for(function, age=self.age, length=length)
-                return self._fitted(name, function(**inputs), most)
+                if isinstance(function, Logistic | Dome):
+                    return self._fitted(name, function(self.age, length), most)
+                return self._fitted(name, function(length), most)
 
             return computed
         quant = as_quant(curve)

@@ -16,6 +16,8 @@ from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.joint_projection import project
 from flrpy.model.life.invariants import usual_fields
+from flrpy.model.life.lengths import Curve, Lengths
+from flrpy.model.life.traits import Dome, Logistic
 from flrpy.model.life.unit_checks import warn_of_slips
 from flrpy.model.records.cells import check_range, first_cell
 from flrpy.model.records.pieces import Piece, asked_for, check_piece, describe
@@ -315,6 +317,18 @@ class LifeHistory(Record):
         caught = Stock.from_biol(biol, fleet).expected_catch_n()
         landed = catch.replace(catch_n=caught, landings_n=caught, discards_n=0, retention=1)
         return fleet.replace(catches={biol.name: landed})
+
+    def lengths(self, *, cv: Parameter = 0.1, discard_survival: Curve | None = None) -> Lengths:
+        """Its lengths for an operating model, with its selectivity if that is a curve by length."""
+        curve = self.selectivity
+        is_by_length = isinstance(curve, Logistic | Dome) and curve.by == "length"
+        return Lengths(
+            growth=self.growth,
+            cv=cv,
+            weight=self.weight,
+            selectivity=cast("Curve", curve) if is_by_length else None,
+            discard_survival=discard_survival,
+        )
 
     def _facts(self) -> list[str]:
         return [f"ages {listing(self._ages)}", *(f"{k}: {v}" for k, v in life_notes(self).items())]

@@ -4,7 +4,8 @@ The fleet's own retention and weights stand. The lengths say what share of its l
 illegal, and how heavy those fish and the rest are beside each other.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from flrpy.dynamics.equations import Array, ratio
 from flrpy.model.fleets.catch import Catch
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.life.lengths import Bin, Lengths, Sizes, curve_for
-from flrpy.model.life.size_limit import InForce, SizeLimit, legal_share
+from flrpy.model.life.size_limit import InForce, SizeLimit, legal_share, longer_share
 from flrpy.model.records.record import amended, quants_in
 from flrpy.model.records.slots import iterations, like
 from flrpy.quant.axes import AREA, ITER, YEAR, axes_of
@@ -49,7 +50,8 @@ def sort(sizes: Sizes, fleet: str, limits: Limits, trait: Callable[[Bin], Array]
     """A group with no fish has the mean of all that are captured."""
     is_replaced = any(limit.replaces for limit in limits)
     amounts = totals = [np.zeros(1)] * len(Sorted._fields)
-    for part in sizes.bins(fleet):
+    edges = sorted({end for limit in limits for end in (limit.min, limit.max) if end})
+    for part in _cut(sizes.bins(fleet), edges):
         wanted, legal = part.captured if is_replaced else part.landed, np.ones(1)
         for limit in limits:
             legal = legal * legal_share(limit, part.low, part.high)
@@ -62,6 +64,19 @@ def sort(sizes: Sizes, fleet: str, limits: Limits, trait: Callable[[Bin], Array]
     overall = totals[-1] / amounts[-1]
     pairs = zip(amounts, totals, strict=True)
     return Sorted(*(Group(amount, ratio(total, amount, overall)) for amount, total in pairs))
+
+
+def _cut(bins: Iterable[Bin], edges: Sequence[float]) -> Iterator[Bin]:
+    """Bins in pieces, so that none has fish on both sides of an edge."""
+    for part in bins:
+        for low, high in pairwise([-np.inf, *edges, np.inf]):
+            share = longer_share(low, part.low, part.high) - longer_share(high, part.low, part.high)
+            if share.any():
+                yield part._replace(
+                    low=np.clip(part.low, low, high),
+                    high=np.clip(part.high, low, high),
+                    captured=part.captured * share,
+                )
 
 
 class Shares(NamedTuple):
@@ -151,7 +166,9 @@ def _under(limits: Limits, catch: Catch, sizes: Sizes, fleet: str) -> dict[str, 
         return wanted_wt * ratio(group.mean, groups.wanted.mean, 1.0)
 
     dead, back = shares.unwanted + shares.killed, 1 - shares.landed
-    of_dead = eq.mean_weight([shares.unwanted, shares.killed], [unwanted_wt, weight_of(groups.killed)])
+    of_dead = eq.mean_weight(
+        [shares.unwanted, shares.killed], [unwanted_wt, weight_of(groups.killed)]
+    )
     # Where none dies, it is the weight of the fish that are released.
     others = np.maximum(back - shares.illegal, 0) * (back - shares.illegal > _NONE)
     of_all = eq.mean_weight([others, shares.illegal], [unwanted_wt, weight_of(groups.illegal)])

@@ -114,6 +114,12 @@ def observed_from(data: RealData, procedure: Recipe, first_year: int, noise: Noi
             first_year=first_year,
             noise=noise.named("procedure"),
             closures=closures,
+            limited=tuple(
+                range(limit.years[0], limit.years[1] + 1)
+                if limit.years
+                else range(managed, _LAST_YEAR)
+                for limit in procedure.size_limits
+            ),
         ),
         unit=part_of(scope, layout, blinded(stock), data.indices),
         logbooks={year: _logbook(stock.sel(year=year)) for year in in_logbooks},

@@ -99,6 +99,29 @@ class Dependence:
 
 
 @dataclass
+class Lengths:
+    """Curves are lists by bin, under each fleet's name."""
+
+    mean: dict[tuple[int, str, int], float]  # By age, unit and season.
+    cv: float
+    edges: list[float]  # The lower ones.
+    weight: list[float]
+    selectivity: dict[str, list[float]]
+    retention: dict[str, list[float]]
+    survival: dict[str, list[float]]
+
+
+@dataclass
+class SizeLimit:
+    """A knife edge. None means all, or no maximum."""
+
+    min: float
+    max: float | None
+    fleets: list[str] | None
+    years: list[int] | None
+
+
+@dataclass
 class Population:
     """Years with biology but no numbers are assumptions about the future."""
 
@@ -122,6 +145,7 @@ class Population:
     deviances: dict[int, float] = field(default_factory=dict)
     errors: dict[tuple[int, int], float] = field(default_factory=dict)  # By year and age.
     after_catch: bool = False
+    lengths: Lengths | None = None
     dependences: list[Dependence] = field(default_factory=list)
     # The last years with numbers, whose recruits show where new ones settle.
     recent_years: list[int] = field(default_factory=list)
@@ -175,6 +199,7 @@ class Model:
     past: list[int]
     effort: dict[int, Effort]
     closures: list[Closure] = field(default_factory=list)
+    size_limits: list[SizeLimit] = field(default_factory=list)
     average: int = 3
     max_f: float = 5.0
 

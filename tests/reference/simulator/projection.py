@@ -2,6 +2,7 @@
 
 from .feedback import feed_back
 from .future import with_added_years
+from .lengths import with_size_limits
 from .model import Effort, History, Model, Run, Target
 from .targets import choose_effort
 from .year import fished_year, live_year, replay_year
@@ -28,7 +29,7 @@ def replay_past(model: Model) -> dict[str, History]:
 
 def start_run(model: Model, last: int) -> Run:
     histories = replay_past(model)
-    longer = with_added_years(model, histories, last)
+    longer = with_size_limits(with_added_years(model, histories, last))
     return Run(longer, histories, {year: model.effort[year] for year in model.past})
 
 
