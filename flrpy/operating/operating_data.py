@@ -1,6 +1,7 @@
 """OperatingData: the fields of an OperatingModel, and the checks on them."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import Self
 
 import attrs
@@ -129,12 +130,13 @@ class OperatingData(Record):
             _check_start(self.start_year, self.biols, self.fleets)
         first = self.first_year
         check_ready(self.biols, self.fleets, range(first, first + 1), self.average, self.max_f)
+        past = cache(partial(past_of, self))  # With many fleets, it is slow to add up.
         for name, survey in self.surveys.items():
             with located(f"Survey {name!r}"):
                 check_populations(survey, self.biols)
                 if isinstance(survey, Survey):  # Trying it refuses ages that the stock lacks.
                     stock = the_one("stock", survey.stock, self.biols)
-                    abundance_in(amended(survey.index, sel_pattern=None), past_of(self, stock))
+                    abundance_in(amended(survey.index, sel_pattern=None), past(stock))
         self._check_settings()
         self._check_catch_correlation()
         self._check_deviances()

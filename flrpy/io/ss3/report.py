@@ -143,16 +143,17 @@ class Report:
             if title := _TITLES.match(line):
                 self.starts[title[1]] = place  # The last, as comments at the top may name a table.
         stated = re.search(r"V(3\.\d\d[\w.]*)", " ".join(self.lines[:5]))
+        if stated and not stated[1].startswith(("3.24", "3.30")):
+            raise self.source.error(
+                1, f"It is from Stock Synthesis {stated[1]}. Run the model in 3.24 or 3.30."
+            )
         if stated is None or "DEFINITIONS" not in self.starts:
             raise self.source.error(
-                None, "It lacks the version or the DEFINITIONS that begin a Stock Synthesis "
-                "report. Name the Report.sso of a finished run, or its folder.",
-            )  # fmt: skip
-        self.version = stated[1]
-        if not self.version.startswith(("3.24", "3.30")):
-            raise self.source.error(
-                1, f"It is from Stock Synthesis {self.version}. Run the model in 3.24 or 3.30."
+                None,
+                "It lacks the version or the DEFINITIONS that begin a Stock Synthesis report. Name "
+                "the Report.sso of a finished run, or its folder.",
             )
+        self.version = stated[1]
 
     def has(self, title: str) -> bool:
         return title in self.starts
