@@ -59,7 +59,16 @@ def _everything(objects: Objects, target: Path) -> str:
     return _summary(objects, objects)
 
 
+def _as_stocks(objects: Objects) -> Objects:
+    """Where there are only operating models, their populations, each with all its fleets."""
+    models = _of(objects, fl.OperatingModel)
+    if len(models) < len(objects):
+        return objects
+    return {f"{name}_{stock}": om.stock(stock) for name, om in models.items() for stock in om.biols}
+
+
 def _one_kind(objects: Objects, target: Path) -> str:
+    objects = _as_stocks(objects)
     groups: list[Mapping[str, fl.Stock | fl.Index | fl.Quant]] = [
         _of(objects, fl.Stock),
         _of(objects, fl.Index),

@@ -75,6 +75,7 @@ def test_a_model_has_the_reports_past_and_repeats_its_forecast(tmp_path, case):
     assert words in warned
     assert "Gap" not in warned
     assert "not quite" not in warned
+    assert "trawl goes on at its recent mean" not in warned
     for caveat in warned.split("\n- ")[1:]:
         subject, text = caveat.removesuffix(".").split(": ", 1)
         assert text in om.notes[subject]
@@ -151,8 +152,9 @@ def test_a_gap_from_the_reports_own_totals_is_given_with_its_size(tmp_path):
 
 
 def test_reference_points_are_taken_only_on_the_same_basis(tmp_path):
-    own = read(tmp_path, plain())[0].reference_points().sel(point="stock msy")
-    bmsy, fmsy = 1.01 * own.ssb.item(), 1.01 * own.fbar.item()
+    curves = read(tmp_path, plain())[0].equilibrium(times=np.arange(0.5, 3, 0.01)).squeeze()
+    peak = curves.isel(times=curves["yield"].values.argmax())
+    bmsy, fmsy = 1.01 * peak.ssb.item(), 1.01 * peak.fbar.item()
     text = Simulated(derived={"SSB_MSY": bmsy, "annF_MSY": fmsy}).text()
     om, _ = read(tmp_path, text)
     assert (om.bmsy, om.fmsy) == pytest.approx((bmsy, fmsy), rel=1e-5)
@@ -168,6 +170,7 @@ def test_reference_points_are_taken_only_on_the_same_basis(tmp_path):
     [
         lambda text: gzip.compress(text.encode()),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: text.replace("\n3 survey 2005", "\n\n3 survey 2005").encode(),
         lambda text: text.replace(" ", "\t").replace("e-0", "e-00").encode("utf-8-sig"),
     ],
 )
@@ -195,6 +198,13 @@ def test_a_damaged_row_is_refused_with_its_table_and_line(tmp_path, pattern, dam
     line = plain()[: re.search(pattern, plain()).start()].count("\n") + 1
     with pytest.raises(fl.FlrpyError, match=f"Report.sso, line {line}: In {message}"):
         read(tmp_path, re.sub(pattern, damage, plain(), count=1))
+
+
+def test_a_retrospective_run_is_named_and_an_older_version_refused(tmp_path):
+    peeled = plain().replace("End_year", "Retro_year: 2010\nEnd_year")
+    assert "used no data after 2010" in read(tmp_path, peeled)[1]
+    with pytest.raises(fl.FlrpyError, match=r"line 1: It is from Stock Synthesis 3\.04b"):
+        read(tmp_path, plain().replace("V3.30.19.00", "V3.04b"))
 
 
 def test_a_lost_row_is_refused(tmp_path):
@@ -241,6 +251,10 @@ def test_read_convert_and_study_files_take_a_folder(tmp_path, unreported):
     assert fl.read(folder) == {"base": om}
     command("convert", folder, tmp_path / "om.nc")
     assert fl.load(tmp_path / "om.nc") == {"base": om}
+    command("convert", folder, tmp_path / "stock.rds")
+    assert fl.read(tmp_path / "stock.rds")["stock"].stock_n.values == pytest.approx(
+        om.stock().stock_n.values
+    )
     (study := tmp_path / "study.toml").write_text(
         'years = 2\niters = 3\nseed = 1\n[operating_model]\nfile = "base"\n'
         '[procedures.slope]\nrule = { type = "IndexSlope", index = "survey" }\n'

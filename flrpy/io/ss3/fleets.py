@@ -112,7 +112,7 @@ class Fishing:
             )
         weight = np.where(weight > 0, weight, self.biol.wt.values[own_area])
         fates = self._fates(gear, dead)
-        if any(map(varies, (ratio(stated, stated.max(0), 0.0), stated * (1 - fates.landed)))):
+        if any(map(varies, (stated, stated * fates.landed, stated * fates.dead))):
             self.changing.append(gear.name)
 
         if assessment.pope:

@@ -32,10 +32,11 @@ def gears_of(report: Report, frame: Frame) -> list[Gear]:
     except (KeyError, IndexError, ValueError):
         gears = []
     names = [gear.name for gear in gears]
-    if not gears or any(gear.area not in frame.areas for gear in gears):
+    in_order = [gear.number for gear in gears] == list(range(1, len(gears) + 1))
+    if not gears or not in_order or any(gear.area not in frame.areas for gear in gears):
         raise report.source.error(
             start + 1,
-            "DEFINITIONS does not give each fleet its name, units and one of the areas "
+            "DEFINITIONS does not give each fleet its number, name, units and one of the areas "
             f"{listing(frame.areas)}. Copy the report again.",
         )
     return [

@@ -58,6 +58,9 @@ def _name_structure(assessment: Assessment) -> None:
             f"the report's years last {frame.durations.sum():g} of a year. Every year, age, rate "
             "and lag here is in those steps",
         )
+    retro = assessment.report.stated("DEFINITIONS", r"^\s*Retro_year:\s+(\d+)")
+    if retro is not None and int(retro) < frame.years[-1]:
+        caveat("Retrospective run", f"the assessment used no data after {retro}")
     if assessment.parameters_like("Herm"):
         caveat("Change of sex", "it is not followed, so in future years no fish change sex")
 

@@ -191,6 +191,8 @@ class Report:
         for number in range(place + 2, len(self.lines)):
             line = self.lines[number - 1]
             cells = line.split()
+            if not cells and self._goes_on(table, number):
+                continue
             if not cells or cells[0].startswith("#") or _NEXT_TITLE.match(line):
                 return table
             table.rows.append(cells)
@@ -200,6 +202,13 @@ class Report:
                     -1, f"the row has {len(cells)} cells, and the header {len(header)}."
                 )
         raise self.source.error(len(self.lines), f"The report is cut short in {title}. {_AGAIN}")
+
+    def _goes_on(self, table: Table, place: int) -> bool:
+        """Whether another of its rows follows a blank line, as editing may leave one."""
+        cells = next(filter(None, map(str.split, self.lines[place : place + 5])), [""])
+        like = table.rows[-1] if table.rows else table.header
+        starts_alike = cells[0].isdigit() or (bool(table.rows) and cells[0] == like[0])
+        return starts_alike and len(cells) == len(like)
 
 
 def reports_in(folder: Path) -> list[Path]:
