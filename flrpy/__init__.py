@@ -99,6 +99,7 @@ from flrpy.procedures.steps.condition import Condition
 from flrpy.procedures.steps.implementation import Implementation
 from flrpy.procedures.steps.split_by_survey import SplitBySurvey
 from flrpy.procedures.steps.tac import TAC
+from flrpy.procedures.timing import Revision
 from flrpy.procedures.view import View
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
@@ -191,6 +192,7 @@ __all__ = [
     "ReferenceSet",
     "Resampled",
     "Results",
+    "Revision",
     "Scan",
     "Schnute",
     "SeparableVPA",

@@ -22,14 +22,17 @@ _EFFORT_AXES = (0, 1, 2)  # Fleet, season and area.
 Overruled = dict[Goal, Array]  # For each value, the iterations in which it gave way.
 
 
-def step(system: System, index: int, goals: Sequence[Goal], last: Collection[int] = ()) -> Array:
+def step(
+    system: System, index: int, goals: Sequence[Goal], last: Collection[int] = (), held: int = 0
+) -> Array:
     """Fish one year. Returns, by iteration, whether any goal was missed.
 
     Effort that serves several values stops at the first, or for the fleets in `last` at the last.
+    The first `held` seasons have been fished already, so no goal may cover them.
     """
     solver = _Solver(system, index, goals, last)
     overruled = solver.settle()
-    capped = solver.cap()
+    capped = solver.cap(held)
     missed = capped & bool(goals)
     for goal in goals:
         excess = goal.measure(solver.trial) - goal.level
@@ -290,7 +293,7 @@ class _Solver:
             largest = np.minimum(largest, ratio(room, fbar, np.inf).min(0))
         return np.where(np.isinf(largest), 1e12 * (goal.quantity == "effort"), largest)
 
-    def cap(self) -> Array:
+    def cap(self, held: int) -> Array:
         """Each goal keeps its own F under the cap, and this their sum. Returns where it acted."""
         if (most := self.system.max_f) == np.inf:
             return np.zeros(1, bool)
@@ -299,10 +302,13 @@ class _Solver:
             trial = self.trial(place)
             fbar = fbar_by_area(trial.f, population.fbar_ages)
             if (over := fbar > most * (1 + 100 * _SOLVED)).any():
+                spent = fbar_by_area(trial.f[:, :, :held], population.fbar_ages)
+                share = ratio(np.maximum(most - spent, 0), fbar - spent, 1.0)
                 for fishing in population.fishing:
                     fishes_there = trial.partial_f(fishing).any((0, 1, 2))
-                    cut = most / np.where(over & fishes_there, fbar, most)
+                    cut = np.where(over & fishes_there, share, 1.0)
                     factors[fishing.fleet] = np.minimum(factors[fishing.fleet], cut)
+        factors[:, :held] = 1
         lowest = factors.min(_EFFORT_AXES)
         if (lowest < 1).any():
             self.effort = self.effort * factors

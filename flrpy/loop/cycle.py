@@ -1,8 +1,11 @@
 """The loop: each year, observe, estimate, decide, implement and fish.
 
-Every step handles all iterations at once. `year` is the year that is about to be fished. Its advice
+Every step handles all iterations at once. The advice for the year that is about to be fished
 dates from `management_lag` years earlier, and the data end `data_lag` years before that: with both
 at 1, the advice for 2015 is that of 2014, from data up to 2013.
+
+A period is a whole year, unless the management year starts in a later season, is shared out by
+season, or has revisions. It is then the seasons up to the next of those stops.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -20,6 +23,7 @@ from flrpy.procedures.decide import decide
 from flrpy.procedures.observed import Unit
 from flrpy.procedures.plan import Plan
 from flrpy.procedures.procedure import Team
+from flrpy.procedures.revise import revise
 
 
 def run_loop(
@@ -36,34 +40,39 @@ def run_loop(
     """
     world = world.with_size_limits(world.size_limits_of(team))
     truth = world.simulation(world.fleets_under(team))
-    fleets = Allocation(world.om.behaviour, truth, world.om.average)
-    managers = appoint(team, world, truth, interim, parts)
+    calendar = world.calendar(team)
+    fleets = Allocation(world.om.behaviour, truth, world.om.average, calendar)
+    managers = appoint(team, world, truth, calendar, interim, parts)
     # What the fleets follow, by who gave it. All first advise together, which ends the interim.
     orders = {managers[0]: interim.targets()}
     # With several stocks or units, more than one quota may claim the same fleet's effort.
     shared = len(team) > 1 or len(managers[0].remit.scope.populations) > 1
 
-    for year in world.years:
-        due = [manager for manager in managers if manager.is_due(year)]
+    for period in calendar.periods(world.years):
+        due = [manager for manager in managers if manager.is_due(period)]
 
         # 1. Observe: the truth becomes catches and surveys, with their errors.
-        data = {manager: manager.observe(year) for manager in due}
+        data = {manager: manager.observe(period) for manager in due}
 
         # 2. Estimate: the data become a perceived stock.
         fits = estimate_all(data)
 
         for manager in due:
             # 3. Decide: the rule and its steps give advice. They cannot reach the truth.
-            advice = decide(manager.procedure, data[manager], fits[manager], manager.memory)
+            if calendar.opens(period):
+                advice = decide(manager.procedure, data[manager], fits[manager], manager.memory)
+            else:
+                advice = revise(manager.procedure, data[manager], fits[manager], manager.standing)
 
             # 4. Implement: the advice becomes what the fleets really aim at.
             aim = implement(advice, data[manager], manager)
             manager.remember(advice, aim)
             orders[manager] = aim.plan.targets()
 
-        # 5. Fish: the true stock lives through the year, and its recruits arrive.
-        fleets.fish(year, _in_force(orders, team, truth.layout), shared=shared)
-        tick()
+        # 5. Fish: the true stock lives through the period, and its recruits arrive.
+        fleets.fish_in(period, _in_force(orders, team, truth.layout), shared=shared)
+        if calendar.ends_year(period):
+            tick()
 
     return run_of(managers, fleets)
 

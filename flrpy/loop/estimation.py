@@ -12,7 +12,7 @@ from flrpy.procedures.observed import Observed
 def estimate_all(data: Mapping[Manager, Observed]) -> dict[Manager, Fit | None]:
     """Each manager's fit. Those with the same joint estimator are assessed in one."""
     seen = {
-        manager: Seen(observed.unit.stock, dict(observed.unit.indices), manager.truth)
+        manager: Seen(observed.unit.stock, dict(observed.unit.indices), manager.latest_truth)
         for manager, observed in data.items()
     }
     fits: dict[Manager, Fit | None] = {}

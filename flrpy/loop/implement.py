@@ -15,7 +15,8 @@ def implement(advice: Decided, observed: Observed, manager: Manager) -> Aim:
     if step is None:
         return Aim(advice.allowed, advice.notes)
     # It can read what the procedure tracked. Its memory is its own, as that is part of the truth.
-    before = attrs.evolve(advice.notes, remembered=manager.fleets_remember, recalled=set())
+    remembered = manager.fleets_remember(advice.plan.years[0])
+    before = attrs.evolve(advice.notes, remembered=remembered, recalled=set(), written=set())
     notes = before.copy()
     view = attrs.evolve(advice.view, noise=manager.noise_for("implementation"), notes=notes)
     reader = Reader(view, None if manager.procedure.stock is None else observed.remit.scope)

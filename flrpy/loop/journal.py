@@ -43,8 +43,24 @@ class Journal:
         years = advice.view.advice_years
         self.status[years[0] - self._simulation.years[0] :][: len(years)] = advice.status
 
+    def revise(self, advice: Decided, standing: Decided) -> None:
+        """The year's "advice" becomes the revised one. Its status is that of the first failure."""
+        season = advice.view.season
+        self.record(f"advice before season {season}", standing.plan)
+        for step, plan in advice.steps.items():
+            self.record(f"{step} in season {season}", plan)
+        for step, plan in ({"advice": advice.plan} | advice.transfers).items():
+            self.record(step, plan)
+        self._note_truth(advice.plan, advice.memory.unadvised)
+        status = self.status[advice.plan.years[0] - self._simulation.years[0]]
+        np.copyto(status, advice.status, where=status == 0)
+
     def record(self, step: str, plan: Plan) -> None:
+        """It takes the place of anything that the step had set for the same years."""
         start = plan.years[0] - self._simulation.years[0]
+        for (earlier, key), table in self.decisions.items():
+            if earlier == step and key not in plan.levels:
+                table[start:][: len(plan.years)] = np.nan
         for key, table in plan.levels.items():
             if (step, key) not in self.decisions:
                 self.decisions[step, key] = np.full(self.status.shape, np.nan)

@@ -2,11 +2,12 @@
 
 from typing import TypeVar
 
+import attrs
 import numpy as np
 
 from flrpy.assess.data import blinded
 from flrpy.basics.errors import FlrpyError, located
-from flrpy.loop.early import check_knowable
+from flrpy.loop.early import check_knowable, pending
 from flrpy.loop.interim import Interim, check_default, interim_plan
 from flrpy.loop.world import World
 from flrpy.model.index import Index
@@ -29,17 +30,24 @@ def check_team(world: World, team: Team, interim: Interim) -> Plan:
         raise FlrpyError(f"Its first advice is for {first + lag}. Run at least {lag + 1} years.")
     check_apart([world.sources(unit_of(procedure)).scope for procedure in team])
     world.with_size_limits(world.size_limits_of(team)).fleets_under(team)
+    calendar = world.calendar(team)
     for procedure in team:
         sources = world.sources(unit_of(procedure))
-        check_knowable(sources, procedure.management_lag, world)
+        check_knowable(sources, procedure, calendar, world)
+        undone = pending(sources, None if lag else calendar.start, world)
+        late = {name: attrs.evolve(sources.series[name], lag=1) for name in undone}
+        sources = sources._replace(series={**sources.series, **late})
         outset = _outset(sources, first, first - procedure.data_lag)
         for piece in (procedure.estimator, *pieces_of(procedure)):
             check_outset(piece, outset)
-    if lag and interim is None:
-        check_default(world.om, "interim", world.years[:lag])
+    # The run may start in the middle of a management year.
+    years = range(first - 1 if calendar.start else first, first + lag)
+    if years and interim is None:
+        check_default(world.om, "interim", world.years[: len(years)])
     with located("interim"):
-        years = range(first, first + max(lag, 1))
-        return interim_plan(world.om, interim if lag else None, years, world.noise.iters)
+        if not years:  # It is then only what a failed first advice falls back on.
+            return interim_plan(world.om, None, world.years[:1], world.noise.iters)
+        return interim_plan(world.om, interim, years, world.noise.iters)
 
 
 def _outset(sources: Sources, first_year: int, data_year: int) -> Outset:

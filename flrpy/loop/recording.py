@@ -43,7 +43,7 @@ def unmanaged_run(simulation: Simulation, decisions: tuple[Decision, ...]) -> Ru
 
 def run_of(managers: Sequence[Manager], fleets: Allocation) -> Run:
     """With several units, the run's own indices and estimates are those of the first."""
-    first = managers[0]
+    first, calendar = managers[0], fleets.calendar
     years, iters = first.simulation.years, first.simulation.iters
     units = {manager.remit.scope.name: _managed(manager) for manager in managers}
     first_unit = units[first.remit.scope.name]
@@ -70,6 +70,7 @@ def run_of(managers: Sequence[Manager], fleets: Allocation) -> Run:
         units={} if is_plain else units,
         on_truth=tuple(sorted({name for journal in journals for name in journal.on_truth})),
         quotas=fleets.record(),
+        year_starts=calendar.seasons[calendar.start] if calendar.start else None,
         tracked={manager.remit.scope.name: _tracked(manager) for manager in managers},
         observed={manager.remit.scope.name: _observed(manager) for manager in managers},
     )

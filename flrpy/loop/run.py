@@ -117,6 +117,8 @@ class Run(Record):
     on_truth: tuple[str, ...] = ()
     tracked: dict[str, dict[str, Quant]] = attrs.field(factory=dict)  # By unit, and then by name.
     observed: dict[str, dict[str, Quant]] = attrs.field(factory=dict)  # Yearly data, likewise.
+    # The first season of the management year, by which its advice, quotas and failures go.
+    year_starts: int | str | None = None
 
 
 def in_order(decisions: Iterable[Decision]) -> tuple[Decision, ...]:

@@ -19,6 +19,7 @@ from flrpy.model.fleets.fleet import Fleet, extended_together
 from flrpy.model.life.lengths import lengths_by_stock
 from flrpy.model.life.size_limit import InForce, SizeLimit, limited_years
 from flrpy.model.life.sorting import limited
+from flrpy.model.projection.calendar import Calendar
 from flrpy.model.projection.closure import Closure, closed
 from flrpy.model.projection.history import given_numbers
 from flrpy.model.projection.process_error import draw_error
@@ -42,6 +43,7 @@ from flrpy.operating.points import Yearly
 from flrpy.operating.randomness import with_priors_drawn
 from flrpy.operating.variation import Fluctuation, PastYears, check_not_overwritten, varied
 from flrpy.procedures.procedure import Team, unit_of
+from flrpy.procedures.timing import calendar_of, from_first_advice
 from flrpy.quant.axes import axes_of
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
@@ -187,6 +189,9 @@ class World:
             self._sources[scope] = Sources.of(self.om, ground, self.hidden)
         return self._sources[scope]
 
+    def calendar(self, team: Team) -> Calendar:
+        return calendar_of(team, next(iter(self.om.biols.values())).m.labels("season"))
+
     def fleets_under(self, team: Team) -> dict[str, Fleet]:
         """The fleets under this world's size limits, shut out of what the team closes."""
         lengths = lengths_by_stock(self.om.lengths, self.om.biols)
@@ -222,8 +227,11 @@ class World:
             managed = self.years[procedure.management_lag :]
             for closure in procedure.closures:
                 areas = closure.areas or self.sources(unit_of(procedure)).scope.areas
-                years = managed if closure.years is None else self.years
-                closures.append((attrs.evolve(closure, areas=areas), years))
+                closure = attrs.evolve(closure, areas=areas)
+                if closure.years is None:
+                    closures += from_first_advice(closure, managed, self.calendar(team))
+                else:
+                    closures.append((closure, self.years))
         return closures
 
     def simulation(self, fleets: dict[str, Fleet]) -> Simulation:

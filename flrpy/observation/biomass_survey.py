@@ -114,13 +114,13 @@ class BiomassSurvey(Monitor):
             return total * np.exp(mean_sd * scores.sel(year=total.years))
 
         past = {name: ground.pasts[name].sel(year=slice(years[0], None)) for name in counted}
-        spawners = all(
-            isinstance(_for(name, "selectivity", self.selectivity), str) for name in counted
-        )
-        kind = "ssb" if spawners else "biomass"
+        is_ssb = [isinstance(_for(name, "selectivity", self.selectivity), str) for name in counted]
+        kind = "ssb" if all(is_ssb) else "biomass"
         values = read(past, ground.fleets)
         index = Index(name=self.name, index=values, kind=kind, timing=self.timing)
-        return Series(reaching(index, ground.future), read, by_area=True)
+        return Series(
+            reaching(index, ground.future), read, by_area=True, counts_spawners=any(is_ssb)
+        )
 
     def _biomass(self, stock: Stock) -> Quant:
         selectivity = _for(stock.name, "selectivity", self.selectivity)

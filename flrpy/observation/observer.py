@@ -1,6 +1,6 @@
 """Turning the truth into data: catches and surveys, with their errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from flrpy.assess.data import blinded
@@ -164,16 +164,21 @@ class Observer:
             slots = slots | {"landings_n": slots["catch_n"]}
         return in_years(amended(self._past, **slots), range(self.run.all_years[0], last + 1))
 
-    def data(self, truth: Stock, year: int | None = None) -> tuple[Stock, dict[str, Index]]:
+    def data(
+        self, truth: Stock, year: int | None = None, pending: Collection[str] = ()
+    ) -> tuple[Stock, dict[str, Index]]:
         """What has been observed by the last year of `truth`. It holds no true numbers or F.
 
-        Given the `year` of an advice, a source with a lag of its own ends where that says.
+        Given the `year` of an advice, a source with a lag of its own ends where that says. Those
+        that are `pending` have yet to be done in that year.
         """
         catches = {} if self._catches is None else self._catches.quants
         slots = {slot: quant.sel(year=truth.years) for slot, quant in catches.items()}
         data_year, indices = truth.years[-1], {}
         for name, series in self.sources.series.items():
             last = data_year if year is None else series.last_year(year, data_year)
+            if name in pending:
+                last -= 1
             self._enter_index(name, last)
             if known := [each for each in series.index.years if each <= last]:
                 indices[name] = amended(series.index, **self._indices[name].quants).sel(year=known)

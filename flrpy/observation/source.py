@@ -48,6 +48,7 @@ class Series:
     measure: str | None = attrs.field(default=None, kw_only=True)
     plus_group: bool = attrs.field(default=False, kw_only=True)
     of_fishery: bool = attrs.field(default=False, kw_only=True)
+    counts_spawners: bool = attrs.field(default=False, kw_only=True)  # Whatever its kind.
 
     def last_year(self, year: int, data_year: int) -> int:
         """The last that is known in `year`, when the catches are known up to `data_year`."""

@@ -7,6 +7,8 @@ import numpy as np
 from flrpy.basics.errors import FlrpyError
 from flrpy.dynamics.equations import Array, ratio
 from flrpy.dynamics.year import BIOMASSES, COUNTS, QUOTAS
+from flrpy.model.projection.accounts import Accounts
+from flrpy.model.projection.calendar import Calendar, Period
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.pieces import as_names
 from flrpy.model.records.record import amended
@@ -18,10 +20,24 @@ _TAKEN = 1e-6  # A quota is used up to within this share of it.
 
 
 class Allocation:
-    """Fishes a run's years with each target shared among the fleets, and keeps the record."""
+    """Fishes a run's years with each target shared among the fleets, and keeps the record.
 
-    def __init__(self, given: Behaviours | None, run: Simulation, average: int) -> None:
+    The years of its targets and its record are management years, if it is given a `calendar`.
+    """
+
+    def __init__(
+        self,
+        given: Behaviours | None,
+        run: Simulation,
+        average: int,
+        calendar: Calendar | None = None,
+    ) -> None:
         self.run, self.rules = run, behaviours(given, run.fleets)
+        self.calendar = calendar or Calendar(seasons=run.layout.seasons)
+        self.accounts = Accounts(run, self.calendar, average)
+        self._idle = {  # By year and iteration, whether it has no usual effort.
+            name: run.fleets[name].effort.values.sum((0, 2, 3, 4)) == 0 for name in self.rules
+        }
         self.past, self.average = range(run.all_years[0], run.years[0]), average
         self._shares: dict[tuple[Hashable, ...], dict[str, Array]] = {}
         shape = (3, len(run.years), len(run.iters))  # Quota, amount taken under it, and choke.
@@ -35,13 +51,18 @@ class Allocation:
         }
 
     def fish(self, year: int, targets: list[Target], *, shared: bool) -> None:
-        if self.rules:
-            self._fish_by_fleet(year, targets)
-        else:
-            self.run.fish(year, targets, shared=shared)
-        self.run.check_year(year)
+        for period in self.calendar.periods(range(year, year + 1)):
+            self.fish_in(period, targets, shared=shared)
 
-    def _fish_by_fleet(self, year: int, targets: list[Target]) -> None:
+    def fish_in(self, period: Period, targets: list[Target], *, shared: bool) -> None:
+        if self.rules:
+            self._fish_by_fleet(period, targets)
+        else:
+            self.accounts.fish(period, targets, shared=shared)
+        self.run.check_year(period.year)
+
+    def _fish_by_fleet(self, period: Period, targets: list[Target]) -> None:
+        year = period.managed
         due = [target for target in targets if covers(target, year)]
         parts = [part for target in due for part in self._split(target, year)]
         limits = [
@@ -50,19 +71,19 @@ class Allocation:
             if (rule.min_effort, rule.max_effort) != (None, None)
         ]
         last = [name for name, rule in self.rules.items() if rule.stop == "last"]
-        heeded = [self._heeded(part, parts, year) for part in parts]
-        idle = {
-            name: fleet.effort.sel(year=year).values.sum((0, 1, 2, 3, 4)) == 0
-            for name, fleet in self.run.fleets.items()
-        }
-        self.run.fish(year, heeded + limits, shared=True, last=last)
+        heeded = [self._heeded(part, parts, period) for part in parts]
+        self.accounts.fish(period, heeded + limits, shared=True, last=last)
+        ends_run = period.year == self.run.years[-1] and self.calendar.ends_year(period)
+        if year not in self.run.years or not (self.calendar.closes(period) or ends_run):
+            return
         for part, binding in zip(parts, heeded, strict=True):
             if part.value is not None and part.fleet and part.quantity != "effort":
                 # A fleet that neither fishes nor has a share is not stopped by anything.
-                absent = idle[part.fleet] & (levels_in(part, year)["value"] == 0)
-                self._note(part, year, self._binds(binding, year) & ~absent)
+                idle = self._idle[part.fleet][self.run.all_years.index(year)]
+                absent = idle & (levels_in(part, year)["value"] == 0)
+                self._note(part, period, self._binds(binding, period) & ~absent)
             if part.max is not None and part.quantity in QUOTAS:
-                self._note_cap(part, year)
+                self._note_cap(part, period)
 
     def _split(self, target: Target, year: int) -> list[Target]:
         """A value for one year, for each fleet. Bounds hold for the fleets together."""
@@ -124,43 +145,45 @@ class Allocation:
 
         return lately(amounts, self.past, self.average)
 
-    def _binds(self, target: Target, year: int) -> Array:
+    def _binds(self, target: Target, period: Period) -> Array:
         """By (season, area, iter): where one fleet's value can set its effort."""
+        year = period.year
         goal, system = self.run.goal(target, year), self.run.system
         cells = goal.cells(system) & goal.fishers(system, self.run.all_years.index(year))
-        return cells.any(0) & np.isfinite(levels_in(target, year)["value"])
+        return cells.any(0) & np.isfinite(levels_in(target, period.managed)["value"])
 
-    def _heeded(self, target: Target, parts: list[Target], year: int) -> Target:
+    def _heeded(self, target: Target, parts: list[Target], period: Period) -> Target:
         """A fleet that fishes for one stock ignores its other quotas, wherever it has that one."""
         if target.fleet is None or target.value is None or target.quantity == "effort":
             return target
         stop = self.rules[target.fleet].stop
         if stop in ("first", "last") or stop in (as_names(target.stock) or ()):
             return target
-        elsewhere = self._binds(target, year)
+        elsewhere = self._binds(target, period)
         for part in parts:
             for_it = part.value is not None and stop in (as_names(part.stock) or ())
             if for_it and part.fleet == target.fleet:
-                elsewhere = elsewhere & ~self._binds(part, year)
+                elsewhere = elsewhere & ~self._binds(part, period)
         heeded = by_iteration(np.where(elsewhere.any((0, 1)), 1.0, 0.0), self.run.iters)
         return amended(target, value=target.value.where(heeded))
 
-    def _note(self, target: Target, year: int, binds: Array) -> None:
+    def _note(self, target: Target, period: Period, binds: Array) -> None:
         """Record a fleet's quota, how much of it was taken, and whether it stopped the fleet."""
-        heeded = binds.any((0, 1))
+        heeded, year = binds.any((0, 1)), period.managed
         level, row = levels_in(target, year)["value"], year - self.run.years[0]
         if target.relative:
-            level = level * self.run.recorded(target, year - 1)
-        taken, known = self.run.recorded(target, year), np.isfinite(level)
+            level = level * self.accounts.recorded(target, year - 1)
+        taken, known = self.accounts.recorded(target, year), np.isfinite(level)
+        due = self.accounts.due(target, level, period)
         assert target.fleet is not None
         stocks = self.run.layout.reach(target).stocks
         for stock in stocks:
             quota, used, choke = self.tables[target.fleet][stock][:, row]
-            stopped = heeded & (np.abs(taken - level) <= _TAKEN * level)
+            stopped = heeded & (np.abs(taken - due) <= _TAKEN * due)
             if target.quantity in QUOTAS:
-                caught = self.run.recorded(amended(target, stock=stock), year)
+                caught = self.accounts.recorded(amended(target, stock=stock), year)
                 share = ratio(caught, taken, 1 / len(stocks))
-                overrun = self.run.overran(stock, year)
+                overrun = self.accounts.overran(stock, year)
                 quota += np.where(known, level * share * overrun, 0)
                 used += np.where(known, caught * overrun, 0)
                 self.has_quota[target.fleet][stock][int(target.quantity in COUNTS), row] |= known
@@ -168,16 +191,18 @@ class Allocation:
                 stopped &= (caught > 0) | (taken == 0)
             np.maximum(choke, stopped, out=choke)
 
-    def _note_cap(self, target: Target, year: int) -> None:
+    def _note_cap(self, target: Target, period: Period) -> None:
         """A cap on catch that is reached has stopped every fleet that fished under it."""
+        year = period.managed
         level = levels_in(target, year)["max"]
         if target.relative:
-            level = level * self.run.recorded(target, year - 1)
-        reached = np.abs(self.run.recorded(target, year) - level) <= _TAKEN * level
+            level = level * self.accounts.recorded(target, year - 1)
+        due = self.accounts.due(target, level, period)
+        reached = np.abs(self.accounts.recorded(target, year) - due) <= _TAKEN * due
         reach = self.run.layout.reach(target)
         for fleet in reach.fleets:
             for stock in self.tables[fleet].keys() & set(reach.stocks):
-                caught = self.run.recorded(amended(target, fleet=fleet, stock=stock), year)
+                caught = self.accounts.recorded(amended(target, fleet=fleet, stock=stock), year)
                 choke = self.tables[fleet][stock][2, year - self.run.years[0]]
                 np.maximum(choke, reached & (caught > 0), out=choke)
 
@@ -193,6 +218,8 @@ class Allocation:
         # A weight and a number cannot be added.
         quota = np.where(self.has_quota[fleet][stock].sum(0) == 1, quota, np.nan)
         uptake = ratio(used, quota, np.where(used > 0, np.inf, 1.0))
+        if self.calendar.start:  # The run ends before its last management year does.
+            uptake[-1] = np.nan
         tables = {"quota": quota, "uptake": uptake, "choke": choke}
         return {
             key: by_year(table, self.run.years, self.run.iters) for key, table in tables.items()

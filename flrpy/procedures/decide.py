@@ -44,6 +44,7 @@ class Decided:
     view: View
     notes: Notes
     memory: Memory  # For the next advice.
+    before: Memory  # What it started from.
 
     @property
     def allowed(self) -> Plan:
@@ -51,12 +52,23 @@ class Decided:
         return self.memory.allowed[-1]
 
 
-def decide(procedure: Recipe, observed: Observed, fit: Fit | None, memory: Memory) -> Decided:
+def decide(
+    procedure: Recipe,
+    observed: Observed,
+    fit: Fit | None,
+    memory: Memory,
+    *,
+    revises: Decided | None = None,
+) -> Decided:
     first = observed.year + procedure.management_lag
     years = range(first, first + procedure.interval)
     notes = Notes(years, observed.remit.noise.iters, dict(memory.remembered))
     forecast = shared_forecast([procedure.rule, *procedure.advice, procedure.fallback])
     view = view_of(observed, fit, memory, notes, forecast)
+    if revises is not None:
+        notes.tracked.update(revises.notes.tracked)
+        assumptions = revises.view.assumptions or forecast
+        view = attrs.evolve(view, assumptions=assumptions, in_force=revises.memory)
     reader = Reader(view, None if procedure.stock is None else observed.remit.scope)
     status = np.zeros(len(view.noise.iters))
     if fit is not None:
@@ -105,6 +117,7 @@ def decide(procedure: Recipe, observed: Observed, fit: Fit | None, memory: Memor
         view=view,
         notes=notes,
         memory=remembered,
+        before=memory,
     )
 
 

@@ -58,6 +58,7 @@ class Recall:
     def __init__(self, memory: Memory, observed: Observed, stock: Stock) -> None:
         self.memory, self.observed, self.stock = memory, observed, stock
         self.scope, self.layout = observed.remit.scope, observed.remit.layout
+        self.logged_year = max(observed.logbooks, default=observed.data_year)
 
     def previous(self, subject: Target, *, any_step: bool) -> Array:
         """The last advice on a subject, or its part of a quota, or else the data.
@@ -74,7 +75,7 @@ class Recall:
         if np.isnan(amount).any() and quantity in QUOTAS:
             amount = _filled(amount, self._part_of_quotas(last, quantity, cells))
         if np.isnan(amount).any():
-            amount = _filled(amount, self._in_data(quantity, cells, self.observed.data_year))
+            amount = _filled(amount, self._in_data(quantity, cells, self._last_known(quantity)))
         return self._held(last, last.years[-1], quantity, _Amount(cells, amount))
 
     def quotas(self, year: int) -> dict[str, Array]:
@@ -94,9 +95,23 @@ class Recall:
         """A part's share of some catch in the last year of data. Of none, it is even."""
         if (part == whole).all():
             return np.ones(1)
-        year = self.observed.data_year
+        year = self.logged_year
         taken, total = self._logged(quantity, part, year), self._logged(quantity, whole, year)
         return ratio(taken, total, part.sum() / whole.sum())
+
+    def so_far(self, subject: Target) -> Array:
+        """By season and iteration, what has been reported of this calendar year."""
+        assert self.observed.so_far is not None
+        reported = self.observed.so_far[subject.quantity]
+        total = np.where(self.counted(subject), reported, 0).sum((0, 1, 3))
+        return np.where(np.isnan(reported).all((0, 1, 3)), np.nan, total)
+
+    def _is_logged(self, quantity: str) -> bool:
+        return any(quantity in book for book in self.observed.logbooks.values())
+
+    def _last_known(self, quantity: str) -> int:
+        """The logbooks are by management year, and the stock is by calendar year."""
+        return self.logged_year if self._is_logged(quantity) else self.observed.data_year
 
     def _advised(self, plan: Plan, year: int, quantity: str, cells: Array) -> Array:
         """The advice on just these cells, or the sum of quotas that make up the whole of them."""
@@ -132,13 +147,13 @@ class Recall:
         level = plan.levels[key][year - plan.years[0]]
         if not key.relative:
             return _Amount(cells, level)
-        if key.quantity not in QUOTAS and year <= self.observed.data_year:
+        if key.quantity not in QUOTAS and year <= self._last_known(key.quantity):
             return _Amount(cells, level * np.nan)  # The data tell it better.
         return _Amount(cells, level * self._in_year(key.quantity, cells, year - 1))
 
     def _in_year(self, quantity: str, cells: Array, year: int) -> Array:
         """From the data, or if they stop short of the year, from the advice for it."""
-        data_year = self.observed.data_year
+        data_year = self._last_known(quantity)
         amount = self._in_data(quantity, cells, min(year, data_year))
         for plan in self.memory.plans if year > data_year else ():
             if year in plan.years:
@@ -156,7 +171,7 @@ class Recall:
         if not quotas:
             return np.full(1, np.nan)
         outside = cells & ~np.any([quota.cells for quota in quotas], axis=0)
-        total = self._logged(quantity, outside, self.observed.data_year)
+        total = self._logged(quantity, outside, self.logged_year)
         for quota in quotas:
             total = total + quota.level * self.share(quantity, quota.cells & cells, quota.cells)
         return total
@@ -166,8 +181,9 @@ class Recall:
 
     def _in_data(self, quantity: str, cells: Array, year: int) -> Array:
         """The latest value by a year in the unit's own data, or for any part, in the logbooks."""
+        is_shifted = self.observed.remit.start > 0 and self._is_logged(quantity)
         is_held = quantity in SERIES or (quantity in COUNTS and not is_one_biomass(self.stock))
-        if is_held and (cells == self.counted(_WHOLE_CATCH)).all():
+        if is_held and not is_shifted and (cells == self.counted(_WHOLE_CATCH)).all():
             stock = self.stock
             if stock.years[0] <= year < stock.years[-1]:
                 stock = stock.sel(year=slice(None, year))

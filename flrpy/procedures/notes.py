@@ -28,10 +28,12 @@ class Notes:
     remembered: dict[str, Remembered]
     tracked: dict[str, Quant] = attrs.field(factory=dict)
     recalled: set[str] = attrs.field(factory=set)  # The names asked for. Copies share it.
+    written: set[str] = attrs.field(factory=set)  # And those that were remembered.
 
     def remember(self, name: str, value: Quant | float) -> None:
         with located(f"remember({name!r})"):
             check_kind("The name", name, str)
+            self.written.add(name)
             self.remembered[name] = Remembered(self._whole(value), np.ones(len(self.iters), bool))
 
     def recall(self, name: str, default: Quant | float) -> Quant:

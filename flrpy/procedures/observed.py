@@ -14,6 +14,7 @@ from flrpy.model.catches import Catches
 from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.index import Index
 from flrpy.model.layout import Layout
+from flrpy.model.projection.calendar import Calendar
 from flrpy.model.projection.closure import Closure
 from flrpy.model.stock import Stock
 from flrpy.observation.units import ManagementUnit, Scope
@@ -85,6 +86,13 @@ class Remit:
     moves: bool = False  # Whether the fish move between the areas that it sees.
     closures: tuple[tuple[Closure, range], ...] = ()  # With the years that each may cover.
     limited: tuple[range, ...] = ()  # The years of each size limit on its fish.
+    calendar: Calendar | None = None  # None if each calendar year has one advice.
+    management_lag: int = 1
+
+    @property
+    def start(self) -> int:
+        """The place of the management year's first season."""
+        return 0 if self.calendar is None else self.calendar.start
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -95,9 +103,12 @@ class Observed:
     data_year: int
     remit: Remit
     unit: Part
-    logbooks: Mapping[int, Logbook]  # Of the last year of data, and maybe the one before.
+    logbooks: Mapping[int, Logbook]  # Of the last management years that are reported in full.
     others: OtherParts = attrs.field(factory=lambda: OtherParts({}))
     lags: Mapping[str, int] = attrs.field(factory=dict)  # Of the indices that have their own.
+    # For advice within the year: the place of the next season, and the reported ones' logbook.
+    season: int | None = None
+    so_far: Logbook | None = None
 
 
 def part_of(

@@ -96,6 +96,12 @@ class Plan:
         levels = {key: np.tile(table[-1], (len(years), 1)) for key, table in self.levels.items()}
         return Plan(years, self.iters, levels, self.failed)
 
+    def since(self, year: int) -> "Plan":
+        """Without the years before this one."""
+        skipped = max(year - self.years[0], 0)
+        levels = {key: table[skipped:] for key, table in self.levels.items()}
+        return Plan(self.years[skipped:], self.iters, levels, self.failed)
+
     def targets(self) -> list[Target]:
         return [self.target(key) for key in self.levels]
 

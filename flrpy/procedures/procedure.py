@@ -7,6 +7,7 @@ import attrs
 from flrpy.basics.checks import brief, check_kind, number
 from flrpy.basics.errors import FlrpyError
 from flrpy.model.life.size_limit import SizeLimit
+from flrpy.model.projection.calendar import Season
 from flrpy.model.projection.closure import Closure
 from flrpy.model.records.pieces import Piece, as_pieces, check_piece, describe, name_of
 from flrpy.model.records.record import Record, amended, facts_of
@@ -20,6 +21,7 @@ from flrpy.procedures.real.advice import Advice
 from flrpy.procedures.real.apply import Indices, advise
 from flrpy.procedures.real.handover import Earlier
 from flrpy.procedures.real.start import Before, GivenMemory
+from flrpy.procedures.timing import Revision, as_shares, check_season, check_timing, timing_facts
 from flrpy.quant.quant import Quant
 
 
@@ -43,6 +45,14 @@ class Procedure(Record):
       A list of them are each managed in this way.
     - `closures`: areas or seasons that it closes.
     - `size_limits`: the lengths that may be landed; a `SizeLimit`, or several.
+
+    With a model that has seasons:
+
+    - `year_starts`: the first season of the management year, which is named after the calendar
+      year in which it starts. With a `management_lag` of 0, the advice is made just then.
+    - `season_shares`: by season, its share of the advice. By default, the fleets' usual one.
+    - `revisions`: each `Revision` decides the advice again, later in the management year.
+    - `report_lag`: the seasons that a catch takes to be known to advice within the year.
     """
 
     rule: Rule
@@ -55,6 +65,10 @@ class Procedure(Record):
     stock: Unit | Sequence[Unit] | None = attrs.field(default=None, converter=_units)
     closures: tuple[Closure, ...] = attrs.field(default=(), converter=as_pieces)
     size_limits: tuple[SizeLimit, ...] = attrs.field(default=(), converter=as_pieces)
+    year_starts: Season | None = attrs.field(default=None, validator=check_season)
+    season_shares: dict[str, float] | None = attrs.field(default=None, converter=as_shares)
+    revisions: tuple[Revision, ...] = attrs.field(default=(), converter=as_pieces)
+    report_lag: int = attrs.field(default=0, validator=number(least=0, whole=True))
 
     def __attrs_post_init__(self) -> None:
         check_piece("rule", self.rule, "f(view)", 1)
@@ -75,6 +89,7 @@ class Procedure(Record):
         for unit in as_pieces(self.stock):
             if not isinstance(unit, ManagementUnit):
                 check_kind("stock, unless it is a ManagementUnit,", unit, str)
+        check_timing(self)
         for piece in pieces_of(self):
             if self.estimator is None and needs_estimator(piece):
                 raise FlrpyError(
@@ -112,6 +127,7 @@ class Procedure(Record):
         - `fall_back`: if a step fails, warn and give the fallback's advice, and not an error.
 
         In place of `Perfect` or `Shortcut`, the stock's own numbers and F are used, with no error.
+        Under `year_starts`, its last year may have the catches of only the first seasons.
         """
         before = Before(previous, allowed, memory, first_year)
         return advise(
@@ -127,6 +143,7 @@ class Procedure(Record):
             )
         if self.interval > 1:
             facts.append(f"Advice is given every {self.interval} years")
+        facts += timing_facts(self)
         if self.fallback is not None:
             facts.append(f"If a step fails: {describe(self.fallback)}")
         return facts + [str(measure) for measure in (*self.closures, *self.size_limits)]
@@ -136,11 +153,10 @@ class Procedure(Record):
 
 
 def pieces_of(procedure: Procedure) -> list[Piece]:
-    return [
-        procedure.rule,
-        *procedure.advice,
-        *([] if procedure.fallback is None else [procedure.fallback]),
-    ]
+    pieces = [procedure.rule, *procedure.advice, procedure.fallback]
+    for revision in procedure.revisions:
+        pieces += [revision.rule, *(revision.advice or ())]
+    return [piece for piece in pieces if piece is not None]
 
 
 Team = tuple[Procedure, ...]
@@ -163,6 +179,10 @@ def as_team(given: object, what: str) -> Team:
         sharing = [member for member in team if member.estimator == estimator]
         if len({(member.data_lag, member.interval) for member in sharing}) > 1:
             raise FlrpyError(f"Units of {what} that share a fit need one data_lag and interval.")
+        if len({frozenset(str(each.season) for each in m.revisions) for m in sharing}) > 1:
+            raise FlrpyError(
+                f"Units of {what} that share a fit need revisions in the same seasons."
+            )
     if len({member.management_lag for member in team}) > 1:
         raise FlrpyError(
             f"The units of {what} share their interim, so they need one management_lag."

@@ -7,8 +7,10 @@ from flrpy.assess.fit import Fit
 from flrpy.basics.checks import choice, number
 from flrpy.basics.errors import FlrpyError, located
 from flrpy.basics.frozen import Frozen
-from flrpy.model.records.record import amended
 from flrpy.model.records.structure import fecundity_of
+from flrpy.dynamics.equations import Array
+from flrpy.model.records.future import extended
+from flrpy.model.records.record import amended, map_slots
 from flrpy.model.stock import Stock
 from flrpy.quant.axes import axes_of
 from flrpy.quant.noise import Noise
@@ -57,6 +59,8 @@ class Shortcut(Frozen):
         noise = noise or Noise(seed=0, iters=axes_of(truth).labels[-1])
         years = truth.years if self.rho else truth.years[-1:]
         error = self.bias * noise.lognormal(self.sd, rho=self.rho, year=years).sel(year=years[-1])
+        if truth.years[-1] == stock.years[-1] + 1 and np.isnan(truth.harvest.values[:, -1]).all():
+            stock = with_year_under_way(stock, np.nan)
         if (stock.ages, stock.years) != (truth.ages, truth.years):
             with located("Shortcut takes the ages and years of the data from the truth"):
                 if stock.plus_group and stock.ages[-1] < truth.ages[-1]:
@@ -74,6 +78,13 @@ class Shortcut(Frozen):
         extras += [f"bias {self.bias - 1:+.0%}"] if self.bias != 1 else []
         what = "SSB alone" if self.of == "ssb" else "The stock's size"
         return ", ".join([f"{what} is estimated with a log-scale error of {self.sd:g}", *extras])
+
+
+def with_year_under_way(stock: Stock, numbers: Array | float) -> Stock:
+    """With one more year, of which only some numbers are known."""
+    year = stock.years[-1] + 1
+    longer = map_slots(stock, lambda slot: extended(slot, year, np.nan))
+    return amended(longer, stock_n=extended(stock.stock_n, year, numbers))
 
 
 def _assessed(stock: Stock) -> Stock:

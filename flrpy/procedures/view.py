@@ -9,6 +9,7 @@ from flrpy.basics.checks import check_choice, check_number
 from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.dynamics.year import QUOTAS
 from flrpy.model.index import Index, index_total
+from flrpy.model.projection.calendar import Season
 from flrpy.model.projection.closure import Closure, closed_years
 from flrpy.model.records.pieces import as_names
 from flrpy.model.records.record import ZERO, amended, in_years
@@ -18,11 +19,13 @@ from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.forecast.draws import Draws
 from flrpy.procedures.forecast.forecaster import Forecaster, held_after
 from flrpy.procedures.forecast.outlook import Outlook, check_areas_alike
+from flrpy.procedures.forecast.seasons import check_not_begun, in_seasons_of
 from flrpy.procedures.memory import Memory, Recall
 from flrpy.procedures.notes import Notes
 from flrpy.procedures.observed import Observed, Part, Unit
+from flrpy.quant.axes import ITER, SEASON, Axes
 from flrpy.quant.noise import Noise
-from flrpy.quant.quant import Quant, by_iteration
+from flrpy.quant.quant import Quant, by_iteration, wrap
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -53,6 +56,47 @@ class View:
     _memory: Memory
     _notes: Notes
     fell_back: Quant = ZERO
+    _in_force: Memory | None = None  # In a revision, that of the advice which it revises.
+
+    @property
+    def first_advice_year(self) -> int:
+        """The first year that the procedure advises for."""
+        return self.first_year + self._observed.remit.management_lag
+
+    @property
+    def year_starts(self) -> Season | None:
+        """The first season of the `advice_years`, or None if they are calendar years."""
+        remit = self._observed.remit
+        return remit.layout.seasons[remit.start] if remit.start else None
+
+    @property
+    def season(self) -> Season | None:
+        """For advice within the year, the season that is about to be fished."""
+        place = self._observed.season
+        return None if place is None else self._observed.remit.layout.seasons[place]
+
+    def so_far(self, quantity: str | Target = "catch") -> Quant:
+        """By season, the catch or effort of this calendar year. It is NaN until it is reported.
+
+        A Target stands for its own quantity, fleet and area.
+        """
+        if (book := self._observed.so_far) is None:
+            raise FlrpyError(
+                "so_far is for advice within the year. Give the procedure revisions, or "
+                "year_starts with management_lag=0."
+            )
+        subject = quantity if isinstance(quantity, Target) else Target(quantity, value=0)
+        check_choice("The quantity so far", subject.quantity, book)
+        axes = Axes().put(SEASON, self._observed.remit.layout.seasons).put(ITER, self.noise.iters)
+        return wrap(self._recall().so_far(subject).reshape(axes.shape), axes)
+
+    def in_force(self, quantity: str | Target = "catch") -> Quant:
+        """In a Revision, the advice that it revises. It is read as `previous` is."""
+        if self._in_force is None:
+            raise FlrpyError("in_force is for a Revision. For the last advice, use previous.")
+        subject = quantity if isinstance(quantity, Target) else Target(quantity, value=0)
+        recall = Recall(self._in_force, self._observed, self.stock)
+        return by_iteration(recall.previous(subject, any_step=True), self.noise.iters)
 
     @property
     def unadvised(self) -> Quant:
@@ -168,6 +212,8 @@ class View:
         With draws, numbers, F and each total catch are medians. `ssb_quantile` scales the numbers
         so that SSB is that quantile of the draws'. An iteration that lacks an estimate gives NaN.
         A production model grows by its own curve, and has no use for recruits.
+
+        The targets are for management years, and the result is by calendar year.
         """
         check_number("average", average, least=1, whole=True)
         check_number("years_after", years_after, least=0, most=1000, whole=True)
@@ -195,7 +241,11 @@ class View:
         return forecaster.under(goals, ssb_quantile)
 
     def _outlook(self, years: range) -> Outlook:
-        stock = in_years(self.stock, range(self.stock.years[0], self.data_year + 1))
+        known, calendar = self.stock, self._observed.remit.calendar
+        if calendar is not None:
+            check_not_begun(self.advice_years[0], self.year)
+            known, calendar = in_seasons_of(calendar, known)
+        stock = in_years(known, range(known.years[0], self.data_year + 1))
         if self._observed.remit.moves:
             remedy = "Give the procedure stock=ManagementUnit(), to see them as one stock."
             check_areas_alike(stock, remedy)
@@ -205,13 +255,18 @@ class View:
                     "A forecast does not know the procedure's size limit. It takes retention and "
                     "weights from the last years of data, so it is off until those show the limit."
                 )
+        so_far = None
+        if calendar is not None and self._observed.so_far is not None:
+            so_far = self.so_far().relabel(year=[self.year])
         return Outlook(
             stock=stock,
-            known=self.stock,
+            known=known,
             fit=self.fit,
             advice_years=years,
             iters=self.noise.iters,
             closures=self._known_closures(stock, years.stop),
+            calendar=calendar,
+            so_far=so_far,
         )
 
     def _recall(self, *, transfers: bool = False) -> Recall:

@@ -67,7 +67,11 @@ def kobe(*, healthy: bool, overfishing: bool) -> Callable[[Outcome], Quant]:
 
 
 def uptake(outcome: Outcome) -> Quant:
-    caught, allowed = taken_under_quota(outcome).sum("year"), outcome.quota.sum("year")
+    taken, quota = taken_under_quota(outcome), outcome.quota
+    if len(years := taken.years) > 1 and np.isnan(taken.values[:, -1]).all():
+        # The run ends before its last management year does.
+        taken, quota = taken.sel(year=years[:-1]), quota.sel(year=years[:-1])
+    caught, allowed = taken.sum("year"), quota.sum("year")
     without_quota = np.where(caught.values > 0, np.inf, 1.0)
     return wrap(ratio(caught.values, allowed.values, without_quota), axes_of(caught))
 

@@ -160,10 +160,11 @@ def _series(
     totals = evaluation.annual(om, procedure, stock)
     hidden = evaluation.histories[om].hidden.get(stock, 1)
     # "catch quota" and the like give way to the one `quota`.
-    series = {
-        name: total for name, total in totals.items() if " " not in name and name not in COUNTS
-    }
-    series |= quota_series(totals, hidden, run.first_advice)
+    series = {name: total for name, total in totals.items() if " " not in name and name not in COUNTS}
+    if run.year_starts is None:
+        series |= quota_series(totals, hidden, run.first_advice)
+    else:
+        series |= {"quota": totals["managed quota"], "taken": totals["managed taken"]}
     for name in ("catch", "quota"):
         later = [year + 1 for year in series[name].years]
         series[f"previous_{name}"] = series[name].relabel(year=later)

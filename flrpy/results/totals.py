@@ -8,6 +8,7 @@ from flrpy.model.records.record import amended
 from flrpy.model.stock import stock_of
 from flrpy.model.stock_data import SERIES
 from flrpy.quant.quant import Quant
+from flrpy.results.management_years import managed_quota_of
 from flrpy.results.quotas import Fleets, counts_advised, quota_of
 
 DETAILS = ("ages", "indices", "decisions")
@@ -46,7 +47,10 @@ def _of_stock(
 ) -> dict[str, Quant]:
     stock = stock_of(run.biols[name], run.fleets)
     totals = {key: stock.annual(key) for key in (*SERIES, *counts_advised(run))}
-    totals |= quota_of(run, past, name, totals, hidden)
+    if run.year_starts is None:
+        totals |= quota_of(run, past, name, totals, hidden)
+    else:
+        totals |= managed_quota_of(run, past, name, hidden)
     statuses = [unit.status for unit in run.units.values() if name in unit.populations]
     totals["failed"] = (sum(statuses, 0 * run.status) if run.units else run.status) > 0
     if run.quotas:

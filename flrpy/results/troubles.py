@@ -90,6 +90,18 @@ def targets_on_truth(evaluation: Evaluation, only: str | None = None) -> str:
     return "; ".join(f"{targets} under {listing(names)}" for targets, names in by_targets.items())
 
 
+def _management_years(evaluation: Evaluation, only: str | None) -> list[str]:
+    by_season: dict[int | str, dict[str, None]] = {}
+    for _, procedure, run in evaluation.each(only):
+        if run.year_starts is not None:
+            by_season.setdefault(run.year_starts, {})[repr(procedure)] = None
+    return [
+        f"Under {listing(names)}, advice, quotas and failures go by the management year that "
+        f"starts in season {season} of the year named. Catch, F and SSB go by calendar year."
+        for season, names in by_season.items()
+    ]
+
+
 def is_uncorrected(version: object) -> bool:
     """Whether results of this version of flrpy came before the corrections of 0.2.0."""
     return str(version).startswith("0.1.")
@@ -102,6 +114,7 @@ def cautions(evaluation: Evaluation, only: str | None = None) -> list[str]:
     if evaluation.is_pooled and len(sentences) > _MOST_OF_A_SET:
         more = f"There are {len(sentences) - _MOST_OF_A_SET} more such notes: see results.apart()."
         sentences[_MOST_OF_A_SET:] = [more]
+    sentences += _management_years(evaluation, only)
     if len(evaluation.unranked) > 1:
         first = evaluation.unranked[0]
         sentences.append(f"Catch loss is measured against {first!r}, the first Omniscient.")

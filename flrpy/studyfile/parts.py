@@ -22,6 +22,7 @@ from flrpy.procedures.steps.bank_and_borrow import BankAndBorrow
 from flrpy.procedures.steps.change_limit import ChangeLimit
 from flrpy.procedures.steps.condition import Condition
 from flrpy.procedures.steps.split_by_survey import SplitBySurvey
+from flrpy.procedures.timing import Revision
 from flrpy.studyfile.data import Data
 from flrpy.studyfile.sam import method_from_file
 from flrpy.studyfile.settings import is_prior, is_quant, setting
@@ -57,6 +58,11 @@ class Parts:
             return {
                 name: self.survey(name, table, at) for name, table in as_table(value, at).items()
             }
+        if key == "revisions":
+            return [
+                call(Revision, self.with_pieces(Revision, item, place), place)
+                for item, place in listed(value, at)
+            ]
         if key == "history":
             return self.data.series(value, at)
         if key in _LISTS:

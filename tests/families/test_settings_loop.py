@@ -323,6 +323,20 @@ def part_walk(usual, field, cases, om=MODEL, procedure=QUOTA):
 
 
 WHOLE = fl.ManagementUnit()
+IN_YEAR = COD_QUOTA.replace(management_lag=0, interval=1)
+REVISION = fl.Revision(season=2, rule=fl.FixedF(target=0.35))
+REVISIONS = Walk(
+    fl.Revision,
+    fl.Revision(season=2, rule=fl.FixedF(target=0.35)),
+    {
+        "evaluate": lambda revision: evaluated(
+            fl.OperatingModel.from_stock(COD.divided(seasons=3), CURVE, deviances=1),
+            QUOTA.replace(estimator=fl.Shortcut(sd=0.2), revisions=revision),
+        )
+    },
+    [Case("season", 3), Case("rule", fl.FixedF(target=0.2)), Case("advice", ())],
+    within=(lambda revision: QUOTA.replace(revisions=revision), "revisions.1."),
+)
 PROCEDURES = Walk(
     fl.Procedure,
     COD_QUOTA,
@@ -338,6 +352,10 @@ PROCEDURES = Walk(
         Case("stock", "dab"),
         Case("closures", fl.Closure(seasons=1)),
         Case("size_limits", fl.SizeLimit(min=30), says=NO_LENGTHS),
+        Case("year_starts", 2, usual=IN_YEAR),
+        Case("season_shares", {1: 0.8, 2: 0.2}, usual=IN_YEAR),
+        Case("revisions", REVISION, usual=IN_YEAR),
+        Case("report_lag", 1, usual=IN_YEAR.replace(revisions=REVISION)),
     ],
     within=(lambda procedure: procedure, ""),
 )
@@ -533,6 +551,7 @@ WALKS = [
     MISREPORTING,
     IMPLEMENTATION,
     BEHAVIOUR,
+    REVISIONS,
     PROCEDURES,
     UNITS,
     TACS,

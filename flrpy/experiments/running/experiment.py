@@ -65,7 +65,8 @@ class Experiment:
         candidates = self.lineup.candidates
         members = [member for team in teams_among(candidates).values() for member in team]
         lags = [member.management_lag for member in members]
-        if interim is not None and not any(lags):
+        begun = 1 if any(member.year_starts is not None for member in members) else 0
+        if interim is not None and not any(lags) and not begun:
             warn(
                 "interim has no effect, as every procedure advises from the first year. "
                 "Leave it out, or give a procedure a management_lag of 1."
@@ -77,9 +78,9 @@ class Experiment:
         self.weights = weights_of(standings)
         self.factors = {name: each.factors for name, each in standings.items() if each.factors}
         self.worlds = self._held(worlds_of(models, years, iters, seed, interim, estimators))
-        if interim is not None and any(lags):
+        if interim is not None and (any(lags) or begun):
             firsts = {world.years[0] for world in self.worlds.values()}
-            unadvised = [first + lag for first in firsts for lag in range(max(lags))]
+            unadvised = [first + lag for first in firsts for lag in range(-begun, max(lags))]
             check_used(interim, "interim", unadvised)
 
         self.years, self.seed, self.interim, self.means = years, int(seed), interim, means

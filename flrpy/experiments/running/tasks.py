@@ -23,7 +23,7 @@ from flrpy.model.records.record import Record, amended
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.procedures.estimators import is_joint
 from flrpy.procedures.observed import PartsWanted, Unit
-from flrpy.procedures.procedure import Team
+from flrpy.procedures.procedure import Procedure, Team
 from flrpy.quant.noise import Noise
 from flrpy.results.totals import kept
 
@@ -102,8 +102,13 @@ def _afresh(world: World, team: Team) -> tuple[World, Team]:
     for member in team:
         if is_joint(member.estimator):  # One fit serves all its units.
             _fresh(member.estimator, shared)
-    fields = ("estimator", "rule", "advice", "fallback")
-    return new_world, tuple(_renewed(member, dict(shared), *fields) for member in team)
+    return new_world, tuple(_renewed_procedure(member, dict(shared)) for member in team)
+
+
+def _renewed_procedure(procedure: Procedure, copies: dict[int, object]) -> Procedure:
+    revisions = tuple(_renewed(each, copies, "rule", "advice") for each in procedure.revisions)
+    renewed = _renewed(procedure, copies, "estimator", "rule", "advice", "fallback")
+    return amended(renewed, revisions=revisions)
 
 
 def _renewed(record: R, copies: dict[int, object], *fields: str) -> R:

@@ -68,6 +68,7 @@ from flrpy.procedures.steps.condition import Condition
 from flrpy.procedures.steps.implementation import Implementation
 from flrpy.procedures.steps.split_by_survey import SplitBySurvey
 from flrpy.procedures.steps.tac import TAC
+from flrpy.procedures.timing import Revision
 from flrpy.quant.noise import Noise
 from flrpy.results.estimates import Estimate, SimulationTest
 from flrpy.results.quantile import Quantile
@@ -153,6 +154,7 @@ SAVED = _named(
     OperatingModel,
     PriorModel,
     Procedure,
+    Revision,
     Advice,
     Handover,
     Forecast,

@@ -163,19 +163,28 @@ class Simulation:
         Values for the same effort are refused, unless it is `shared`. It then stops at the first,
         or for the fleets named in `last`, at the last.
         """
-        index = self.all_years.index(year)
-        if self._feedback is not None:
-            self._feedback(self, year)
+        self.begin(year)
         goals = []
         for target in targets:
             if covers(target, year):
                 with located(f"{title_of(target)} in {year}"):
                     goals += self._goals(target, year)
+        self.missed[self.all_years.index(year)] = self.meet(year, goals, shared=shared, last=last)
+
+    def begin(self, year: int) -> None:
+        """Set a year's biology. It is called once, before any of that year is fished."""
+        if self._feedback is not None:
+            self._feedback(self, year)
+
+    def meet(
+        self, year: int, goals: list[Goal], *, shared: bool, last: Collection[str], held: int = 0
+    ) -> Array:
+        """Fish a year, but for its first `held` seasons. Returns where a goal was missed."""
         if not shared:
             with located(f"Targets in {year}"):
                 objections.check_conflicts(goals, self.system, list(self.fleets))
         places = [list(self.fleets).index(name) for name in last]
-        self.missed[index] = step(self.system, index, goals, places)
+        return step(self.system, self.all_years.index(year), goals, places, held)
 
     def _goals(self, target: Target, year: int) -> list[Goal]:
         levels = levels_in(target, year)

@@ -142,7 +142,7 @@ def _warn_of_idle_settings(outlook: Outlook, forecast: Forecast, start: int) -> 
             warn(f"The Forecast's {listing(idle)} can have no effect: {reason}")
 
     known, year = outlook.known, outlook.advice_years[0]
-    if year == outlook.years[0]:
+    if not outlook.intermediate_years:
         warn_if_set(["intermediate"], "the advice is for the year after the data. Leave it out.")
     if outlook.fit is not None and production_model(outlook.fit) is not None:
         names = ["recruits", "recruit_years", "biology_years"]

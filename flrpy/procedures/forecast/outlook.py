@@ -15,6 +15,8 @@ from flrpy.model.biol import Biol
 from flrpy.model.catches import WEIGHTS
 from flrpy.model.checks.scale import check_same, question_units
 from flrpy.model.fleets.fleet import Fleet, extended_together
+from flrpy.model.projection.accounts import Accounts
+from flrpy.model.projection.calendar import Calendar
 from flrpy.model.projection.closure import Closure, closed
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.future import last_measured
@@ -40,6 +42,8 @@ class Outlook:
     advice_years: range
     iters: Labels
     closures: Sequence[tuple[Closure, range]]  # The procedure's own, past ones too, with years.
+    calendar: Calendar | None = None  # With one, the targets are for its management years.
+    so_far: Quant | None = None  # The catch of one year by season, as far as it is reported.
 
     @property
     def years(self) -> range:
@@ -47,7 +51,13 @@ class Outlook:
 
     @property
     def intermediate_years(self) -> range:
-        return range(self.years[0], self.advice_years[0])
+        return range(self.managed_years[0], self.advice_years[0])
+
+    @property
+    def managed_years(self) -> range:
+        """Those that need a target. The first may have begun in the last year of data."""
+        has_begun = self.calendar is not None and self.calendar.start > 0
+        return range(self.years[0] - 1, self.years.stop) if has_begun else self.years
 
     def under(self, targets: list[Target], recruits: Quant | float, average: int) -> Stock:
         """The stock in the advice years, with the means of the last years, and the last Fbar."""
@@ -59,7 +69,7 @@ class Outlook:
 
     def check(self, targets: list[Target]) -> None:
         for target in targets:
-            if outside := [year for year in target.years or () if year not in self.years]:
+            if outside := [year for year in target.years or () if year not in self.managed_years]:
                 raise FlrpyError(
                     f"{title_of(target)} is for {listing(outside)}, and the forecast is of "
                     f"{listing(self.years)}. Leave the other years out."
@@ -79,7 +89,7 @@ class Outlook:
             average=average,
             max_f=f_cap(targets),
         )
-        self._fish(run, targets)
+        self._fish(run, targets, average)
         ahead = stock_from_slots(biol, run.stock_slots(biol.name, self.advice_years))
         missed = run.target_missed().sel(year=self.advice_years)
         return self._blanked(amended(ahead, target_missed=missed), run.baseless)
@@ -171,7 +181,7 @@ class Outlook:
         }
         return amended(usual, **slots)
 
-    def _fish(self, run: Simulation, targets: list[Target]) -> None:
+    def _fish(self, run: Simulation, targets: list[Target], average: int) -> None:
         if self.fit is not None and (model := production_model(self.fit)) is not None:
             _fish_biomass(run, targets, model, self.fit)
         elif is_one_biomass(self.stock):
@@ -179,9 +189,30 @@ class Outlook:
                 "The stock is one biomass, with no ages or growth curve to forecast by. Assess it "
                 "by a production model, or pool only populations with the same ages and fbar_ages."
             )
+        elif self.calendar is not None:
+            self._fish_by_season(run, self.calendar, targets, average)
         else:
             for year in run.years:
                 run.fish(year, targets)
+
+    def _fish_by_season(
+        self, run: Simulation, calendar: Calendar, targets: list[Target], average: int
+    ) -> None:
+        """A season whose catch is reported takes that, whatever the targets."""
+        reported: dict[tuple[int, int], Quant] = {}
+        if self.so_far is not None:
+            for place, caught in enumerate(self.so_far.values[0, 0, 0, :, 0]):
+                if not np.isnan(caught).all():
+                    reported[self.so_far.years[0], place] = by_iteration(caught, self.iters)
+        stops = {place + 1 for _, place in reported}
+        calendar = attrs.evolve(calendar, breaks=calendar.breaks | stops)
+        accounts = Accounts(run, calendar, average)
+        for period in calendar.periods(run.years):
+            aims, first = targets, period.seasons[0]
+            if (catch := reported.get((period.year, first))) is not None:
+                season = calendar.seasons[first]
+                aims = [Target("catch", years=period.managed, season=season, value=catch)]
+            accounts.fish(period, aims)
 
 
 def is_plain(stock: Stock) -> bool:

@@ -20,6 +20,12 @@ from flrpy.procedures.protocols import Outset, Recipe, check_outset
 from flrpy.procedures.real.advice import Advice, shown
 from flrpy.procedures.real.data import RealData, known_in, last_index_year, observed_from
 from flrpy.procedures.real.handover import Handover
+from flrpy.procedures.real.in_year import (
+    by_management_year,
+    calendar_for,
+    timing_notes,
+    without_year_under_way,
+)
 from flrpy.procedures.real.start import Before, first_year_of, memory_from, quota_quantity
 from flrpy.procedures.stand_ins import Perfect, Shortcut
 from flrpy.quant.noise import Noise
@@ -42,12 +48,17 @@ def advise(
     check_kind("stock", stock, Stock)
     check_kind("fall_back", fall_back, bool)
     _check_is_for_one_stock(procedure)
+    whole, calendar = stock, calendar_for(procedure, stock)
+    if calendar is not None:
+        stock = without_year_under_way(whole)
     data = known_in(year, stock, by_name(indices, Index, "indices"), procedure.data_lag, lags)
     given = [data.stock, data.indices, before.previous, before.allowed, before.memory]
     noise = Noise(seed=seed, iters=iterations(list(quants_in(given))))
     first_year = first_year_of(before, data.year)
     memory = memory_from(before, procedure, data.stock, data.year, noise.iters)
     observed = observed_from(data, procedure, first_year, noise)
+    if calendar is not None:
+        observed = by_management_year(observed, whole, procedure, calendar)
     if first_year == data.year:
         _check_outset(procedure, observed)
 
@@ -74,7 +85,7 @@ def advise(
         tracked=dict(decided.notes.tracked),
         fell_back=by_iteration(1.0 * (decided.status > 0), noise.iters),
         memory=Handover.of(decided.memory, stock.name, first_year),
-        notes=(*failure, *_basis(procedure, data, fit, before)),
+        notes=(*failure, *_basis(procedure, data, fit, before), *timing_notes(observed)),
         units=stock.catch().units,
         number_units=stock.catch_n.units,
     )

@@ -120,13 +120,14 @@ def observed_from(data: RealData, procedure: Recipe, first_year: int, noise: Noi
                 else range(managed, _LAST_YEAR)
                 for limit in procedure.size_limits
             ),
+            management_lag=procedure.management_lag,
         ),
         unit=part_of(scope, layout, blinded(stock), data.indices),
-        logbooks={year: _logbook(stock.sel(year=year)) for year in in_logbooks},
+        logbooks={year: logbook_of(stock.sel(year=year)) for year in in_logbooks},
         lags=data.lags,
     )
 
 
-def _logbook(stock: Stock) -> Logbook:
+def logbook_of(stock: Stock) -> Logbook:
     """Of a stock in one year."""
     return {quantity: amount[None, None] for quantity, amount in logged(stock, 0).items()}

@@ -68,7 +68,8 @@ class TwoOverThree(Frozen):
         if self.cap is not None:
             change = change.clip(1 - self.cap, 1 + self.cap)
         interval = len(view.advice_years)
-        if (view.year - view.first_year) // interval % math.ceil(self.buffer_years / interval) == 0:
+        given = (view.advice_years[0] - view.first_advice_year) // interval
+        if given % math.ceil(self.buffer_years / interval) == 0:
             change = change * (1 - self.buffer)
         return Target("catch", years=view.advice_years, value=times(view.previous("catch"), change))
 

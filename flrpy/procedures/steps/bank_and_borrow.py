@@ -97,7 +97,7 @@ class BankAndBorrow(Frozen):
     def _wanted(self, view: View) -> Quant:
         years = view.advice_years
         if self.pattern is None:
-            start = view.first_year + years[0] - view.year
+            start = view.first_advice_year
             first = self.share if self.first == "bank" else -self.share
             return Quant([-first if (year - start) % 2 else first for year in years], year=years)
         given = self.pattern(view) if callable(self.pattern) else self.pattern

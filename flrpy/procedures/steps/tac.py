@@ -10,7 +10,9 @@ from flrpy.basics.errors import FlrpyError, warn
 from flrpy.basics.frozen import Frozen
 from flrpy.dynamics.year import COUNTS, QUOTAS, QUOTAS_OF_A_STOCK
 from flrpy.model.catches import amount_of
+from flrpy.model.projection.calendar import by_management_year
 from flrpy.model.records.cells import require
+from flrpy.model.records.record import map_slots
 from flrpy.model.records.structure import with_fecundity
 from flrpy.model.stock import Stock
 from flrpy.model.stock_data import is_one_biomass
@@ -89,16 +91,19 @@ class TAC(Frozen):
         return advice[0] if len(advice) == 1 else advice
 
     def _ahead(self, aims: list[Target], view: View) -> Stock:
+        """The stock in the advice years, which are management years."""
+        after = 0 if view.year_starts is None else 1
         if self.forecast is None and view.assumptions is None:
             recruits = usual_recruits(view.stock, view.data_year - self.skip_recruits)
-            return view.forecast(aims, recruits=recruits, average=self.average)
-        first, after = view.advice_years[0], int(len(view.advice_years) == 1)
+            ahead = view.forecast(aims, recruits=recruits, average=self.average, years_after=after)
+            return _as_managed(ahead, view) if after else ahead
+        first, after = view.advice_years[0], max(after, int(len(view.advice_years) == 1))
         ahead = view.forecast(aims, forecast=self.forecast, years_after=after, ssb_quantile=0.5)
-        ssb = ahead.annual("ssb")
+        ssb, ahead = ahead.annual("ssb"), _as_managed(ahead, view)
         view.track("advice_ssb", ssb.sel(year=first))
         view.track("advice_fbar", ahead.annual("fbar").sel(year=first))
         view.track("advice_ssb_next", ssb.sel(year=first + 1))
-        return ahead.sel(year=view.advice_years)
+        return ahead
 
     def _quotas(self, forecast: Stock, aims: list[Target]) -> dict[int | str | None, Quant]:
         """For the whole year, or for each season."""
@@ -122,6 +127,13 @@ class TAC(Frozen):
         quota = self.quantity.replace("_n", " in numbers")
         words = f"A short forecast turns that into a quota on {quota}"
         return with_forecast(words, self.forecast)
+
+
+def _as_managed(ahead: Stock, view: View) -> Stock:
+    if view.year_starts is not None:
+        start = ahead.m.labels("season").index(view.year_starts)
+        ahead = map_slots(ahead, lambda slot: by_management_year(slot, start))
+    return ahead.sel(year=view.advice_years)
 
 
 def _stays_in_force(target: Target, view: View) -> bool:
