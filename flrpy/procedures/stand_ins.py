@@ -7,10 +7,10 @@ from flrpy.assess.fit import Fit
 from flrpy.basics.checks import choice, number
 from flrpy.basics.errors import FlrpyError, located
 from flrpy.basics.frozen import Frozen
-from flrpy.model.records.structure import fecundity_of
 from flrpy.dynamics.equations import Array
 from flrpy.model.records.future import extended
 from flrpy.model.records.record import amended, map_slots
+from flrpy.model.records.structure import fecundity_of
 from flrpy.model.stock import Stock
 from flrpy.quant.axes import axes_of
 from flrpy.quant.noise import Noise

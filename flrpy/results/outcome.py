@@ -160,7 +160,9 @@ def _series(
     totals = evaluation.annual(om, procedure, stock)
     hidden = evaluation.histories[om].hidden.get(stock, 1)
     # "catch quota" and the like give way to the one `quota`.
-    series = {name: total for name, total in totals.items() if " " not in name and name not in COUNTS}
+    series = {
+        name: total for name, total in totals.items() if " " not in name and name not in COUNTS
+    }
     if run.year_starts is None:
         series |= quota_series(totals, hidden, run.first_advice)
     else:
