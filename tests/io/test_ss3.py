@@ -127,6 +127,22 @@ def test_an_index_keeps_its_values_and_errors(tmp_path):
     assert not survey.ended
 
 
+def test_a_surveys_selectivity_by_year_goes_on_at_its_recent_mean(tmp_path):
+    om, _ = read(tmp_path, plain())
+    usual = om.surveys["survey"].replace(sd=0)
+    by_year = fl.Quant([9, 1, 2, 6], year=range(LAST - 3, LAST + 1))
+    changing = usual.replace(selectivity=usual.selectivity * by_year)
+    seen = {}
+
+    def looking(view):
+        seen.update({name: view.index(name).values.ravel()[-1] for name in ("usual", "changing")})
+        return fl.Target("catch", value=100)
+
+    both = om.replace(surveys={"usual": usual, "changing": changing})
+    fl.evaluate(both, fl.Procedure(rule=looking), years=3, iters=1)
+    assert seen["changing"] == pytest.approx(3 * seen["usual"])
+
+
 @pytest.mark.parametrize(
     ("given", "words"),
     [
