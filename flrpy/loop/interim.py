@@ -13,6 +13,7 @@ from flrpy.observation.units import Scope
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.procedures.plan import Plan
 from flrpy.quant.axes import Labels
+from flrpy.quant.quant import Quant
 
 Interim = Target | Sequence[Target] | None
 _NOTABLE = 0.1  # A new selectivity or pattern of effort may shift its level by this share.
@@ -75,6 +76,8 @@ def check_default(om: OperatingModel, what: str, years: range) -> None:
         last = effort.sel(year=past[-1]).values
         usual = effort.sel(year=past[-om.average :]).mean("year").values
         changed = (np.abs(effort.sel(year=held).values - usual) > _NOTABLE * usual) & (last > 0)
+        if changed.any() and _is_carried_on(effort, past, held):
+            changed[:] = False
         catches = [catch.catch_n.sel(year=held).values for catch in fleet.catches.values()]
         if changed.any() or any((caught > 0).any() for caught in catches):
             warn(
@@ -82,3 +85,9 @@ def check_default(om: OperatingModel, what: str, years: range) -> None:
                 f"the {'effort or F' if changed.any() else 'catch'} that {name!r} was given "
                 f"for {listing(held)}. Say what is fished, with {what}=Target(...)."
             )
+
+
+def _is_carried_on(effort: Quant, past: range, held: list[int]) -> bool:
+    """Whether it is only the mean of some last years, as where `average` was changed later."""
+    means = (effort.sel(year=range(first, past.stop)).mean("year") for first in past)
+    return any(np.allclose(effort.sel(year=held).values, mean.values, atol=0) for mean in means)

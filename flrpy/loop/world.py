@@ -37,7 +37,7 @@ from flrpy.observation.units import ManagementUnit, Scope, Truths
 from flrpy.operating.allocation import Allocation
 from flrpy.operating.feedback import Feedback, each_year
 from flrpy.operating.fished import deviances_by_stock, past_of
-from flrpy.operating.operating_data import process_errors
+from flrpy.operating.operating_data import misreporting_of, process_errors
 from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.points import Yearly
 from flrpy.operating.randomness import with_priors_drawn
@@ -167,7 +167,7 @@ class World:
     def _misreported(self) -> dict[str, Factors]:
         factors: dict[str, Factors] = {}
         for name, past in self.pasts.items():
-            pieces = [piece for piece in self.om.misreporting if piece.stock in (None, name)]
+            pieces = misreporting_of(self.om, name)
             if pieces:
                 years = range(past.years[0], self.years[-1] + 1)
                 for piece in pieces:

@@ -3,17 +3,23 @@
 from collections.abc import Mapping, Sequence
 
 import attrs
+import numpy as np
 
 from flrpy.basics.checks import as_span, check_choice, check_number
 from flrpy.basics.errors import FlrpyError, listing
 from flrpy.basics.frozen import Frozen
-from flrpy.model.catches import WEIGHTS
+from flrpy.dynamics.equations import mean_weight
+from flrpy.model.catches import NUMBERS, WEIGHTS
 from flrpy.model.index import Index
+from flrpy.model.records.future import future_weight
 from flrpy.model.records.pieces import as_names
-from flrpy.model.records.record import amended
+from flrpy.model.records.record import amended, in_years
+from flrpy.model.records.slots import like
 from flrpy.model.stock import Stock
+from flrpy.quant.axes import ITER, axes_of
+from flrpy.quant.quant import Quant
 
-_SLOTS = {"weight": ("stock_wt", "fecundity", *WEIGHTS), "m": ("m",), "maturity": ("mat",)}
+_SLOTS = {"weight": ("stock_wt", "fecundity"), "m": ("m",), "maturity": ("mat",)}
 
 Since = int | Mapping[str, int] | None  # A first year, which may be by slot.
 
@@ -40,12 +46,30 @@ def _span(given: Sequence[int]) -> tuple[int, int]:
     return as_span("MeanBiology.years", given)
 
 
+def _weights_of_catch(stock: Stock, years: range, later: range) -> dict[str, Quant]:
+    """Means, but for the catch's: that is each year's own mix of its landings and discards."""
+    iters, past = axes_of(stock).labels[ITER], in_years(stock, range(stock.years[0], years.stop))
+    weights = {}
+    for numbers, name in zip(NUMBERS, WEIGHTS, strict=True):
+        n, wt = getattr(past, numbers), getattr(past, name)
+        mean = future_weight(wt.values, n.values, len(years), 0)
+        usual = like(wt.mean("year"), mean, iters)
+        weights[name] = getattr(stock, name).put(usual, year=later)
+    parts = [stock.landings_n.values, stock.discards_n.values]
+    mixed = mean_weight(parts, [weights[name].values for name in WEIGHTS[1:]])
+    usual = weights["catch_wt"]
+    is_mixed = (parts[0] + parts[1] > 0) & np.isfinite(mixed)
+    whole = like(usual, np.where(is_mixed, mixed, usual.values), iters)
+    return weights | {"catch_wt": usual.put(whole.sel(year=later), year=later)}
+
+
 @attrs.frozen(kw_only=True)
 class MeanBiology(Frozen):
     """An `observation`: after `years` (first, last), the data hold the mean biology of those.
 
     The `slots` are any of "weight", "m" and "maturity". `since` is the first year that has the
-    mean, if it is a later one, and may be a dict by slot. The truth is not changed.
+    mean, if it is a later one, and may be a dict by slot. The truth is not changed. The
+    catch's weight is the mix of the mean weights of landings and discards, in each year's numbers.
     """
 
     years: tuple[int, int] = attrs.field(converter=_span)
@@ -69,6 +93,8 @@ class MeanBiology(Frozen):
                     continue
                 mean = seen.sel(year=range(first, last + 1)).mean("year", skipna=True)
                 changes[name] = seen.put(mean, year=later)
+            if later and slot == "weight":
+                changes |= _weights_of_catch(stock, range(first, last + 1), later)
         return amended(stock, **changes), indices
 
     def __str__(self) -> str:

@@ -12,7 +12,7 @@ from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.observation.errors import correlations_worded
 from flrpy.operating.fished import deviances_by_stock
 from flrpy.operating.fleet_behaviour import behaviours
-from flrpy.operating.operating_data import OperatingData, process_errors
+from flrpy.operating.operating_data import OperatingData, misreporting_of, process_errors
 from flrpy.quant.quant import Quant
 
 _CURVE_NAMES = {
@@ -100,5 +100,5 @@ def _catches_note(om: OperatingData, stock: str, sd: Parameter) -> str:
         flaws.append(f"log-scale error of {worded(om.catch_total_sd)} on the total")
     if om.catch_sample_size is not None:
         flaws.append(f"ages from a sample of {om.catch_sample_size}")
-    flaws += [str(piece) for piece in om.misreporting if piece.stock in (None, stock)]
+    flaws += [str(piece) for piece in misreporting_of(om, stock)]
     return "; ".join(flaws) or "exact"

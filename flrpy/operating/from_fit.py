@@ -22,7 +22,7 @@ from flrpy.observation.estimated import catch_errors, estimated_surveys
 from flrpy.observation.misreporting import Misreporting
 from flrpy.observation.schedule import last_whole_year
 from flrpy.operating.fished import DRAWN
-from flrpy.operating.pieces import as_misreporting, as_surveys
+from flrpy.operating.pieces import as_surveys
 from flrpy.quant.quant import Quant, as_quant
 
 
@@ -87,13 +87,12 @@ def with_estimates(
     """The fields that were given, with the errors that were estimated where they leave room."""
     added = as_surveys(given.get("surveys"))
     indices = {name: index for name, index in fit.indices.items() if name not in added}
-    misreporting = _misreporting(draws.catch_scale, last_whole_year(draws.stock))
     note = f"each iteration is drawn from a fit by {type(fit.method).__name__}"
     fields = catch_errors(draws, given.get("catch_sd")) | dict(given)
     surveys = estimated_surveys(indices, draws, index_sd) | added
     # An estimator's settings may go by the order of the indices.
     fields["surveys"] = {name: surveys[name] for name in (*fit.indices, *added) if name in surveys}
-    fields["misreporting"] = (*misreporting, *as_misreporting(given.get("misreporting")))
+    fields["catch_scaling"] = _misreporting(draws.catch_scale, last_whole_year(draws.stock))
     fields["notes"] = {DRAWN: note, **given.get("notes", {})}
     if draws.survival_sd is not None and "process_error" not in given:
         if draws.survival_centre == "mode":

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from flrpy.basics.checks import check_choice, check_kind, check_number, kind, number
-from flrpy.basics.errors import FlrpyError, located, warn
+from flrpy.basics.errors import FlrpyError, listing, located, warn
 from flrpy.model.biol import Biol
 from flrpy.model.checks.scale import check_ssb
 from flrpy.model.fleets.fleet import Fleet
@@ -20,7 +20,7 @@ from flrpy.model.projection.readiness import check_ready, joined_up
 from flrpy.model.records.cells import check_range
 from flrpy.model.records.names import for_each, the_one
 from flrpy.model.records.pieces import check_piece, name_of
-from flrpy.model.records.priors import Parameter, central, is_prior, parameter, worded
+from flrpy.model.records.priors import Parameter, central, is_prior, parameter, priors_in, worded
 from flrpy.model.records.record import Record, amended, by_name
 from flrpy.model.recruitment.deviances import Deviances
 from flrpy.model.stock import Stock
@@ -32,7 +32,7 @@ from flrpy.observation.source import check_populations
 from flrpy.observation.survey import Survey
 from flrpy.operating.density import DensityDependence, check_against
 from flrpy.operating.feedback import Feedback
-from flrpy.operating.fished import deviances_by_stock, past_of
+from flrpy.operating.fished import DRAWN, deviances_by_stock, past_of
 from flrpy.operating.fleet_behaviour import FleetBehaviour, behaviours
 from flrpy.operating.pieces import (
     ImplementationStep,
@@ -119,6 +119,7 @@ class OperatingData(Record):
     dynamic_b0: bool = attrs.field(default=False, validator=kind(bool))
     points_by_year: bool | int = False
     lengths: Lengths | Mapping[str, Lengths] | None = None
+    catch_scaling: tuple[Misreporting, ...] = attrs.field(default=(), converter=as_misreporting)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.points_by_year, bool):
@@ -144,6 +145,9 @@ class OperatingData(Record):
         self._check_feedback()
         self._check_lengths()
         check_pieces(self)
+        for scaling in self.catch_scaling:
+            check_kind("catch_scaling", scaling, Misreporting)
+            check_choice("catch_scaling.stock", scaling.stock or next(iter(self.biols)), self.biols)
         behaviours(self.behaviour, self.fleets)
         check_stocks_named(self, self.biols)
         for piece in self.variation:
@@ -157,6 +161,9 @@ class OperatingData(Record):
     def replace(self, **changes: object) -> Self:
         """A copy with some fields changed, checked like a new one."""
         changed = super().replace(**changes)
+        if DRAWN in self.notes:
+            _question_changes_to_fit(self, changed)
+            changed = amended(changed, notes={DRAWN: self.notes[DRAWN]} | changed.notes)
         last = next(iter(changed.biols.values())).years[-1]
         if changed.average != self.average and last >= changed.first_year:
             warn(
@@ -235,6 +242,37 @@ class OperatingData(Record):
     def stock(self, name: str | None = None) -> Stock:
         """One population with all its fleets, as a Stock."""
         return Stock.from_biol(self.biols[the_one("stock", name, self.biols)], self.fleets)
+
+
+def _question_changes_to_fit(om: OperatingData, changed: OperatingData) -> None:
+    """Warn where a field that is replaced does not do what it would have done in `from_fit`."""
+    lost = [name for name in om.surveys if name not in changed.surveys]
+    if lost and any(new is not om.surveys.get(name) for name, new in changed.surveys.items()):
+        warn(
+            f"The new surveys take the place of all the model's, so it loses {listing(lost)}. To "
+            "add or replace one, give surveys=om.surveys | {name: survey}, or in a trial, "
+            '"surveys.name".'
+        )
+    others = {"catch_total_sd": 0, "catch_sample_size": None}
+    kept = [
+        name
+        for name in others
+        if (error := getattr(om, name)) is getattr(changed, name)
+        and error is not None
+        and worded(error) != "0"
+    ]
+    if kept and changed.catch_sd is not om.catch_sd and not priors_in(om.catch_sd):
+        removal = ", ".join(f"{name}={others[name]}" for name in kept)
+        warn(
+            f"The new catch_sd comes on top of the model's {listing(kept)}. For it to be the only "
+            f"error in the catches, give {removal} too."
+        )
+
+
+def misreporting_of(om: OperatingData, stock: str) -> list[Misreporting]:
+    """All that parts a population's true catch from the reported one."""
+    pieces = (*om.misreporting, *om.catch_scaling)
+    return [piece for piece in pieces if piece.stock in (None, stock)]
 
 
 def process_errors(om: OperatingData) -> dict[str, ProcessError]:

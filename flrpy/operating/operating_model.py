@@ -47,7 +47,7 @@ from flrpy.operating.variation import Variation
 from flrpy.operating.yields import Fishery
 from flrpy.quant.quant import Quant
 
-_FROM_THE_FIT = {"biols", "fleets", "start_year"}
+_FROM_THE_FIT = {"biols", "fleets", "start_year", "catch_scaling"}
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -62,7 +62,8 @@ class OperatingModel(OperatingData):
     - `process_error`: a `ProcessError`, in the survivors from each year to the next.
     - `feedback`: sets each year's biology from the state of the populations; `DensityDependence`,
       or functions of a `PopulationState` that return a dict of "m", "weight" or "maturity".
-    - `misreporting`: one `Misreporting` or several, whose effects multiply.
+    - `misreporting`: one `Misreporting` or several, whose effects multiply. `catch_scaling` holds
+      those that `from_fit` takes from the assessment, so that a new `misreporting` leaves them.
     - `catch_sd`: lognormal error on future catches at age, as observed. `catch_total_sd` is one
       error on all ages together, and `catch_sample_size` takes the ages from a multinomial sample.
       `catch_correlation` is that between ages, as a `Survey`'s `correlation`.
@@ -218,8 +219,9 @@ class OperatingModel(OperatingData):
         numbers, or under `first_numbers="survivors"` from the drawn recruits and the survivors of
         the year before. A survey that has that year keeps its value, and has a `lag` of 0.
 
-        `index_sd`, `catch_sd` and any other field take the place of what was estimated. `surveys`,
-        `misreporting` and `notes` are added to the fit's, and a survey replaces one of its name.
+        `index_sd`, `catch_sd` and any other field take the place of what was estimated. `surveys`
+        and `notes` are added to the fit's, and a survey replaces one of its name. `misreporting`
+        comes on top of any `catch_scaling`.
 
         A list of models gives a `StockRecruit.ensemble` of the draws.
         """

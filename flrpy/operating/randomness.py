@@ -23,6 +23,7 @@ _MAY_HOLD_PRIORS = (
     "implementation",
     "variation",
     "misreporting",
+    "catch_scaling",
     "process_error",
     "feedback",
     "lengths",
@@ -61,6 +62,7 @@ def is_random(om: OperatingModel) -> bool:
     return (
         any(map(callable, [*deviances_by_stock(om.deviances, om.biols).values(), *om.variation]))
         or any(map(is_noisy, [*surveys, *om.misreporting, om.observation, om.implementation]))
+        or any(map(is_noisy, om.catch_scaling))
         or any(worded(sd) != "0" for sd in [*errors, om.catch_total_sd])
         or any(is_noisy(biol.movement) for biol in om.biols.values())
         or any(map(is_noisy, process_errors(om).values()))

@@ -256,7 +256,8 @@ class PastYears(_BuiltIn):
     """Each future year takes its `slots` from a past one, drawn from `years` in runs of `block`.
 
     The slots are any of "selectivity", "retention", "m", "maturity" and "weight". All take the
-    same year, and a second PastYears draws its own. Each iteration draws from its own past.
+    same year, and a second PastYears draws its own. Each iteration draws from its own past, and
+    each population draws its own years.
     Future years before `since`, which may be a dict by slot, stay as the model has them.
     """
 

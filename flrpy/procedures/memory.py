@@ -87,6 +87,22 @@ class Recall:
             for quantity in (QUOTAS_OF_A_STOCK if plans else ())
         }
 
+    def settled(self, plan: Plan) -> Plan:
+        """The latest plan, with each quota held by its relative bounds, which then lapse."""
+        levels = dict(plan.levels)
+        bounds = [key for key in levels if key.relative and key.kind != "value"]
+        for quota in (key for key in plan.levels if key.kind == "value" and not key.relative):
+            cells = self.layout.counted(plan.target(quota))
+            for bound in bounds:
+                is_same = bound.quantity == quota.quantity and quota.quantity in QUOTAS
+                if is_same and (self.layout.counted(plan.target(bound)) == cells).all():
+                    limit = np.array([self._amount(plan, bound, year).level for year in plan.years])
+                    levels[quota] = held(levels[quota], bound.kind, limit)
+                    is_spent = np.isfinite(limit + levels[quota])
+                    levels[bound] = np.where(is_spent, np.nan, levels[bound])
+        spent = [key for key in bounds if np.isnan(levels[key]).all()]
+        return attrs.evolve(plan, levels={key: levels[key] for key in levels if key not in spent})
+
     def counted(self, subject: Target) -> Array:
         """Whose fishing a target counts, where it is for this unit unless it says otherwise."""
         return self.layout.counted(self.scope.aimed(subject))
@@ -152,10 +168,10 @@ class Recall:
         return _Amount(cells, level * self._in_year(key.quantity, cells, year - 1))
 
     def _in_year(self, quantity: str, cells: Array, year: int) -> Array:
-        """From the data, or if they stop short of the year, from the advice for it."""
+        """From the data, or if they stop short of the year, from what may be caught in it."""
         data_year = self._last_known(quantity)
         amount = self._in_data(quantity, cells, min(year, data_year))
-        for plan in self.memory.plans if year > data_year else ():
+        for plan in self.memory.allowed if year > data_year else ():
             if year in plan.years:
                 amount = _filled(self._advised(plan, year, quantity, cells), amount)
         return amount

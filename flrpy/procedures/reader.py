@@ -13,7 +13,7 @@ from flrpy.model.target import Target, as_targets, folded
 from flrpy.observation.units import Scope
 from flrpy.procedures.plan import Key, Plan
 from flrpy.procedures.protocols import makes_transfers, takes_bounds
-from flrpy.procedures.view import View
+from flrpy.procedures.view import View, settled
 
 
 @attrs.frozen(eq=False)
@@ -41,6 +41,8 @@ def acted_on(
     """The plan after a step, and the iterations in which that failed and so changed nothing."""
     if not takes_bounds(step) and all(key.kind != "value" for key in plan.levels):
         warn(f"{name_of(step)} has no effect: it acts on values, and the advice is only bounds.")
+    if makes_transfers(step):
+        plan = settled(plan, reader.view)
     levels, fails = dict(plan.levels), np.zeros(len(plan.iters), bool)
     for key, table in plan.levels.items():
         if key.kind != "value" and (key.quantity in BIOMASSES or not takes_bounds(step)):

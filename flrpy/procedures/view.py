@@ -17,12 +17,13 @@ from flrpy.model.stock import Stock
 from flrpy.model.target import Target, as_targets, uncovered
 from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.forecast.draws import Draws
-from flrpy.procedures.forecast.forecaster import Forecaster, held_after
+from flrpy.procedures.forecast.forecaster import Forecaster, held_after, plain_forecast
 from flrpy.procedures.forecast.outlook import Outlook, check_areas_alike
 from flrpy.procedures.forecast.seasons import check_not_begun, in_seasons_of
 from flrpy.procedures.memory import Memory, Recall
 from flrpy.procedures.notes import Notes
 from flrpy.procedures.observed import Observed, Part, Unit
+from flrpy.procedures.plan import Plan
 from flrpy.quant.axes import ITER, SEASON, Axes
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant, by_iteration, wrap
@@ -226,7 +227,7 @@ class View:
         goals += held_after(self.advice_years[-1], years_after)
         outlook = self._outlook(range(self.advice_years[0], self.advice_years.stop + years_after))
         if recruits is not None and forecast is None and ssb_quantile is None:
-            return outlook.under(goals, recruits, average)
+            return plain_forecast(outlook, goals, recruits, average, self._draws)
         if recruits is not None or average != 3:
             raise FlrpyError(
                 "recruits and average go together, and in place of a Forecast. Leave them out, "
@@ -331,6 +332,12 @@ def view_of(
         memory=memory,
         notes=notes,
     )
+
+
+def settled(plan: Plan, view: View) -> Plan:
+    """This View's advice with its quotas as amounts, as far as last year's catch is known."""
+    memory = attrs.evolve(view._memory, allowed=(*view._memory.allowed, plan))
+    return Recall(memory, view._observed, view.stock).settled(plan)
 
 
 def _names(given: object) -> set[str]:

@@ -17,7 +17,12 @@ def is_one_value(table: Table) -> bool:
 def flattened(table: Table) -> Iterator[tuple[str, object]]:
     """The values in nested tables, by their dotted paths."""
     for key, value in table.items():
-        if isinstance(value, dict) and value and not is_one_value(value) and key != "misreporting":
+        if (
+            isinstance(value, dict)
+            and value
+            and not is_one_value(value)
+            and key not in ("misreporting", "catch_scaling")
+        ):
             yield from ((f"{key}.{path}", inner) for path, inner in flattened(value))
         else:
             yield key, value

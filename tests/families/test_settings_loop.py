@@ -152,6 +152,7 @@ MODELS = Walk(
             idle=NOT_AN_EQUILIBRIUM,
         ),
         # test_from_fit.py starts in a year that has numbers and no catch.
+        Case("catch_scaling", fl.Misreporting(bias=1.3, years="future"), idle=NOT_AN_EQUILIBRIUM),
         Case("start_year", PAST[-1], says={EVERYWHERE: "if it has no catch yet"}),
         Case("parameters", {"m": fl.Quant(0.2)}, idle=RECORD),
         Case("notes", {"Source": "a guess"}, idle=RECORD),

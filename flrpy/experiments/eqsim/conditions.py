@@ -15,6 +15,7 @@ from flrpy.model.records.cells import first_cell, require
 from flrpy.model.records.future import last_measured, padding
 from flrpy.model.records.slots import like
 from flrpy.model.records.structure import with_fecundity
+from flrpy.model.space.settling import recent_shares
 from flrpy.model.stock import Stock
 from flrpy.model.stock_data import landed_shares
 from flrpy.quant.axes import ITER, YEAR, axes_of
@@ -32,6 +33,7 @@ class Conditions:
 
     biology: dict[str, Quant]  # With the weights of the catch.
     selectivity: dict[str, Quant]  # With the landed share.
+    recruit_share: Quant  # Of each unit and area: the mean of the biology's years.
 
     def averaged(self, groups: Collection[str]) -> "Conditions":
         """Some groups as their means, which are those that `Stock.reference_points` takes."""
@@ -43,7 +45,7 @@ class Conditions:
             landed = (fishing["selectivity"] * fishing["retention"]).mean("year")
             share = like(landed, eq.ratio(landed.values, caught.values, 1.0), landed.labels("iter"))
             fishing = {"selectivity": caught, "retention": share}
-        return Conditions(biology, fishing)
+        return Conditions(biology, fishing, self.recruit_share)
 
 
 def years_of(stock: Stock, name: str, span: Span) -> range:
@@ -77,7 +79,13 @@ def conditions_of(stock: Stock, biology_years: range, selectivity_years: range) 
         taken = (fishing["selectivity"] * share).max("year") > 0
         biology[name] = weight.where(taken, 0)
         require(biology[name], biology_years, name, _PURPOSE)
-    return Conditions(biology, fishing)
+    return Conditions(biology, fishing, _recruit_share(stock, biology_years))
+
+
+def _recruit_share(stock: Stock, years: range) -> Quant:
+    numbers = stock.stock_n.sel(year=slice(None, years[-1]))
+    shares = recent_shares(stock, numbers.values, len(years))[None, None, :, None]
+    return like(numbers.sum("age", "year", "season"), shares, axes_of(stock).labels[ITER], "")
 
 
 def _question_zeros(name: str, weight: Quant, n: Quant, years: range, outcome: str) -> None:

@@ -61,6 +61,7 @@ def eqsim(
     - `f`: by default 41 values from 0 to 1. `last` is by default 50, or half of the years if less.
     - `biology_years`, `selectivity_years`: the first and last past years from which each future
       year draws one; by default the last five. Either group may be held `constant` at its mean.
+      Recruits divide between sexes and areas as in the mean of the `biology_years`.
     - `deviances`: by default lognormal, with each iteration's own SD and autocorrelation.
     - `f_sd`, `f_rho`: error in log F, as EqSim's Fcv and Fphi. `f_sd` is the SD of each year's new
       part, so the long-run SD is f_sd / sqrt(1 - f_rho^2). `ssb_sd` is error in the rule's log SSB.

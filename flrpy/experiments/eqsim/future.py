@@ -24,7 +24,6 @@ from flrpy.model.records.structure import (
 )
 from flrpy.model.recruitment.parameters import table
 from flrpy.model.recruitment.stock_recruit import StockRecruit
-from flrpy.model.space.settling import recent_shares
 from flrpy.model.stock import Stock
 from flrpy.quant.axes import ITER, YEAR, axes_of
 from flrpy.quant.noise import Noise
@@ -180,7 +179,7 @@ def _equilibrium(stock: Stock, means: Conditions) -> Equilibrium:
         fecundity=mean.get("fecundity", mean["wt"]),
         f_spwn=mean["harvest_spwn"],
         m_spwn=mean["m_spwn"],
-        recruit_share=recent_shares(stock, stock.stock_n.values, 3),
+        recruit_share=means.recruit_share.values[0, 0, :, 0],
         first_age=stock.ages[0],
         plus_group=stock.plus_group,
         spawn_season=spawn_index(stock),

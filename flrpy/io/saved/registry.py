@@ -121,6 +121,7 @@ PIECES = {
     "observation": _named(MeanBiology),
     "feedback": _named(DensityDependence),
     "misreporting": _named(Misreporting),
+    "catch_scaling": _named(Misreporting),
     "movement": _named(MovementRates, Transitions, Redistribution),
     "closures": _named(Closure),
     "size_limits": _named(SizeLimit),

@@ -94,6 +94,12 @@ def _last_estimated(known: Stock, data_year: int) -> int:
     return data_year + 1 if is_estimated else data_year
 
 
+def last_surveyed(known: Stock, data_year: int) -> int:
+    """The year after the data, if that has an estimate and no catch. Otherwise their last."""
+    last = _last_estimated(known, data_year)
+    return last if np.isnan(known.catch_n.values[:, known.years.index(last)]).all() else data_year
+
+
 def _assumed(
     known: Stock, spans: _Spans, years: range, start: int, measured: int
 ) -> tuple[Stock, Quant]:

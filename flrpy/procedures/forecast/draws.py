@@ -234,7 +234,7 @@ def _aims(
     """By year: its usual level of F, and then each value and each bound."""
     for target in targets:
         with located(f"{title_of(target)}, in a forecast with draws"):
-            check_covers(target, ("stock", "fleet", "season", "area"))
+            check_covers(target, ("stock", "fleet", "season", "area"), "Such a forecast")
             if target.quantity == "ssb_next" and basis.biol.harvest_spwn.values[:, -1].any():
                 raise FlrpyError("Next year's own fishing comes before its spawning. Aim at F.")
     aims = []

@@ -13,10 +13,10 @@ from flrpy.model.records.record import amended, quants_in
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target, covers
 from flrpy.procedures.forecast.assumptions import Forecast
-from flrpy.procedures.forecast.basis import basis_of
+from flrpy.procedures.forecast.basis import basis_of, last_surveyed
 from flrpy.procedures.forecast.draws import Draws
 from flrpy.procedures.forecast.outlook import Outlook
-from flrpy.quant.quant import as_quant, by_iteration
+from flrpy.quant.quant import Quant, as_quant, by_iteration
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -25,6 +25,7 @@ class Forecaster:
     forecast: Forecast
     draws: Draws
     quotas: Callable[[int], Mapping[str, Array]]  # A year's, by quantity. NaN is none.
+    recruits: Quant | float | None = None  # In place of the Forecast's.
 
     def __attrs_post_init__(self) -> None:
         check_kind("forecast", self.forecast, Forecast)
@@ -38,9 +39,11 @@ class Forecaster:
                 raise FlrpyError("A probability needs a forecast with draws: Forecast(draws=500).")
         if count is not None and outlook.calendar is not None:
             raise FlrpyError("A forecast with draws knows no seasons. Leave out Forecast.draws.")
+        targets = self._given_intermediate(targets) + targets
         outlook.check(targets)
         basis = basis_of(outlook, self.forecast)
-        targets = self._given_intermediate(targets) + targets
+        if self.recruits is not None:
+            basis = basis._replace(recruits=as_quant(self.recruits))
         held = outlook.status_quo(targets, basis.fbar)
         quotas = self._quotas(held)
         if count is None:
@@ -85,6 +88,19 @@ class Forecaster:
                 targets.append(Target(quantity, years=year, value=value))
                 is_free = is_free & np.isnan(level)
         return targets
+
+
+def plain_forecast(
+    outlook: Outlook, targets: list[Target], recruits: Quant | float, average: int, draws: Draws
+) -> Stock:
+    """With no Forecast. Only a Forecaster can start from a year that has surveys and no catch."""
+    data_year = outlook.stock.years[-1]
+    if last_surveyed(outlook.known, data_year) == data_year:
+        return outlook.under(targets, recruits, average)
+    forecast = Forecast(biology_years=average, selectivity_years=average, recruits=1.0)
+    return Forecaster(
+        outlook=outlook, forecast=forecast, draws=draws, quotas=lambda _: {}, recruits=recruits
+    ).under(targets)
 
 
 def _giving_way(held: Target, quotas: list[Target]) -> Target:

@@ -47,13 +47,13 @@ class Advice(Record):
 
     @property
     def value(self) -> Quant:
-        """The amount advised, by year, if there is just one. It is before any transfers."""
+        """The amount advised, by year, if there is just one: within bounds, before transfers."""
         return self._amount(self.targets)
 
     @property
     def allowed(self) -> Quant:
         """The amount that may be fished: `value`, after any banking and borrowing."""
-        return self._amount(self.memory.allowed[-1])
+        return self._amount([*self.steps.values()][-1])
 
     def table(self) -> pd.DataFrame:
         """What each step set, with the columns of `Results.decisions`."""

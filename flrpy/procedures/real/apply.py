@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 
+import attrs
 import numpy as np
 
 from flrpy.assess.fit import Fit
 from flrpy.basics.checks import check_kind
 from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.model.index import Index
+from flrpy.model.life.size_limit import SizeLimit
+from flrpy.model.projection.closure import Closure
 from flrpy.model.records.pieces import name_of, noted
 from flrpy.model.records.record import by_name, quants_in, title_of
 from flrpy.model.records.slots import iterations
@@ -16,10 +19,11 @@ from flrpy.model.target import Target
 from flrpy.procedures.decide import STATUSES, Decided, decide
 from flrpy.procedures.estimators import Seen, estimate, is_joint, names_truth
 from flrpy.procedures.observed import Observed, PartsWanted
+from flrpy.procedures.plan import Plan
 from flrpy.procedures.protocols import Outset, Recipe, check_outset
 from flrpy.procedures.real.advice import Advice, shown
 from flrpy.procedures.real.data import RealData, known_in, last_index_year, observed_from
-from flrpy.procedures.real.handover import Handover
+from flrpy.procedures.real.handover import Handover, source_of
 from flrpy.procedures.real.in_year import (
     by_management_year,
     calendar_for,
@@ -27,7 +31,9 @@ from flrpy.procedures.real.in_year import (
     without_year_under_way,
 )
 from flrpy.procedures.real.start import Before, first_year_of, memory_from, quota_quantity
+from flrpy.procedures.real.unit import indices_of, scope_of, stock_of
 from flrpy.procedures.stand_ins import Perfect, Shortcut
+from flrpy.procedures.view import settled
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import by_iteration
 
@@ -51,19 +57,26 @@ def advise(
     whole, calendar = stock, calendar_for(procedure, stock)
     if calendar is not None:
         stock = without_year_under_way(whole)
-    data = known_in(year, stock, by_name(indices, Index, "indices"), procedure.data_lag, lags)
+    scope = scope_of(procedure, stock)
+    named = by_name(indices, Index, "indices")
+    data = known_in(year, stock, named, procedure.data_lag, lags)
+    data = data._replace(indices=indices_of(scope, data.indices, named))
     given = [data.stock, data.indices, before.previous, before.allowed, before.memory]
     noise = Noise(seed=seed, iters=iterations(list(quants_in(given))))
     first_year = first_year_of(before, data.year)
-    memory = memory_from(before, procedure, data.stock, data.year, noise.iters)
-    observed = observed_from(data, procedure, first_year, noise)
+    source = source_of(procedure, data.stock, data.indices)
+    if before.handover is not None:
+        before.handover.check_source(source)
+    memory = memory_from(before, procedure, scope, data.stock, data.year, noise.iters)
+    observed = observed_from(data, procedure, scope, first_year, noise)
+    data = data._replace(stock=stock_of(scope, data.stock))
     if calendar is not None:
         observed = by_management_year(observed, whole, procedure, calendar)
     if first_year == data.year:
         _check_outset(procedure, observed)
 
     with noted(f"Step: estimator, in {data.year}"):
-        fit = _fit(procedure, data, observed, noise, memory.fit)
+        fit = _fit(procedure, data, observed, scope.noise_from(noise), memory.fit)
     try:
         decided = decide(procedure, observed, fit, memory)
     except PartsWanted as wanted:
@@ -75,7 +88,7 @@ def advise(
     failure = _failure(decided, fall_back=fall_back)
     _check_obeyed(before, procedure, decided)
     last = {} if _is_default(before) else {"previous": memory.plans[-1]}
-    plans = last | decided.steps | {"advice": decided.plan} | decided.transfers
+    plans = last | decided.steps | {"advice": _as_amounts(decided)} | decided.transfers
     return Advice(
         year=data.year,
         data_year=data.data_year,
@@ -84,11 +97,19 @@ def advise(
         steps={step: tuple(plan.targets()) for step, plan in plans.items()},
         tracked=dict(decided.notes.tracked),
         fell_back=by_iteration(1.0 * (decided.status > 0), noise.iters),
-        memory=Handover.of(decided.memory, stock.name, first_year),
+        memory=Handover.of(decided.memory, source, first_year),
         notes=(*failure, *_basis(procedure, data, fit, before), *timing_notes(observed)),
         units=stock.catch().units,
         number_units=stock.catch_n.units,
     )
+
+
+def _as_amounts(decided: Decided) -> Plan:
+    """The advice, with its quotas held by its relative bounds too."""
+    plan = decided.plan
+    levels = settled(plan, decided.view).levels
+    values = {key: level for key, level in levels.items() if key.kind == "value"}
+    return attrs.evolve(plan, levels=plan.levels | values)
 
 
 def _check_is_for_one_stock(procedure: Recipe) -> None:
@@ -119,6 +140,8 @@ def _check_outset(procedure: Recipe, observed: Observed) -> None:
         data_year=observed.data_year,
         lags=observed.lags,
     )
+    if not isinstance(procedure.estimator, Perfect | Shortcut):
+        check_outset(procedure.estimator, outset)
     for piece in (procedure.rule, *procedure.advice, procedure.fallback):
         check_outset(piece, outset)
 
@@ -206,6 +229,12 @@ def _basis(procedure: Recipe, data: RealData, fit: Fit | None, before: Before) -
         notes.append(
             f"{source}: SSB {shown(ssb, ssb.units)} and Fbar {shown(fbar, '')} in {data.data_year}"
         )
+    first = data.year + procedure.management_lag
+    measures: list[Closure | SizeLimit] = [*procedure.closures, *procedure.size_limits]
+    for measure in measures:
+        start, end = measure.years or (first, first)
+        if start < first + procedure.interval and end >= first:
+            notes.append(str(measure))
     if _is_default(before):
         notes.append("No previous advice was given, so the latest data stand in for it")
     return notes

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from flrpy.assess.data import blinded
@@ -17,9 +16,8 @@ from flrpy.model.stock import Stock
 from flrpy.observation.units import Scope
 from flrpy.procedures.observed import Logbook, Observed, Remit, logged, part_of
 from flrpy.procedures.protocols import Recipe
+from flrpy.procedures.real.unit import LAST_YEAR, closures_of, stock_of
 from flrpy.quant.noise import Noise
-
-_LAST_YEAR = 9999  # A closure with no years of its own never ends.
 
 
 class RealData(NamedTuple):
@@ -87,23 +85,14 @@ def known_in(
     return RealData(year, data_year, stock, known, own_lags)
 
 
-def observed_from(data: RealData, procedure: Recipe, first_year: int, noise: Noise) -> Observed:
-    """The stock is the whole of the procedure's unit, with one fleet."""
-    stock = data.stock
-    name = procedure.stock if isinstance(procedure.stock, str) else stock.name or "stock"
-    if stock.name not in ("", name):
-        raise FlrpyError(f"The procedure manages {name!r}, and these data are of {stock.name!r}.")
-    scope = Scope(
-        name=name, populations=(name,), areas=None, principal=name, pooled=False, whole=True
-    )
+def observed_from(
+    data: RealData, procedure: Recipe, scope: Scope, first_year: int, noise: Noise
+) -> Observed:
+    """The stock has one fleet, and may have areas beyond the procedure's unit."""
+    stock, [name] = data.stock, scope.populations
     seasons, areas = stock.m.labels("season"), stock.m.labels("area")
     layout = Layout(stocks=(name,), fleets={"fleet": (name,)}, seasons=seasons, areas=areas)
-    managed = first_year + procedure.management_lag
-    closures = tuple(
-        (attrs.evolve(shut, fleets=None), range(first_year if shut.years else managed, _LAST_YEAR))
-        for shut in procedure.closures
-        if shut.fleets in (None, ("fleet",)) and (not shut.years or shut.years[1] >= first_year)
-    )
+    closures = closures_of(procedure, scope, layout, first_year)
     in_logbooks = range(max(data.data_year - 1, stock.years[0]), data.data_year + 1)
     return Observed(
         year=data.year,
@@ -112,17 +101,17 @@ def observed_from(data: RealData, procedure: Recipe, first_year: int, noise: Noi
             scope=scope,
             layout=layout,
             first_year=first_year,
-            noise=noise.named("procedure"),
+            noise=scope.noise_from(noise).named("procedure"),
             closures=closures,
             limited=tuple(
                 range(limit.years[0], limit.years[1] + 1)
                 if limit.years
-                else range(managed, _LAST_YEAR)
+                else range(first_year + procedure.management_lag, LAST_YEAR)
                 for limit in procedure.size_limits
             ),
             management_lag=procedure.management_lag,
         ),
-        unit=part_of(scope, layout, blinded(stock), data.indices),
+        unit=part_of(scope, layout, blinded(stock_of(scope, stock)), data.indices),
         logbooks={year: logbook_of(stock.sel(year=year)) for year in in_logbooks},
         lags=data.lags,
     )

@@ -1,23 +1,53 @@
 """What one year's advice leaves for the next: as it is saved, and as it is given by hand."""
 
+import re
 from collections.abc import Mapping, Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
 
 from flrpy.assess.fit import Fit
-from flrpy.basics.errors import FlrpyError, listing
+from flrpy.basics.errors import FlrpyError, listing, warn
+from flrpy.model.checks.scale import mass_units, unlike
+from flrpy.model.index import Index
+from flrpy.model.records.pieces import describe
 from flrpy.model.records.record import Record
+from flrpy.model.records.structure import fecundity_of
+from flrpy.model.stock import Stock
 from flrpy.model.target import Target, as_targets
 from flrpy.procedures.memory import Memory
 from flrpy.procedures.notes import Notes, Remembered
 from flrpy.procedures.plan import Plan
+from flrpy.procedures.protocols import Recipe
 from flrpy.quant.axes import Labels
 from flrpy.quant.quant import Quant, by_iteration
 
 Earlier = Quant | float | Target | Sequence[Target]  # An advice: the amount, or its targets.
 Planned = tuple[Target, ...]
+
+
+class Source(NamedTuple):
+    """What an advice was made of and by. `units` are those of each kind of amount in its data."""
+
+    stock: str
+    procedure: tuple[str, ...]
+    units: dict[str, str]
+
+
+def source_of(procedure: Recipe, stock: Stock, indices: Mapping[str, Index]) -> Source:
+    pieces = (procedure.estimator, procedure.rule, *procedure.advice)
+    timing = (procedure.data_lag, procedure.management_lag, procedure.interval)
+    words = (
+        # An object's default repr holds its address, which differs from run to run.
+        *(re.sub(" at 0x[0-9a-fA-F]+", "", describe(piece)) for piece in pieces if piece is not None),
+        "Data lag {}, management lag {} and interval {}".format(*timing),
+        f"It manages {procedure.stock or 'the whole stock'}",
+    )
+    units = {"catch": stock.catch().units, "numbers": stock.catch_n.units}
+    units["SSB"] = mass_units(stock.catch_n, fecundity_of(stock))
+    units |= {f"index {name!r}": index.index.units for name, index in indices.items()}
+    return Source(stock.name, words, units)
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -34,13 +64,17 @@ class Handover(Record):
     fit: Fit | None
     remembered: dict[str, Quant]
     known: dict[str, Quant]
+    procedure: tuple[str, ...] = ()
+    units: dict[str, str] = attrs.field(factory=dict)
 
     @classmethod
-    def of(cls, memory: Memory, stock: str, first_year: int) -> Self:
+    def of(cls, memory: Memory, source: Source, first_year: int) -> Self:
         last = memory.plans[-1]
         kept = memory.remembered
         return cls(
-            stock=stock,
+            stock=source.stock,
+            procedure=source.procedure,
+            units=source.units,
             first_year=first_year,
             next_year=last.years.stop,
             advice=_planned(memory.plans),
@@ -51,6 +85,25 @@ class Handover(Record):
             remembered={name: kept[name].value for name in kept},
             known={name: by_iteration(1.0 * kept[name].known, last.iters) for name in kept},
         )
+
+    def check_source(self, now: Source) -> None:
+        """Refuse data in other units, and warn of another stock or procedure."""
+        for name, units in now.units.items():
+            if unlike(earlier := self.units.get(name, ""), units):
+                raise FlrpyError(
+                    f"The memory has the {name} in {earlier!r}, and these data have it in "
+                    f"{units!r}. Values are never rescaled, so convert the data, or give previous "
+                    "and the memory by hand."
+                )
+        if self.stock != now.stock:
+            warn(f"The memory is of {self.stock!r}, and the data of {now.stock!r}.")
+        if self.procedure and tuple(self.procedure) != now.procedure:
+            gone = [words for words in self.procedure if words not in now.procedure]
+            new = [words for words in now.procedure if words not in self.procedure]
+            warn(
+                f"The memory is of another procedure. That had: {'; '.join(gone) or 'no more'}. "
+                f"This has: {'; '.join(new) or 'no more'}. To start afresh, give only previous."
+            )
 
     def as_memory(self, iters: Labels) -> Memory:
         if self.unadvised.labels("iter") != iters:

@@ -7,12 +7,14 @@ import attrs
 import numpy as np
 
 from flrpy.basics.checks import brief, check_number
-from flrpy.basics.errors import FlrpyError, located, warn
+from flrpy.basics.errors import FlrpyError, listing, located, warn
 from flrpy.dynamics.year import QUOTAS
-from flrpy.model.checks.scale import question_units
+from flrpy.model.checks.scale import differ, question_units
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
+from flrpy.observation.units import Scope
 from flrpy.procedures.memory import Memory
+from flrpy.procedures.notes import Remembered
 from flrpy.procedures.plan import Plan
 from flrpy.procedures.protocols import Recipe, makes_transfers
 from flrpy.procedures.real.advice import Advice
@@ -64,7 +66,7 @@ def quota_quantity(procedure: Recipe) -> str:
 
 
 def memory_from(
-    before: Before, procedure: Recipe, stock: Stock, year: int, iters: Labels
+    before: Before, procedure: Recipe, scope: Scope, stock: Stock, year: int, iters: Labels
 ) -> Memory:
     first = year + procedure.management_lag
 
@@ -73,18 +75,19 @@ def memory_from(
             targets = earlier_targets(given, quota_quantity(procedure), first - 1)
             for target in targets:
                 question_units(target, stock, what)
+            if scope.areas is not None and what != "interim":
+                targets = [scope.aimed(target) for target in targets]
             return earlier_plan(targets, iters)
 
     _check(before, procedure, first)
     if before.handover is not None:
-        if before.handover.stock != stock.name:
-            warn(f"The memory is of {before.handover.stock!r}, and the data of {stock.name!r}.")
         memory = before.handover.as_memory(iters)
     else:
         years = range(min(year, first - 1), first)
         usual = Target("fbar", value=1, relative=True, years=years)
         interim = plan_of("interim", usual if before.interim is None else before.interim)
         remembered = by_hand(before.memory, iters) if isinstance(before.memory, Mapping) else {}
+        _question_units(remembered, stock)
         memory = attrs.evolve(Memory.at_first(interim, interim), remembered=remembered)
     if before.previous is None:
         return memory
@@ -100,6 +103,17 @@ def memory_from(
         steps=memory.steps if memory.plans[-1].years.stop == first else (),
         unadvised=np.zeros(len(iters), bool),
     )
+
+
+def _question_units(remembered: Mapping[str, Remembered], stock: Stock) -> None:
+    """It may be of an index, in units of its own, so this is only a warning."""
+    for name, (value, _) in remembered.items():
+        for wanted in (stock.catch().units, stock.catch_n.units):
+            if differ(value.units, wanted):
+                warn(
+                    f"The memory's {name!r} is in {value.units!r}, and is not converted to the "
+                    f"stock's {wanted!r}. If it is an amount of fish, convert it."
+                )
 
 
 def _check(before: Before, procedure: Recipe, first: int) -> None:
@@ -122,4 +136,9 @@ def _check(before: Before, procedure: Recipe, first: int) -> None:
         raise FlrpyError(
             f"The memory has advice only up to {due - 1}, and these data give advice for {first}. "
             f"Give a later memory, or the advice for {first - 1} as previous."
+        )
+    if first > due and (kept := before.handover.remembered):
+        warn(
+            f"The memory's {listing(kept)} date from the advice up to {due - 1}, and are used for "
+            f"{first} as they stand. If they have changed since, give the memory by hand."
         )

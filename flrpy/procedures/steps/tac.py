@@ -1,6 +1,7 @@
 """TAC: from a target on F or biomass to a quota, by a short forecast."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import ClassVar
 
 import attrs
@@ -12,12 +13,13 @@ from flrpy.dynamics.year import COUNTS, QUOTAS, QUOTAS_OF_A_STOCK
 from flrpy.model.catches import amount_of
 from flrpy.model.projection.calendar import by_management_year
 from flrpy.model.records.cells import require
-from flrpy.model.records.record import map_slots
+from flrpy.model.records.record import map_slots, slots_of
 from flrpy.model.records.structure import with_fecundity
 from flrpy.model.stock import Stock
 from flrpy.model.stock_data import is_one_biomass
 from flrpy.model.target import Target, as_targets
 from flrpy.procedures.forecast.assumptions import Forecast, with_forecast
+from flrpy.procedures.forecast.basis import last_surveyed
 from flrpy.procedures.forecast.outlook import usual_recruits
 from flrpy.procedures.protocols import Outset
 from flrpy.procedures.view import View
@@ -32,7 +34,8 @@ class TAC(Frozen):
 
     Fbar stays at its last value until the advice applies. Recruitment is the geometric mean of all
     years but the last `skip_recruits`, and biology the mean of the last `average`. Advice for
-    several years has a quota for each, or under `constant` the first year's throughout.
+    several years has a quota for each, or under `constant` the first year's throughout. If a
+    survey carries the estimate a year beyond the catches, as after SAM, that year is the last.
 
     A `forecast` gives other assumptions, in place of those two settings, and is shared with the
     rule. With one, it tracks what it expects under the quota: "advice_ssb" and "advice_fbar" in the
@@ -81,7 +84,7 @@ class TAC(Frozen):
         if len(limits) == len(targets):
             return limits
         aims = [given for given in targets if _is_forecast(given, view)]
-        forecast = self._ahead(aims, view)
+        forecast = self._ahead(aims, limits, view)
         stock = next((aim.stock for aim in aims if aim.stock is not None), None)
         advice = [
             Target(self.quantity, years=view.advice_years, value=quota, stock=stock, season=season)
@@ -90,20 +93,25 @@ class TAC(Frozen):
         advice += limits
         return advice[0] if len(advice) == 1 else advice
 
-    def _ahead(self, aims: list[Target], view: View) -> Stock:
+    def _ahead(self, aims: list[Target], limits: list[Target], view: View) -> Stock:
         """The stock in the advice years, which are management years."""
         after = 0 if view.year_starts is None else 1
         if self.forecast is None and view.assumptions is None:
-            recruits = usual_recruits(view.stock, view.data_year - self.skip_recruits)
+            last = last_surveyed(view.stock, view.data_year)
+            recruits = usual_recruits(view.stock, last - self.skip_recruits)
             ahead = view.forecast(aims, recruits=recruits, average=self.average, years_after=after)
             return _as_managed(ahead, view) if after else ahead
         first, after = view.advice_years[0], max(after, int(len(view.advice_years) == 1))
-        ahead = view.forecast(aims, forecast=self.forecast, years_after=after, ssb_quantile=0.5)
-        ssb, ahead = ahead.annual("ssb"), _as_managed(ahead, view)
+        under = partial(view.forecast, forecast=self.forecast, years_after=after, ssb_quantile=0.5)
+        ahead = under(aims)
+        # A relative bound acts once the quota is fished, so it changes only what is expected.
+        bounds = _relative_as_amounts(limits, view)
+        expected = under(aims + bounds) if bounds else ahead
+        ssb, expected = expected.annual("ssb"), _as_managed(expected, view)
         view.track("advice_ssb", ssb.sel(year=first))
-        view.track("advice_fbar", ahead.annual("fbar").sel(year=first))
+        view.track("advice_fbar", expected.annual("fbar").sel(year=first))
         view.track("advice_ssb_next", ssb.sel(year=first + 1))
-        return ahead
+        return _as_managed(ahead, view)
 
     def _quotas(self, forecast: Stock, aims: list[Target]) -> dict[int | str | None, Quant]:
         """For the whole year, or for each season."""
@@ -140,6 +148,18 @@ def _stays_in_force(target: Target, view: View) -> bool:
     """A bound on catch can be kept without knowing the stock. Some others cannot be forecast."""
     is_bound = target.value is None
     return is_bound and (target.quantity in QUOTAS or view.objection_to(target) is not None)
+
+
+def _relative_as_amounts(limits: list[Target], view: View) -> list[Target]:
+    """Relative bounds on catch in the first advice year, from what could be caught before it."""
+    first, bounds = view.advice_years[0], []
+    for limit in limits:
+        if limit.relative and first in (limit.years or [first]) and not view.objection_to(limit):
+            before = view.previous(limit, transfers=True)
+            shares = slots_of(limit.replace(years=first) if limit.years else limit)
+            amounts = {kind: share.mean("year") * before for kind, share in shares.items()}
+            bounds.append(limit.replace(years=first, relative=False, **amounts))
+    return bounds
 
 
 def _is_forecast(target: Target, view: View) -> bool:

@@ -48,15 +48,15 @@ def aims_of(
     return aims
 
 
-def check_covers(target: Target, uncovered: Sequence[str]) -> None:
+def check_covers(target: Target, uncovered: Sequence[str], who: str = "SAM's forecast") -> None:
     """Refuse a target that the projection cannot meet, or that has one of these fields."""
     if target.quantity not in _QUANTITIES:
-        raise FlrpyError(f"SAM's forecast does not cover it. Use one of {listing(_QUANTITIES)}.")
+        raise FlrpyError(f"{who} does not cover it. Use one of {listing(_QUANTITIES)}.")
     for name in uncovered:
         if getattr(target, name) is not None:
-            raise FlrpyError(f"SAM's forecast does not cover {name}. Leave it out.")
+            raise FlrpyError(f"{who} does not cover {name}. Leave it out.")
     if target.relative and target.quantity != "fbar":
-        raise FlrpyError("SAM's forecast covers relative only for 'fbar'. Give the value itself.")
+        raise FlrpyError(f"{who} covers relative only for 'fbar'. Give the value itself.")
 
 
 def _check(target: Target, base: int, iters: int) -> None:
