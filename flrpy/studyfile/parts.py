@@ -29,8 +29,21 @@ from flrpy.studyfile.settings import is_prior, is_quant, setting
 from flrpy.studyfile.tables import Table, as_arguments, as_table, call, listed, quoted
 from flrpy.studyfile.user_code import UserCode
 
-_LISTS = ("advice", "variation", "feedback", "misreporting", "catch_scaling", "closures", "size_limits")
-_ONE_TYPE = {"misreporting": "Misreporting", "catch_scaling": "Misreporting", "closures": "Closure", "size_limits": "SizeLimit"}
+_LISTS = (
+    "advice",
+    "variation",
+    "feedback",
+    "misreporting",
+    "catch_scaling",
+    "closures",
+    "size_limits",
+)
+_ONE_TYPE = {
+    "misreporting": "Misreporting",
+    "catch_scaling": "Misreporting",
+    "closures": "Closure",
+    "size_limits": "SizeLimit",
+}
 _MAY_BE_PLAIN = ("deviances", "maturity", "selectivity", "m")
 
 

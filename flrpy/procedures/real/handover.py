@@ -40,7 +40,11 @@ def source_of(procedure: Recipe, stock: Stock, indices: Mapping[str, Index]) -> 
     timing = (procedure.data_lag, procedure.management_lag, procedure.interval)
     words = (
         # An object's default repr holds its address, which differs from run to run.
-        *(re.sub(" at 0x[0-9a-fA-F]+", "", describe(piece)) for piece in pieces if piece is not None),
+        *(
+            re.sub(" at 0x[0-9a-fA-F]+", "", describe(piece))
+            for piece in pieces
+            if piece is not None
+        ),
         "Data lag {}, management lag {} and interval {}".format(*timing),
         f"It manages {procedure.stock or 'the whole stock'}",
     )
