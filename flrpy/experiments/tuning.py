@@ -88,6 +88,11 @@ def tuned(experiment: Experiment, procedure: GivenProcedure, aim: Aim, name: str
 
     Its results lack the models that do not count towards the goal.
     """
+    if not experiment.has_reference and len(experiment.worlds) > 1:
+        raise FlrpyError(
+            "Every operating model is a robustness model, and those do not count towards a goal. "
+            'Give the role "reference" to those that it should be tuned on.'
+        )
     weights = experiment.weights or dict.fromkeys(experiment.worlds, 1.0)
     counted = [om for om, weight in weights.items() if weight > 0]
 

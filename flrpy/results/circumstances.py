@@ -45,7 +45,7 @@ class Data:
         observed: Sequence[str] | None,
         tracked: Sequence[str],
     ) -> None:
-        self.name = POOL if is_pool(evaluation, om) else the_one("om", om, evaluation.runs)
+        self.name = POOL if is_pool(evaluation, om) else evaluation.shown(om)
         shares = evaluation.shares if is_pool(evaluation, om) else {self.name: 1.0}
         self.shares, self.iters = np.array(list(shares.values())), evaluation.iters
         by_model = []

@@ -31,7 +31,7 @@ def drawn(evaluation: Evaluation, om: str | None, stock: str | None) -> Drawn:
     """With a reference set, that is the default."""
     if is_pool(evaluation, om):
         return _from_pool(evaluation, stock)
-    om = the_one("om", om, evaluation.runs)
+    om = evaluation.shown(om)
     stock = the_one("stock", stock, evaluation.histories[om].biols)
     series = {name: evaluation.annual(om, name, stock) for name in evaluation.procedures}
     years = next(iter(evaluation.runs[om].values())).status.years
@@ -42,7 +42,8 @@ def beside_pool(evaluation: Evaluation, stock: str | None) -> dict[str, str]:
     """The robustness models that have the pool's stock, each with its name for that."""
     by_stock = pooled_stocks(evaluation)
     stock = the_one("stock", stock, by_stock)
-    names = {om: list(evaluation.histories[om].biols) for om in evaluation.unpooled}
+    others = [om for om in evaluation.runs if om not in evaluation.weights]
+    names = {om: list(evaluation.histories[om].biols) for om in others}
     return {
         om: stock if stock in stocks else stocks[0]
         for om, stocks in names.items()

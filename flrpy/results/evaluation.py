@@ -63,6 +63,12 @@ class Evaluation:
         """The models that are shown by themselves."""
         return [om for om in self.runs if not self.is_pooled or om not in self.weights]
 
+    def shown(self, om: str | None) -> str:
+        """The model that a figure or an envelope is of: by default, a lone reference model."""
+        if len(self.weights) == 1 and om in (None, POOL):
+            return next(iter(self.weights))
+        return the_one("om", om, self.runs)
+
     @property
     def first_run(self) -> Run:
         """All runs have its iterations, and as many years."""

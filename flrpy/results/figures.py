@@ -13,9 +13,10 @@ from flrpy.basics.checks import check_choice, check_kind, check_number
 from flrpy.basics.errors import FlrpyError
 from flrpy.model.records.pieces import as_pieces
 from flrpy.model.stock_data import SERIES
+from flrpy.operating.standing import POOL
 from flrpy.quant.quant import Quant
 from flrpy.results.comparison import check_statistic, choices, frontier
-from flrpy.results.drawn import QUANTITIES, beside_pool, drawn, is_pool
+from flrpy.results.drawn import QUANTITIES, beside_pool, drawn
 from flrpy.results.evaluation import Evaluation, points_in
 from flrpy.results.factors import Statistics, effects
 from flrpy.results.headline import label, overall_period
@@ -61,7 +62,8 @@ def trajectories(
     }
     if "dynamic_b0" in levels:
         lines["SSB"]["Dynamic B0"] = levels["dynamic_b0"]
-    beside = _medians_beside(evaluation, stock, years[0]) if is_pool(evaluation, om) else {}
+    is_of_set = bool(evaluation.weights) and om in (None, POOL)
+    beside = _medians_beside(evaluation, stock, years[0]) if is_of_set else {}
     return charts.plot_comparison(
         panels, lines=lines, start=years[0], samples=samples, beside=beside
     )

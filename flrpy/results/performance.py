@@ -11,7 +11,7 @@ from flrpy.results.evaluation import Evaluation
 from flrpy.results.measuring import measured
 from flrpy.results.outcome import Case, outcomes
 from flrpy.results.periods import Periods
-from flrpy.results.pooled import pools
+from flrpy.results.pooled import lack_in, pools
 from flrpy.results.samples import MISSING, Sample
 from flrpy.results.statistics import STATISTICS, Statistic, UserStatistics, with_added
 
@@ -47,7 +47,7 @@ def performance_table(
         rows += _rows(evaluation.sel(om=evaluation.unpooled), statistics, periods, only)
     table = pd.DataFrame(rows)
     for name in (added or {}).keys() - set(table["statistic"]):
-        raise FlrpyError(f"The statistic {name!r} {statistics[name].lack}")
+        raise FlrpyError(f"The statistic {name!r} {lack_in(evaluation, statistics[name])}")
     if len(mixed := table["statistic"][table["units"] == _MIXED].unique()):
         warn(
             f"The reference models differ in their units, so there is no pooled {listing(mixed)}. "
@@ -88,7 +88,8 @@ def _pooled_rows(
             yield _row(pool.case, name, MISSING.figures(), _MIXED)
             continue
         with noted(f"Statistic {name!r}"), located(f"Statistic {name!r}"):
-            figures = pool.summary(evaluation.shares).figures()
+            over_models = evaluation.iters == 1 and len(pool.tables) > 1
+            figures = pool.summary(evaluation.shares).figures(over_models=over_models)
         yield _row(pool.case, name, figures, pool.units if has_units(name, pool.statistic) else "")
 
 

@@ -65,9 +65,9 @@ class Pool:
         return functools.reduce(units.common, self._units, "")
 
     def summary(self, weights: Mapping[str, float]) -> Summarised:
-        """Over those of these models that have the stock. It is missing if one has no value."""
+        """Over those of these models that have the stock."""
         models = [om for om in weights if om in self.cases]
-        if not models or not self.tables.keys() >= set(models):
+        if not models:
             return MISSING
         shares = np.array([weights[om] for om in models], float)
         shares /= shares.sum()
@@ -111,7 +111,10 @@ def pools(
     only: str | None,
     stock: str | None = None,
 ) -> Iterator[tuple[str, Pool]]:
-    """Each statistic's name and pool, by procedure, period and every stock or the one named."""
+    """Each statistic's name and pool, by procedure, period and every stock or the one named.
+
+    There is none where the statistic does not apply to every model that has the stock.
+    """
     models, iters = evaluation.sel(om=list(evaluation.shares)), evaluation.iters
     pooled_as = {
         pair: pooled
@@ -129,7 +132,15 @@ def pools(
                     gathered[key] = Pool(models, statistic, case._replace(om=POOL, stock=pooled))
                 with noted(f"Statistic {name!r}"), located(f"Statistic {name!r}"):
                     gathered[key].add(case, outcome, iters)
-        yield from ((name, pool) for (*_, name), pool in gathered.items() if pool.tables)
+        for (*_, name), pool in gathered.items():
+            if pool.tables.keys() == pool.cases.keys():
+                yield name, pool
+
+
+def lack_in(evaluation: Evaluation, statistic: Statistic) -> str:
+    """Why a statistic has no pool, to follow its name."""
+    every = " To be pooled, it must apply to every model: or see results.apart()."
+    return statistic.lack + (every if evaluation.is_pooled else "")
 
 
 def pools_of(
@@ -140,5 +151,5 @@ def pools_of(
     stock = the_one("stock", stock, pooled_stocks(evaluation))
     every = pools(evaluation, {statistic_name(given): statistic}, periods, name, stock)
     if not (by_procedure := {pool.case.procedure: pool for _, pool in every}):
-        raise FlrpyError(f"{given!r} {statistic.lack}")
+        raise FlrpyError(f"{given!r} {lack_in(evaluation, statistic)}")
     return by_procedure

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_Z = 1.96
+Z = 1.96  # Standard errors to each side of a 95% interval.
 _ROUNDING = 1e-12
 
 
@@ -65,10 +65,10 @@ class Summarised(NamedTuple):
     def error(self) -> float:
         return standard_error(self.sway)
 
-    def figures(self) -> dict[str, float]:
-        """The columns of the table of performance."""
+    def figures(self, *, over_models: bool = False) -> dict[str, float]:
+        """The columns of the table of performance. One iteration can spread only `over_models`."""
         spread = np.full(3, np.nan)
-        if self.spread is not None and len(self.sway) > 1:
+        if self.spread is not None and (over_models or len(self.sway) > 1):
             spread = self.spread([0.05, 0.5, 0.95])
         quantiles = dict(zip(("p05", "median", "p95"), spread, strict=True))
         return {"value": self.value, "mc_error": self.error, **quantiles}
@@ -105,7 +105,7 @@ def quantile(sample: Sample, level: float, *, stepped: bool = False) -> Summaris
         sample.mixed(lambda table: (table < value).mean(0)),
     )
     below = max(edges, key=np.var)
-    reach = _Z * standard_error(below)
+    reach = Z * standard_error(below)
     if not np.isfinite(value) or np.isnan(reach):
         return Summarised(value, np.full(len(below), np.nan))
     levels = [max(level - reach, 0), min(level + reach, 1)]

@@ -12,7 +12,14 @@ from flrpy.results import formulas, samples
 from flrpy.results.formulas import final, kobe
 from flrpy.results.outcome import NEEDS, Outcome, has_part
 from flrpy.results.quantile import Quantile, cells_of
-from flrpy.results.rebuilding import Rebuilding, RecoveryYear, can_judge, year_with_chance
+from flrpy.results.rebuilding import (
+    Rebuilding,
+    RecoveryYear,
+    can_judge,
+    signed_years,
+    year_with_chance,
+    year_with_yearly_chance,
+)
 
 # What it gives is averaged over its years. It gives None for a part that the Outcome lacks.
 StatisticFunction = Callable[[Outcome], Quant | float | None]
@@ -225,6 +232,9 @@ def as_statistic(given: NameOrFunction) -> Statistic:
     if isinstance(given, Quantile):
         summary = functools.partial(samples.quantile, level=given.level)
         return Statistic(given, "", cells=functools.partial(cells_of, given), summary=summary)
+    if isinstance(given, RecoveryYear) and given.yearly:
+        yearly = functools.partial(year_with_yearly_chance, given)
+        return Statistic(given, "", cells=functools.partial(signed_years, given), summary=yearly)
     if isinstance(given, RecoveryYear):
         year = functools.partial(year_with_chance, given.chance)
         return Statistic(given, "", cells=given, summary=year)

@@ -57,7 +57,7 @@ def figure(
     unit: str | None,
     ax: GivenAxes,
 ) -> Figure:
-    runs = dict(evaluation.runs[the_one("om", om, evaluation.runs)])
+    runs = dict(evaluation.runs[evaluation.shown(om)])
     units = {held: None for run in runs.values() for held in run.tracked if run.tracked[held]}
     _check_any(units)
     unit = the_one("unit", unit, units)

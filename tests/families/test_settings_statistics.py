@@ -12,7 +12,7 @@ import flrpy as fl
 RECOVERY = {"threshold": "bmsy", "times": 0.8, "hold": 3}
 CASES = [
     (fl.Recovered(), RECOVERY | {"by": tiny.FIRST + 2}),
-    (fl.RecoveryYear(), RECOVERY | {"chance": 0.1}),
+    (fl.RecoveryYear(), RECOVERY | {"chance": 0.1, "yearly": True}),
     (fl.Quantile(of="ssb"), {"of": "catch", "level": 0.1}),
 ]
 

@@ -76,6 +76,7 @@ class Experiment:
         standings: dict[str, Standing] = {}
         models = self._held(_without_standing(settle_models(om), standings))
         self.weights = weights_of(standings)
+        self.has_reference = any(each.role != "robustness" for each in standings.values())
         self.factors = {name: each.factors for name, each in standings.items() if each.factors}
         self.worlds = self._held(worlds_of(models, years, iters, seed, interim, estimators))
         if interim is not None and (any(lags) or begun):
