@@ -117,7 +117,7 @@ def test_mean_biology_changes_what_is_seen_and_not_what_is_true():
     fixed = om.replace(observation=fl.MeanBiology(years=(2003, 2006), since=since))
     truth = run(fixed, fl.Procedure(rule=rule), years=4).stock()
     assert truth == run(om, fl.Procedure(rule=fl.ConstantCatch(catch=100)), years=4).stock()
-    for slot in ("stock_wt", "catch_wt", "landings_wt", "m"):
+    for slot in ("stock_wt", "discards_wt", "landings_wt", "m"):
         real, data = getattr(stock(), slot), getattr(seen[-1], slot)
         close((data.sel(year=YEARS) / real).values, 1)
         mean = real.sel(year=range(2003, 2007)).mean("year")

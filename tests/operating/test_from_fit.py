@@ -165,11 +165,10 @@ def test_the_truth_has_the_catch_scaling_and_the_data_do_not(years, goes_on):
     close(hidden[:, -1], hidden[:, first - STOCK.years[0]] if goes_on else np.ones(50))
 
     added = fl.Misreporting(bias=1.2, years="future")
-    assert om.replace(misreporting=[*om.misreporting, added]).misreporting[-1] == added
+    assert om.replace(misreporting=added).catch_scaling == om.catch_scaling
+    by_hand = om.replace(misreporting=om.catch_scaling, catch_scaling=())
     with pytest.warns(fl.FlrpyWarning, match="drops the misreporting of past catches"):
-        om.replace(misreporting=added)
-    with pytest.warns(fl.FlrpyWarning, match="drops the misreporting of past catches"):
-        fl.trials(om, {"hidden": {"misreporting": added}})
+        fl.trials(by_hand, {"hidden": {"misreporting": added}})
 
 
 def test_a_year_with_surveys_alone_is_the_first_simulated():

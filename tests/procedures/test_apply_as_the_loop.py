@@ -110,3 +110,10 @@ def test_an_intermediate_target_in_other_units_is_questioned():
     with warned("is in 'kg'"):
         advice = QUOTA.replace(advice=fl.TAC(forecast=fl.Forecast(intermediate=between))).apply(COD)
     assert np.isfinite(advice.value.item())
+
+
+def test_an_amount_that_other_bounds_may_cut_is_warned_of():
+    targets = [fl.Target("catch", value=100), fl.Target("landings", max=50)]
+    advice = fl.Procedure(rule=lambda view: targets).apply(COD)
+    with warned("before the advice's other bounds: landings at most 50"):
+        assert advice.value.item() == 100

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flrpy.assess.fit import Fit
-from flrpy.basics.errors import FlrpyError, listing
+from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.dynamics.year import CATCHES, COUNTS
 from flrpy.model.records.pieces import as_names
 from flrpy.model.records.record import Record, slots_of
@@ -84,6 +84,9 @@ class Advice(Record):
                 f"The advice is not one amount, but {self._worded(targets)}. See its targets, "
                 "or its table()."
             )
+        quota = values[0]
+        if others := [target for target in targets if _subject(target) != _subject(quota)]:
+            warn(f"That amount is before the advice's other bounds: {self._worded(others)}.")
         return values[0].value.with_units(self._units_of(values[0]))
 
     def _units_of(self, target: Target) -> str:
@@ -123,6 +126,10 @@ def shown(quant: Quant, units: str) -> str:
     medians = [float(np.median(row)) if row.size else np.nan for row in known]
     amounts = " then ".join("missing" if np.isnan(each) else number(each) for each in medians)
     return amounts if units in ("", "f") or np.isnan(medians).all() else f"{amounts} {units}"
+
+
+def _subject(target: Target) -> tuple[object, ...]:
+    return target.quantity, *(getattr(target, place) for place in _PLACES)
 
 
 def _named(given: object) -> object:
