@@ -74,7 +74,9 @@ def _is_done(series: Series, biol: Biol, years: range, season: int) -> bool:
         return False
     spawning = spawn_index(biol)
     fished_first = biol.harvest_spwn.sel(year=years).values[:, :, :, spawning].any()
-    has_spawned = spawning < season or (spawning == season and not fished_first)
+    # On 1 January it is enough that the year's fishing cannot alter the SSB.
+    waits = season > 0 and biol.m_spwn.sel(year=years).values[:, :, :, spawning].any()
+    has_spawned = spawning < season or (spawning == season and not fished_first and not waits)
     if measure == "ssb":
         return has_spawned
     if series.counts_spawners and not has_spawned:

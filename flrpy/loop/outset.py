@@ -1,23 +1,26 @@
 """Checks on a team of procedures, made before any year is run."""
 
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 import attrs
 import numpy as np
 
 from flrpy.assess.data import blinded
-from flrpy.basics.errors import FlrpyError, located
+from flrpy.basics.errors import FlrpyError, located, warn
 from flrpy.loop.early import check_knowable, pending
-from flrpy.loop.interim import Interim, check_default, interim_plan
+from flrpy.loop.interim import Interim, check_default, check_used, interim_plan
 from flrpy.loop.world import World
 from flrpy.model.index import Index
 from flrpy.model.records.record import amended, map_slots
 from flrpy.model.stock import Stock
+from flrpy.model.target import Target
 from flrpy.observation.observer import Sources
 from flrpy.observation.units import check_apart
 from flrpy.procedures.plan import Plan
-from flrpy.procedures.procedure import Team, pieces_of, unit_of
+from flrpy.procedures.procedure import Procedure, Team, pieces_of, unit_of
 from flrpy.procedures.protocols import Outset, check_outset
+from flrpy.procedures.timing import interim_years
 from flrpy.quant.quant import Quant
 
 Data = TypeVar("Data", Stock, Index)
@@ -40,14 +43,31 @@ def check_team(world: World, team: Team, interim: Interim) -> Plan:
         outset = _outset(sources, first, first - procedure.data_lag)
         for piece in (procedure.estimator, *pieces_of(procedure)):
             check_outset(piece, outset)
-    # The run may start in the middle of a management year.
-    years = range(first - 1 if calendar.start else first, first + lag)
+    years = interim_years(team[0], first, world.seasons)
     if years and interim is None:
         check_default(world.om, "interim", world.years[: len(years)])
     with located("interim"):
         if not years:  # It is then only what a failed first advice falls back on.
             return interim_plan(world.om, None, world.years[:1], world.noise.iters)
         return interim_plan(world.om, interim, years, world.noise.iters)
+
+
+def check_interim_used(
+    interim: Target | Sequence[Target], worlds: Iterable[World], procedures: Sequence[Procedure]
+) -> None:
+    unadvised = [
+        year
+        for world in worlds
+        for procedure in procedures
+        for year in interim_years(procedure, world.years[0], world.seasons)
+    ]
+    if unadvised:
+        check_used(interim, "interim", unadvised)
+    else:
+        warn(
+            "interim has no effect, as every procedure advises from the first year. "
+            "Leave it out, or give a procedure a management_lag of 1."
+        )
 
 
 def _outset(sources: Sources, first_year: int, data_year: int) -> Outset:

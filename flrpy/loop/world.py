@@ -44,7 +44,7 @@ from flrpy.operating.randomness import with_priors_drawn
 from flrpy.operating.variation import Fluctuation, PastYears, check_not_overwritten, varied
 from flrpy.procedures.procedure import Team, unit_of
 from flrpy.procedures.timing import calendar_of, from_first_advice
-from flrpy.quant.axes import axes_of
+from flrpy.quant.axes import Labels, axes_of
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
 
@@ -189,8 +189,12 @@ class World:
             self._sources[scope] = Sources.of(self.om, ground, self.hidden)
         return self._sources[scope]
 
+    @property
+    def seasons(self) -> Labels:
+        return next(iter(self.om.biols.values())).m.labels("season")
+
     def calendar(self, team: Team) -> Calendar:
-        return calendar_of(team, next(iter(self.om.biols.values())).m.labels("season"))
+        return calendar_of(team, self.seasons)
 
     def fleets_under(self, team: Team) -> dict[str, Fleet]:
         """The fleets under this world's size limits, shut out of what the team closes."""

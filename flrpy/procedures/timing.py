@@ -117,6 +117,13 @@ def check_timing(procedure: Timed) -> None:
         )
 
 
+def interim_years(procedure: Timed, first_year: int, seasons: Labels) -> range:
+    """Those without advice. A run may start within the management year before its first."""
+    start = procedure.year_starts
+    has_begun = start is not None and str(start) != str(seasons[0])
+    return range(first_year - 1 if has_begun else first_year, first_year + procedure.management_lag)
+
+
 def timing_facts(procedure: Timed) -> list[str]:
     facts = []
     if procedure.year_starts is not None:

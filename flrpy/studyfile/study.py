@@ -31,6 +31,7 @@ from flrpy.procedures.real.apply import advise
 from flrpy.procedures.real.data import last_catch_year
 from flrpy.procedures.real.handover import Earlier
 from flrpy.procedures.real.start import Before, GivenMemory
+from flrpy.procedures.timing import interim_years
 from flrpy.quant.quant import Quant
 from flrpy.results.estimates import SimulationTest
 from flrpy.results.outcome import Outcome
@@ -179,8 +180,8 @@ class Study(Frozen):
         data = with_newer(self._data[om]() if self._data else None, stock, indices)
         year = last_catch_year(data.stock) + chosen.data_lag if year is None else year
         interim = None
-        if self.interim and year == model.first_year and chosen.management_lag:
-            years = range(year, year + chosen.management_lag)
+        years = interim_years(chosen, year, data.stock.m.labels("season"))
+        if self.interim and year == model.first_year and years:
             interim = interim_targets(self.interim, years)
         lags = {name: lag for name, lag in lags_of(model.surveys).items() if name in data.indices}
         before = Before(previous, allowed, memory, first_year, interim)

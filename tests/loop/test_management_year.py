@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from helpers import close, noted, refused
+from helpers import close, noted, refused, warned
 from tiny import CURVE, FIRST, model, stock, two_fleets
 
 import flrpy as fl
@@ -426,6 +426,55 @@ def test_blocks_files_and_stores_give_the_same(tmp_path):
     assert whole.decisions().equals(parts.decisions())
     assert whole.performance().equals(parts.performance())
     assert whole.summary() == parts.summary()
+
+
+def test_advice_for_two_years_has_a_quota_for_each():
+    procedure = july(FIXED, interval=2, **BY_TAC)
+    results = ran(procedure, years=3)
+    close(from_july(by_season(results.stock()))[2:], advised(results)[:2])
+
+
+def test_a_study_file_takes_them(tmp_path):
+    fl.save(model(quarterly(), surveys=SPRING), tmp_path / "om.nc")
+    (tmp_path / "study.toml").write_text(STUDY)
+    results = fl.read_study(tmp_path / "study.toml").run(progress=False)
+    close(by_season(results.stock())[2:, :, 0].ravel()[2:6], [50, 0, 100, 0], atol=1e-9)
+
+
+STUDY = """
+years = 2
+iters = 2
+seed = 1
+[operating_model]
+file = "om.nc"
+[procedures.july]
+rule = { type = "ConstantCatch", catch = 100 }
+management_lag = 0
+year_starts = 3
+season_shares = { 3 = 0.5, 1 = 0.5 }
+revisions = { season = 1, rule = { type = "ConstantCatch", catch = 300 }, advice = [
+    { type = "ChangeLimit", up = 0.5, start = 100 },
+] }
+"""
+
+
+def test_an_interim_is_idle_where_the_year_starts_in_the_first_season():
+    with warned("interim has no effect"):
+        ran(july(FIXED, year_starts=1), years=1, interim=LIGHT)
+
+
+def test_the_anchovy_of_the_gulf_of_cadiz_is_managed_from_july(real):
+    """It spawns in spring, and its recruits arrive just as the management year starts."""
+    anchovy = noted(fl.read_rdata, real / "rdata/anchovy_9a.RData")[0]["ane.stock"].sel(iter=1)
+    survey = fl.BiomassSurvey(sd=0, selectivity="ssb", lag=0)
+    om = fl.OperatingModel.from_stock(anchovy, "segreg", surveys={"spring": survey})
+
+    def rule(view):
+        return fl.Target("catch", value=0.3 * view.index("spring").sel(year=view.year))
+
+    fish = ran(july(rule), om).stock().sel(year=slice(om.first_year, None))
+    ssb = fish.annual("ssb").values[0, :-1, 0, 0, 0]
+    close(from_july(fish.catch().values[0, :, 0, :, 0]), 0.3 * ssb)
 
 
 def biomass_target(view):

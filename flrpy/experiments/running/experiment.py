@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 
 from flrpy._version import __version__
 from flrpy.basics.checks import check_number
-from flrpy.basics.errors import located, warn
+from flrpy.basics.errors import located
 from flrpy.basics.files import PathLike
 from flrpy.experiments.design import (
     Candidates,
@@ -30,9 +30,9 @@ from flrpy.experiments.running.shelf import Shelf
 from flrpy.experiments.running.store import Entry, Stems, Store
 from flrpy.experiments.running.tasks import Place, Task
 from flrpy.experiments.weighting import standing_of, weights_of, with_standing
-from flrpy.loop.interim import Interim, check_used
+from flrpy.loop.interim import Interim
 from flrpy.loop.omniscient import Omniscient
-from flrpy.loop.outset import check_team
+from flrpy.loop.outset import check_interim_used, check_team
 from flrpy.loop.run import History
 from flrpy.loop.world import World
 from flrpy.operating.standing import Standing
@@ -64,13 +64,6 @@ class Experiment:
         self.pool = Pool(means.workers, means.executor)
         candidates = self.lineup.candidates
         members = [member for team in teams_among(candidates).values() for member in team]
-        lags = [member.management_lag for member in members]
-        begun = 1 if any(member.year_starts is not None for member in members) else 0
-        if interim is not None and not any(lags) and not begun:
-            warn(
-                "interim has no effect, as every procedure advises from the first year. "
-                "Leave it out, or give a procedure a management_lag of 1."
-            )
         estimators = [member.estimator for member in members]
         self.is_set = isinstance(om, ReferenceSet)
         standings: dict[str, Standing] = {}
@@ -79,13 +72,11 @@ class Experiment:
         self.has_reference = any(each.role != "robustness" for each in standings.values())
         self.factors = {name: each.factors for name, each in standings.items() if each.factors}
         self.worlds = self._held(worlds_of(models, years, iters, seed, interim, estimators))
-        if interim is not None and (any(lags) or begun):
-            firsts = {world.years[0] for world in self.worlds.values()}
-            unadvised = [first + lag for first in firsts for lag in range(-begun, max(lags))]
-            check_used(interim, "interim", unadvised)
+        if interim is not None:
+            check_interim_used(interim, self.worlds.values(), members)
 
         self.years, self.seed, self.interim, self.means = years, int(seed), interim, means
-        self.lag = min(lags, default=0)
+        self.lag = min((member.management_lag for member in members), default=0)
         self.iters = next(iter(self.worlds.values())).noise.iters
         self.lone = iters is None and len(self.iters) == 1
         pairs = len(candidates) * len(self.worlds)
