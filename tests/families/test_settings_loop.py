@@ -95,7 +95,8 @@ MODEL_CASES = [
     Case("bmsy", 100, idle=ONLY_JUDGES),
     Case("fmsy", 0.2, idle=ONLY_JUDGES),
     Case("points_by_year", 5, idle=ONLY_JUDGES, only=("evaluate", "simulation_test")),
-    Case("dynamic_b0", True, idle=ADDS_ONLY, only=("evaluate",)),
+    # test_dynamic_points.py has pasts that are long enough.
+    Case("dynamic_b0", True, says={EVERYWHERE: "too short for that to fade"}, only=("evaluate",)),
     Case("lengths", LENGTHS, idle=ADDS_ONLY, only=("evaluate",)),
     Case("average", 1),
     Case(
@@ -127,7 +128,6 @@ MODELS = Walk(
         Case("biols", COD.replace(m=0.2).to_biol(CURVE)),
         Case("fleets", COD.replace(harvest=0.3).to_fleet()),
         *MODEL_CASES,
-        Case("dynamic_b0", True, "points", only=("run's points",)),
         Case(
             "deviances",
             fl.Quant([1, 0.5, 1], year=FUTURE),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tiny
-from helpers import close, life, noted, priors, refused, run, table
+from helpers import close, life, noted, priors, refused, run, table, warned
 
 import flrpy as fl
 from flrpy.dynamics.equilibrium import Equilibrium
@@ -102,7 +102,8 @@ def test_a_year_class_that_is_known_in_advance_is_scaled_to_its_unfished_parents
 def test_a_plus_group_that_does_not_follow_from_its_survivors_does_not_compound():
     stock = tiny.stock().replace(m=0.1, harvest=0.6, stock_n=tiny.by_age([99, 49, 24, 12, 60]))
     curve = fl.StockRecruit("geomean", a=99)
-    unfished = stock.replace(stock_wt=1, mat=tiny.by_age([0, 0, 0, 0, 1])).dynamic_b0(curve)
+    with warned("starts in 2001 from a stock that was fished already"):
+        unfished = stock.replace(stock_wt=1, mat=tiny.by_age([0, 0, 0, 0, 1])).dynamic_b0(curve)
     # It gains 24 fish a year from nowhere, and at most 99 from the age before.
     assert unfished.values.max() < 60 + 9 * (24 + 99)
 
@@ -172,7 +173,7 @@ def test_a_model_held_at_a_year_s_fmsy_ends_at_that_year_s_bmsy():
 
 
 def test_a_run_is_judged_against_the_biology_that_each_iteration_met(tmp_path, undrawn):
-    past = tiny.stock().sel(year=slice(2008, None))
+    past = tiny.stock().sel(year=slice(2007, None))
     om = tiny.model(past, variation=fl.Fluctuation(slot="m", sd=0.2), points_by_year=2)
     results = run(om.replace(dynamic_b0=True), FISHING, years=2, iters=2)
     points, stock = results.reference_points(), results.stock()

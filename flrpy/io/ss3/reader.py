@@ -15,6 +15,7 @@ from flrpy.io.ss3.mortality import deaths_of
 from flrpy.io.ss3.population import biol_of
 from flrpy.io.ss3.recruitment import recruitment_of, with_recruits_to_come
 from flrpy.io.ss3.report import Report, reports_in
+from flrpy.io.ss3.sizes import model_lengths
 from flrpy.model.records.record import amended
 from flrpy.model.stock import Stock
 from flrpy.operating.operating_model import OperatingModel
@@ -70,11 +71,12 @@ def _model(assessment: Assessment, name: str, fbar_ages: tuple[int, int] | None)
     stock = Stock.from_biol(biol, fleets)
     compare(assessment, biol, stock)
     surveys = Indices(assessment, stock, fleets, lengths).surveys()
+    sizes = model_lengths(assessment, lengths, biol, fleets)
     biol = with_recruits_to_come(assessment, biol)
     fleets = {fleet.name: fleet.extend(biol.years[-1]) for fleet in fleets.values()}
     om = OperatingModel(biols=biol, fleets=fleets, surveys=surveys, deviances=deviances)
     points = reference_points(assessment, om)
-    return amended(om, notes=findings.notes, **points)
+    return amended(om, lengths=sizes, notes=findings.notes, **points)
 
 
 def is_ss3(request: Request) -> bool:

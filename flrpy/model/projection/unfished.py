@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from flrpy.basics.errors import FlrpyError, hiding
+from flrpy.basics.errors import FlrpyError, hiding, warn
 from flrpy.dynamics.unfished import unfished_numbers
 from flrpy.model.biol import BIOLOGY, Biol
 from flrpy.model.convert import STOCK_NAMES
@@ -19,13 +19,25 @@ from flrpy.model.recruitment.through_time import check_covariate
 from flrpy.quant.axes import ITER, axes_of
 from flrpy.quant.quant import Quant, wrap
 
+_LASTING = 0.2  # The share of the first year's old fish that would outlive the past, unfished.
+_LIGHT = 0.1  # An F under this share of M leaves a stock all but unfished.
+
 
 def check_retraceable(biol: Biol, harvest: Quant, years: range) -> None:
-    """One gap would leave every later year unknown."""
+    """One gap would leave every later year unknown. A short past is questioned."""
     purpose = f"The dynamic B0 of {biol.name!r}"
     for slot in with_fecundity(biol, ["n", *BIOLOGY]):
         require(getattr(biol, slot), years, STOCK_NAMES[slot], purpose)
     require(harvest, years, "harvest", purpose)
+    m = biol.m.sel(age=biol.ages[-1], year=years).sum("season").mean("unit", "area").with_units("")
+    first_f = harvest.sel(year=years[0]).sum("season").max("age", "unit", "area").with_units("")
+    is_lasting = m.sum("year").values < -np.log(_LASTING)
+    if (is_lasting & (first_f.values > _LIGHT * m.mean("year").values)).any():
+        warn(
+            f"{purpose} starts in {years[0]} from a stock that was fished already, and its past is "
+            "too short for that to fade. So it is too low, and the stock looks less depleted "
+            "than it is. Start from an earlier year if you can."
+        )
 
 
 def never_fished(run: Simulation, biol: Biol, last: int) -> Biol:
