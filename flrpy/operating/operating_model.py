@@ -289,6 +289,7 @@ class OperatingModel(OperatingData):
         """
         name = the_one("stock", stock, self.biols)
         last = self.first_year - 1 if to is None else to
+        check_number("to, the last year wanted,", last, least=self.biols[name].years[0], whole=True)
         check_number("average", average, least=1, whole=True)
         self._question_feedback()
         yearly = Yearly(

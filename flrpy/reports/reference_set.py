@@ -15,7 +15,7 @@ def members(evaluation: Evaluation) -> pd.DataFrame:
     varied = factors.varied_factors(evaluation, list(evaluation.runs))
     shares = {om: f"{evaluation.shares.get(om, 0):.1%}" for om in evaluation.weights}
     weights = {om: shares.get(om, "robustness") for om in evaluation.runs}
-    return pd.concat([pd.Series(weights, name="Weight"), pd.DataFrame(varied, dtype=str)], axis=1)
+    return pd.concat([pd.DataFrame({"Weight": weights}), pd.DataFrame(varied, dtype=str)], axis=1)
 
 
 def shared_assumptions(evaluation: Evaluation) -> dict[str, str]:

@@ -65,11 +65,15 @@ def _from_pool(evaluation: Evaluation, stock: str | None) -> Drawn:
     series = {name: {key: _Mixture() for key in QUANTITIES} for name in evaluation.procedures}
     points: dict[str, _Mixture] = {}
     first = 0
-    changing = {
-        key
+    per_model = [
+        {key: len(point.years) > 1 for key, point in evaluation.reference_points(om, name).items()}
         for om, name in names.items()
-        for key, point in evaluation.reference_points(om, name).items()
-        if len(point.years) > 1
+    ]
+    # The points that all the models have, and whether any has them by year.
+    changing = {
+        key: any(flags[key] for flags in per_model)
+        for key in per_model[0]
+        if all(key in flags for flags in per_model)
     }
     for place, (om, name) in enumerate(names.items()):
         model = drawn(evaluation, om, name)
@@ -78,8 +82,9 @@ def _from_pool(evaluation: Evaluation, stock: str | None) -> Drawn:
             for procedure, mixtures in series.items():
                 for key, mixture in mixtures.items():
                     mixture.add(model.series[procedure][key], chosen, iterations)
-            for key, point in model.points.items():
-                if key in changing:
+            for key, changes in changing.items():
+                point = model.points[key]
+                if changes:
                     point = point * Quant(1, year=next(iter(model.series.values()))["ssb"].years)
                 points.setdefault(key, _Mixture()).add(point, chosen, iterations)
     mixed = {k: {key: mixture.quant() for key, mixture in v.items()} for k, v in series.items()}

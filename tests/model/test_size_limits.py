@@ -100,6 +100,22 @@ def test_a_limit_is_the_same_as_a_fleet_that_was_built_with_it(replaces):
         close(getattr(catch, slot).values, getattr(wanted, slot).values, 1e-8)
 
 
+def test_changes_that_change_nothing():
+    def series(results):
+        return [results.stock().annual(name).values for name in ("landings", "discards", "ssb")]
+
+    om, slot = built(SORTING), fl.SizeLimit(min=35, max=55)
+    close(series(under(om, fl.SizeLimit(min=0))), series(under(om)))
+    ends = fl.SizeLimit(max=55), fl.SizeLimit(min=35), fl.SizeLimit(min=34.5)
+    close(series(under(om, *ends)), series(under(om, slot)))
+    in_cm = LENGTHS.replace(discard_survival=0.5)
+    in_inches = in_cm.replace(growth=GROWTH.replace(linf=70 / 2.54))
+    close(
+        series(under(tiny.model(lengths=in_inches), fl.SizeLimit(min=35 / 2.54, max=55 / 2.54))),
+        series(under(tiny.model(lengths=in_cm), slot)),
+    )
+
+
 def test_a_quota_of_landings_is_met_with_more_effort_and_fish_that_live_are_not_in_f():
     om = tiny.model(tiny.stock(discards=False), lengths=LENGTHS.replace(discard_survival=1))
     quota = AS_USUAL.replace(rule=lambda view: fl.Target("landings", value=60))

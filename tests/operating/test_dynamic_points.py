@@ -200,9 +200,11 @@ def test_points_that_are_given_by_year_keep_their_last_value():
         run(tiny.model(blim=blim.relabel(year=[2012, 2013])), FISHING)
 
 
-def test_a_pool_may_mix_points_by_year_with_those_that_last():
+def test_a_pool_may_mix_points_by_year_with_those_that_last(tmp_path, undrawn):
     models = {
-        "moving": tiny.model(bmsy=fl.Quant([300, 600], year=[2011, 2012]), weight=1),
+        "moving": tiny.model(
+            bmsy=fl.Quant([300, 600], year=[2011, 2012]), weight=1, dynamic_b0=True
+        ),
         "still": tiny.model(bmsy=400, weight=1),
     }
     results = run(models, FISHING, years=2, iters=2)
@@ -210,6 +212,10 @@ def test_a_pool_may_mix_points_by_year_with_those_that_last():
     close(results.means()["ssb_bmsy"], np.mean([ssb / [300, 600], ssb / 400]))
     [line] = [line for line in results.plot().axes[0].lines if line.get_linestyle() == "--"]
     close(line.get_ydata()[-2:], [350, 500])
+    assert "-." not in [line.get_linestyle() for line in results.plot().axes[0].lines]
+    assert not (results.means().get("dynamic_depletion", np.nan) * np.ones(1) > 0).any()
+    fl.write_report(results, tmp_path / "report.html")
+    assert "50.0%" in (tmp_path / "report.html").read_text()
 
 
 def test_fmsy_is_searched_for_once_for_each_model(monkeypatch):
