@@ -1,10 +1,12 @@
 """From a finished simulation and its managers' journals to the Run that is kept."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
 
+from flrpy.basics.errors import FlrpyError
 from flrpy.loop.manager import Manager
 from flrpy.loop.run import BARE, Decision, Managed, Run, in_order
 from flrpy.model.biol import Biol
@@ -14,8 +16,10 @@ from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.record import amended, in_years, throughout
 from flrpy.model.records.slots import once
 from flrpy.observation.observer import true_stock
+from flrpy.observation.survey import Survey
 from flrpy.operating.allocation import Allocation
-from flrpy.procedures.yearly_data import in_years_of, yearly_data
+from flrpy.procedures.measures import Measure, measure_of
+from flrpy.procedures.yearly_data import CATCH, PAST_YEARS, in_years_of, index_series
 from flrpy.quant.axes import ITER, axes_of
 from flrpy.quant.quant import Quant, by_year, wrap
 
@@ -48,6 +52,7 @@ def run_of(managers: Sequence[Manager], fleets: Allocation) -> Run:
     units = {manager.remit.scope.name: _managed(manager) for manager in managers}
     first_unit = units[first.remit.scope.name]
     is_plain = len(managers) == 1 and not first.remit.scope.pooled
+    seen = {manager.remit.scope.name: _observed(manager) for manager in managers}
     journals = [manager.journal for manager in managers]
     decisions = in_order(
         Decision(
@@ -72,23 +77,44 @@ def run_of(managers: Sequence[Manager], fleets: Allocation) -> Run:
         quotas=fleets.record(),
         year_starts=calendar.seasons[calendar.start] if calendar.start else None,
         tracked={manager.remit.scope.name: _tracked(manager) for manager in managers},
-        observed={manager.remit.scope.name: _observed(manager) for manager in managers},
+        observed={unit: series for unit, (series, _) in seen.items()},
+        measures={unit: measures for unit, (_, measures) in seen.items()},
+        intervals={manager.remit.scope.name: manager.procedure.interval for manager in managers},
     )
 
 
-def _observed(manager: Manager) -> dict[str, Quant]:
-    """The data of the simulated years. Those that a function alters end as they were last seen."""
+def _observed(manager: Manager) -> tuple[dict[str, Quant], dict[str, Measure]]:
+    """The yearly data since a little before the run, and what each series of an index measures.
+
+    Those that a function alters end as they were last seen. An index that cannot be made one
+    series, as when its ages have no weights, is left out.
+    """
     years, iters = manager.simulation.years, manager.simulation.iters
     if manager.last_seen is None:
-        series = yearly_data(*manager.observer.data(manager.observer.truth(years[-1])))
+        stock, indices = manager.observer.data(manager.observer.truth(years[-1]))
     else:
-        series = yearly_data(manager.last_seen.stock, manager.last_seen.indices)
+        stock, indices = manager.last_seen.stock, dict(manager.last_seen.indices)
+    since, series = years[0] - PAST_YEARS, {CATCH: stock.annual("catch")}
+    measures: dict[str, Measure] = {}
+    for name, index in indices.items():
+        measure = measure_of(index)
+        if source := manager.observer.sources.series.get(name):
+            lead = 0 if source.lag is None else max(manager.procedure.data_lag - source.lag, 0)
+            measure = measure_of(index, lead=lead, plus_group=source.plus_group)
+        survey = manager.world.om.surveys.get(name)
+        if isinstance(survey, Survey) and survey.observed_until is not None:
+            measure["observed_until"] = survey.observed_until
+        with suppress(FlrpyError):
+            parts = index_series(name, index, stock, measure, since)
+            series |= parts
+            measures |= dict.fromkeys(parts, measure)
     observed = {}
     for name, quant in series.items():
-        if seen := range(years[0], min(max(quant.years), years[-1]) + 1):
+        if (last := min(max(quant.years), years[-1])) >= years[0]:
+            seen = range(since, last + 1)
             table = np.broadcast_to(in_years_of(quant, seen), (len(seen), len(iters)))
             observed[name] = by_year(table, seen, iters, quant.units)
-    return observed
+    return observed, measures
 
 
 def _tracked(manager: Manager) -> dict[str, Quant]:

@@ -19,6 +19,7 @@ from flrpy.model.records.slots import iterations
 from flrpy.model.stock import stock_of
 from flrpy.model.stock_data import SERIES
 from flrpy.model.target import Names
+from flrpy.procedures.measures import Measure
 from flrpy.quant.axes import ITER, axes_of
 from flrpy.quant.quant import Quant, spread
 
@@ -117,6 +118,8 @@ class Run(Record):
     on_truth: tuple[str, ...] = ()
     tracked: dict[str, dict[str, Quant]] = attrs.field(factory=dict)  # By unit, and then by name.
     observed: dict[str, dict[str, Quant]] = attrs.field(factory=dict)  # Yearly data, likewise.
+    measures: dict[str, dict[str, Measure]] = attrs.field(factory=dict)  # Of those from indices.
+    intervals: dict[str, int] = attrs.field(factory=dict)  # Each unit's years between advice.
     # The first season of the management year, by which its advice, quotas and failures go.
     year_starts: int | str | None = None
 

@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from flrpy import charts
-from flrpy.basics.checks import check_choice, check_kind, number
+from flrpy.basics.checks import check_choice, check_kind, kind, number
 from flrpy.basics.errors import FlrpyError, listing, located, warn
 from flrpy.model.index import Index
 from flrpy.model.records.pieces import as_pieces
 from flrpy.model.records.record import Record, by_name
 from flrpy.model.stock import Stock
+from flrpy.procedures.measures import Measure, measure_of
 from flrpy.procedures.view import View
-from flrpy.procedures.yearly_data import in_years_of, yearly_data
+from flrpy.procedures.yearly_data import CATCH, PAST_YEARS, in_years_of, index_series, is_from
 from flrpy.quant import units
 from flrpy.quant.axes import YEAR, axes_of
 from flrpy.quant.quant import Quant, as_quant, by_iteration, by_year, varies_only_by
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 Indices = Index | Sequence[Index] | Mapping[str, Index]
 Series = Mapping[str, Quant | Mapping[int, float]]
 _SAME = 1e-9  # A catch that was the same in every iteration must not be flagged through rounding.
+_RESCALED = 1.25  # A past that is this many times the tested one in every year is on another scale.
 
 
 def _as_series(given: Series) -> dict[str, Quant]:
@@ -63,7 +65,9 @@ class Envelope(Record):
 
     A series is "catch", an index, or one of those named in `tracked`. It is flagged once it has
     been outside its limits on one side for `consecutive` observations, until it is seen elsewhere.
-    A year without an observation changes nothing.
+    A year without an observation changes nothing, and a tracked series has one for each advice.
+    `Results.envelope` also fills in what each series `measures`, and its `past` before the run.
+    Other data are read in that way, and checked against them.
 
     Called with a `View`, it says by iteration whether any series is flagged now. So it can be a
     step's `unless`, or be asked by a rule of your own.
@@ -73,6 +77,8 @@ class Envelope(Record):
     upper: dict[str, Quant] = attrs.field(factory=dict, converter=_as_series)
     consecutive: int = attrs.field(default=1, validator=number(least=1, whole=True))
     tracked: tuple[str, ...] = attrs.field(default=(), converter=as_pieces)
+    measures: dict[str, Measure] = attrs.field(factory=dict, validator=kind(dict))
+    past: dict[str, Quant] = attrs.field(factory=dict, converter=_as_series)
 
     def __attrs_post_init__(self) -> None:
         if not names_in(self):
@@ -141,16 +147,15 @@ class Envelope(Record):
     def _real(
         self, stock: Stock | None, indices: Indices | None, series: Series | None
     ) -> dict[str, Quant]:
-        data = {}
+        data = _as_series({} if series is None else series)
+        for name in data:
+            check_choice("A series", name, names_in(self))
+            data[name] = _once_each(data[name], self.measures.get(name, {}).get("interval", 1))
         if stock is not None:
             check_kind("stock", stock, Stock)
-            data = yearly_data(stock, by_name(indices, Index, "indices"))
+            data |= self._read(stock, by_name(indices, Index, "indices"), [*data, *self.tracked])
         elif indices is not None:
             raise FlrpyError("indices need their stock. Or give plain values, with series=...")
-        given = _as_series({} if series is None else series)
-        for name in given:
-            check_choice("A series", name, names_in(self))
-        data = {name: each for name, each in data.items() if name not in self.tracked} | given
         known = _as_series({name: data[name] for name in names_in(self) if name in data})
         first = {name: years_of(self, name)[0] for name in known}
         known = {name: each for name, each in known.items() if max(each.years) >= first[name]}
@@ -158,13 +163,44 @@ class Envelope(Record):
             raise FlrpyError(f"There are no data to judge. Give some for {self._extent()}.")
         if lacking := [name for name in names_in(self) if name not in known]:
             warn(f"There are no new data on {listing(lacking)}, which is therefore not checked.")
+        for name, each in known.items():
+            self._check_scale(name, each)
         return known
+
+    def _read(
+        self, stock: Stock, indices: Mapping[str, Index], but: Sequence[str]
+    ) -> dict[str, Quant]:
+        """The catch and the indices, as the tested ones were read."""
+        wanted = [name for name in names_in(self) if name not in but]
+        data = {CATCH: stock.annual("catch")} if CATCH in wanted else {}
+        for key, index in indices.items():
+            if names := [name for name in wanted if is_from(name, key)]:
+                measure = self.measures.get(names[0]) or measure_of(index)
+                if names[0] not in self.measures and index.kind == "numbers":
+                    measure["rows"] = tuple(index.ages)  # Nothing says that any may be left out.
+                since = min(years_of(self, name)[0] for name in names) - PAST_YEARS
+                data |= index_series(key, index, stock, measure, since)
+        return {name: data[name] for name in wanted if name in data}
+
+    def _check_scale(self, name: str, data: Quant) -> None:
+        """Unstated units, or an index that was standardised anew, show in the shared past."""
+        if name not in self.past or data.iters > 1:
+            return
+        years = self.past[name].years
+        now, then = in_years_of(data, years), in_years_of(self.past[name], years)
+        known = (now > 0) & (then > 0)
+        ratios = now[known] / then[known]
+        if len(ratios) >= 3 and (ratios.min() > _RESCALED or ratios.max() < 1 / _RESCALED):
+            warn(
+                f"Up to {years[-1]}, {name!r} is about {np.median(ratios):.3g} times the series "
+                "that was tested, so its flags may be false. Put it, and any stock weights that "
+                "sum it, on the tested scale."
+            )
 
     def __call__(self, view: View) -> Quant:
         part = view.part()
-        wanted = [name for name in names_in(self) if name not in self.tracked]
-        read = {k: index for k, index in part.indices.items() if any(k in name for name in wanted)}
-        data = yearly_data(part.stock, read) | {k: self._so_far(k, view) for k in self.tracked}
+        data = self._read(part.stock, part.indices, self.tracked)
+        data |= {name: self._so_far(name, view) for name in self.tracked}
         flagged = np.zeros(len(view.noise.iters), bool)
         for name in names_in(self):
             if name not in data and view.data_year < _first_tested(self, name):
@@ -176,6 +212,7 @@ class Envelope(Record):
                     f"The Envelope of {name!r} ends in {last}, and there are later data. Make it "
                     "from a longer run."
                 )
+            self._check_scale(name, data[name])
             flagged |= judged.flagged[-1]
         return by_iteration(flagged.astype(float), view.noise.iters)
 
@@ -183,15 +220,14 @@ class Envelope(Record):
         """A View has only this advice's tracked value, so the earlier ones are remembered."""
         years, iters = years_of(self, name), view.noise.iters
         now = view.tracked(name)
-        if view.advice_years[0] > years[-1]:
-            return now.sum("year").relabel(year=[view.advice_years[0]])
+        year, values = view.advice_years[0], now.values[0, :1, 0, 0, 0]
+        if year > years[-1]:
+            return by_year(values, range(year, year + 1), iters, now.units)
         key = f"Envelope of {name} in {listing(years)}"
         blank = by_year(np.full((len(years), len(iters)), np.nan), years, iters, now.units)
         table = in_years_of(view.recall(key, blank), years)
-        values = np.broadcast_to(now.values[0, :, 0, 0, 0], (len(view.advice_years), len(iters)))
-        for year, row in zip(view.advice_years, values, strict=True):
-            if year in years:
-                table[year - years[0]] = row
+        if year in years:
+            table[year - years[0]] = values[0]
         view.remember(key, so_far := by_year(table, years, iters, now.units))
         return so_far
 
@@ -206,6 +242,19 @@ class Envelope(Record):
     def __str__(self) -> str:
         times = "" if self.consecutive == 1 else f" {self.consecutive} times in a row"
         return f"{' or '.join(names_in(self))} is outside the tested range{times}"
+
+
+def _once_each(series: Quant, interval: int) -> Quant:
+    """A tracked value that is repeated in the later years of its advice is missing in those."""
+    if interval == 1:
+        return series
+    values: dict[int, float] = {}
+    advised = None
+    for year, value in sorted(zip(series.years, series.values.ravel(), strict=True)):
+        is_repeat = advised is not None and year < advised + interval and value == values[advised]
+        values[year] = np.nan if is_repeat else value
+        advised = advised if np.isnan(values[year]) else year
+    return Quant(list(values.values()), year=list(values), units=series.units)
 
 
 def names_in(envelope: Envelope) -> list[str]:

@@ -1,32 +1,36 @@
 """Data as plain series by year and iteration: the catch, and each index as a rule reads it."""
 
 import itertools
-from collections.abc import Mapping
-from contextlib import suppress
 
 import numpy as np
 
-from flrpy.basics.errors import FlrpyError
-from flrpy.model.index import Index, index_total
+from flrpy.basics.errors import located
+from flrpy.model.index import Index
 from flrpy.model.stock import Stock
+from flrpy.procedures.measures import Measure, total_like
 from flrpy.quant.axes import AGE, ITER, YEAR, Axes, Labels
 from flrpy.quant.quant import Quant, wrap
 
 CATCH = "catch"
+PAST_YEARS = 10  # Those before a run that are kept, to check the scale of real data by.
 _PARTS = ("unit", "season", "area")
 
 
-def yearly_data(stock: Stock, indices: Mapping[str, Index]) -> dict[str, Quant]:
-    """An index that cannot be made one series, as when its ages have no weights, is left out.
+def index_series(
+    name: str, index: Index, stock: Stock, measure: Measure, since: int
+) -> dict[str, Quant]:
+    """An index with several areas, seasons or units has a series for each, like "cpue, north"."""
+    with located(f"The index {name!r}"):
+        return _apart(_label(name), total_like(index, stock, measure, since))
 
-    One with several areas, seasons or units gives a series for each, like "cpue, north".
-    """
-    series = {CATCH: stock.annual("catch")}
-    for name, index in indices.items():
-        with suppress(FlrpyError):
-            total = index_total(index, stock, zeros=True, weighed_to=stock.years[-1])
-            series |= _apart(f"{name} index" if name == CATCH else name, total)
-    return series
+
+def is_from(series: str, index: str) -> bool:
+    """Whether a series has the name of one that an index would give."""
+    return series == _label(index) or series.startswith(f"{_label(index)}, ")
+
+
+def _label(index: str) -> str:
+    return f"{index} index" if index == CATCH else index
 
 
 def _apart(name: str, total: Quant) -> dict[str, Quant]:

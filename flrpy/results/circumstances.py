@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,15 +10,12 @@ import pandas as pd
 
 from flrpy import charts
 from flrpy.basics.checks import check_choice, check_kind, check_number
-from flrpy.basics.errors import FlrpyError, listing, located
-from flrpy.model.records.names import the_one
+from flrpy.basics.errors import FlrpyError, listing
 from flrpy.operating.standing import POOL
 from flrpy.procedures.envelope import Envelope, Judged, judge, names_in, years_of
-from flrpy.procedures.yearly_data import in_years_of
-from flrpy.quant import units
 from flrpy.quant.quant import Quant
 from flrpy.results import samples
-from flrpy.results.drawn import is_pool
+from flrpy.results.data_seen import Data
 from flrpy.results.evaluation import Evaluation
 from flrpy.results.samples import Sample
 
@@ -29,85 +25,6 @@ if TYPE_CHECKING:
     from flrpy.charts.sheet import GivenAxes
 
 
-class Data:
-    """What one procedure saw and tracked, in one operating model or in those of a reference set.
-
-    Without `observed` names, it has all that every model has.
-    """
-
-    def __init__(
-        self,
-        evaluation: Evaluation,
-        *,
-        procedure: str | None,
-        om: str | None,
-        unit: str | None,
-        observed: Sequence[str] | None,
-        tracked: Sequence[str],
-    ) -> None:
-        self.name = POOL if is_pool(evaluation, om) else evaluation.shown(om)
-        shares = evaluation.shares if is_pool(evaluation, om) else {self.name: 1.0}
-        self.shares, self.iters = np.array(list(shares.values())), evaluation.iters
-        by_model = []
-        for model in shares:
-            run = evaluation.run(procedure, model)
-            with located(f"Operating model {model!r}"):
-                if not run.observed:
-                    raise FlrpyError(
-                        "That run has no record of its data. It is an Omniscient's, or from "
-                        "before flrpy 0.2: run a procedure again."
-                    )
-                own = the_one("unit", unit, run.observed)
-                by_model.append(_chosen(run.observed[own], observed, run.tracked[own], tracked))
-        self.series = {
-            name: [series[name] for series in by_model]
-            for name in by_model[0]
-            if all(name in series for series in by_model)
-        }
-
-    def years(self, name: str) -> range:
-        """Those that all the models have."""
-        every = [series.years for series in self.series[name]]
-        years = range(max(int(y[0]) for y in every), min(int(y[-1]) for y in every) + 1)
-        if not years:
-            raise FlrpyError(f"The models have no year of {name!r} in common. Name an om.")
-        return years
-
-    def units(self, name: str) -> str:
-        with located(f"The reference models' {name!r}"):
-            return functools.reduce(units.common, (series.units for series in self.series[name]))
-
-    def quantiles(self, name: str, levels: Sequence[float]) -> pd.DataFrame:
-        """By year, over the iterations that have an observation."""
-        years, rows = self.years(name), []
-        tables = [in_years_of(series, years) for series in self.series[name]]
-        for cells in zip(*tables, strict=True):
-            known = [row[~np.isnan(row)] for row in cells]
-            weights = self.shares * [np.mean(~np.isnan(row)) for row in cells]
-            if weights.any():
-                shares = weights[weights > 0] / weights.sum()
-                rows.append(Sample([row for row in known if row.size], shares).quantiles(levels))
-            else:
-                rows.append(np.full(len(levels), np.nan))
-        return pd.DataFrame(rows, years)
-
-
-def _chosen(
-    seen: Mapping[str, Quant],
-    observed: Sequence[str] | None,
-    noted: Mapping[str, Quant],
-    tracked: Sequence[str],
-) -> dict[str, Quant]:
-    observed = [name for name in seen if name not in tracked] if observed is None else observed
-    for name in observed:
-        check_choice("An observed series", name, seen)
-    for name in tracked:
-        check_choice("A tracked series", name, noted)
-        if name in observed:
-            raise FlrpyError(f"{name!r} is named as observed and as tracked. Keep one.")
-    return {name: seen[name] for name in observed} | {name: noted[name] for name in tracked}
-
-
 def envelope_of(
     data: Data, level: float, side: str, consecutive: int, tracked: Sequence[str]
 ) -> Envelope:
@@ -115,16 +32,27 @@ def envelope_of(
     check_choice("side", side, ("both", "lower", "upper"))
     tail = (1 - level) / 2 if side == "both" else 1 - level
     limits: dict[str, dict[str, Quant]] = {"lower": {}, "upper": {}}
+    measures = {name: by_model[0] for name, by_model in data.measures.items()}
+    data.check_measures(measures)
+    pasts = {}
     for name in data.series:
         table = data.quantiles(name, [tail, 1 - tail])
+        table.loc[data.already_known(name, is_tracked=name in tracked)] = np.nan
         if table.isna().to_numpy().all():  # As of a survey that has ended.
             continue
+        if name not in tracked and (past := data.past(name)) is not None:
+            pasts[name] = past
         for end, column in zip(limits, table, strict=True):
             if side in ("both", end):
                 values = table[column].to_numpy()
                 limits[end][name] = Quant(values, year=data.years(name), units=data.units(name))
     return Envelope(
-        lower=limits["lower"], upper=limits["upper"], consecutive=consecutive, tracked=tracked
+        lower=limits["lower"],
+        upper=limits["upper"],
+        consecutive=consecutive,
+        tracked=tracked,
+        measures=measures,
+        past=pasts,
     )
 
 
@@ -137,7 +65,7 @@ def _data_for(
 ) -> Data:
     check_kind("envelope", envelope, Envelope)
     observed = [name for name in names_in(envelope) if name not in envelope.tracked]
-    return Data(
+    data = Data(
         evaluation,
         procedure=procedure,
         om=om,
@@ -145,6 +73,8 @@ def _data_for(
         observed=observed,
         tracked=envelope.tracked,
     )
+    data.check_measures(envelope.measures)
+    return data
 
 
 def flags(
@@ -165,7 +95,8 @@ def flags(
 def _chances(data: Data, envelope: Envelope) -> pd.DataFrame:
     rows: list[dict[str, object]] = []
     by_series, every_year = {}, set()
-    for name, series in data.series.items():
+    for name in data.series:
+        series = data.observations(name, is_tracked=name in envelope.tracked)
         years = [year for year in data.years(name) if year in years_of(envelope, name)]
         if not years:
             raise FlrpyError(

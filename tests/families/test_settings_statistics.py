@@ -40,9 +40,12 @@ ENVELOPES = {
     "consecutive": 2,
     "tracked": "catch",
 }
+OF_REAL_DATA = ("measures", "past")  # See tests/results/test_real_data_against_limits.py.
 
 
-@pytest.mark.parametrize("field", attrs.fields_dict(fl.Envelope))
+@pytest.mark.parametrize(
+    "field", [field for field in attrs.fields_dict(fl.Envelope) if field not in OF_REAL_DATA]
+)
 def test_each_setting_of_an_envelope_matters(field):
     usual = fl.Envelope(lower=LIMIT) if field == "lower" else fl.Envelope(upper=LIMIT)
     changed = usual.replace(**{field: ENVELOPES[field]})

@@ -36,7 +36,7 @@ def test_a_statistic_that_some_models_lack_has_no_pool():
     with refused("must apply to every model"):
         results.means(statistics={"by": fl.Recovered(by=FIRST + 6)})
     yearly = fl.RecoveryYear(threshold=1, yearly=True)
-    assert results.means(statistics={"year": yearly})["year"].item() == FIRST
+    assert results.means(statistics={"year": yearly})["year"].item() == FIRST + 1  # Both manage it.
 
 
 def test_robustness_models_alone_are_not_tuned_on():
