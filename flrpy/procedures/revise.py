@@ -35,7 +35,9 @@ def revise(procedure: Procedure, observed: Observed, fit: Fit | None, standing: 
         remembered=notes.remembered,
     )
     transfers = dict.fromkeys(revised.transfers, allowed)
-    return attrs.evolve(revised, transfers=transfers, notes=notes, memory=memory)
+    # The advice that stands is no fallback, unless it was one already.
+    view = attrs.evolve(revised.view, fell_back=revised.view.fell_back * standing.view.fell_back)
+    return attrs.evolve(revised, view=view, transfers=transfers, notes=notes, memory=memory)
 
 
 def _recipe(procedure: Procedure, observed: Observed, advised: int) -> Procedure:

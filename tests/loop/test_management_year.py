@@ -397,6 +397,18 @@ def test_where_a_revision_fails_the_advice_and_the_memory_stand():
     assert results.failures()[["year", "iter", "cause"]].values.tolist() == [[FIRST, 1, "rule"]]
 
 
+@pytest.mark.parametrize("known", [True, False])
+def test_a_failed_revision_does_not_undo_the_years_transfer(known):
+    transfers = fl.BankAndBorrow(share=0.1)
+    om = model(quarterly(), implementation=None if known else transfers)
+    fails = fl.Revision(season=2, rule=lambda view: fl.Target("catch", value=fl.Quant(np.nan)))
+    procedure = fl.Procedure(
+        rule=quota(100, 100), advice=transfers if known else (), management_lag=0, revisions=fails
+    )
+    results, _ = noted(ran, procedure, om, years=2, iters=1)
+    close(by_season(results.stock())[2:].sum(1), [90, 120])
+
+
 def test_each_unit_has_its_own_quota_and_revisions():
     om = model(stock().divided(seasons=4, areas={"north": 0.4, "south": 0.6}))
     north, south = (fl.ManagementUnit(areas=area) for area in ("north", "south"))
