@@ -84,7 +84,8 @@ class ReferenceSet(Mapping[str, Model]):
         rows = {}
         for name, source in self._sources.items():
             standing = self._standing_over(name, source)
-            rows[name] = {"weight": standing.weight, "role": standing.role, **standing.factors}
+            weight = None if standing.role == "robustness" else standing.weight
+            rows[name] = {"weight": weight, "role": standing.role, **standing.factors}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("om")
 
     def _standing_over(self, name: str, source: Source) -> Standing:
