@@ -1,13 +1,11 @@
 """Tune a catch-rate rule on a swordfish set:  python benchmarks/stock_synthesis_set.py FOLDER OUT
 
 FOLDER is one Stock Synthesis run of Indian Ocean swordfish. The set is made from it by factors, so
-all its models share one past. `--profile` runs in one process, and says where the time goes.
+all its models share one past.
 """
 
-import cProfile
 import functools
 import multiprocessing
-import pstats
 import resource
 import sys
 import time
@@ -57,7 +55,7 @@ def done(stage, start):
 
 def study(folder, out, workers):
     start = time.perf_counter()
-    assessed = fl.read_ss3(folder, name="stock")
+    assessed = fl.read_ss3(folder)
     models = fl.ReferenceSet.crossed(functools.partial(make, assessed), LEVELS)
     poor = make(assessed, 0.8, 0.2).replace(deviances=0.8, role="robustness")
     models |= {"poor recruits": poor}
@@ -93,15 +91,8 @@ def usage(process):
 if __name__ == "__main__":
     folder, out = map(Path, sys.argv[1:3])
     out.mkdir(exist_ok=True)
-    if "--profile" in sys.argv:
-        with cProfile.Profile() as profile:
-            study(folder, out, workers=None)
-        pstats.Stats(profile).sort_stats("cumulative").print_stats("flrpy", 70)
-    else:
-        study(folder, out, workers=2)
-    own, ended = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    for who, used in (("main", own), ("ended workers", ended)):
-        cpu, peak = used.ru_utime + used.ru_stime, used.ru_maxrss / 1024
-        print(f"{who}: {cpu:.0f} CPU s, peak {peak:.0f} MB")
+    study(folder, out, workers=2)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"main: {time.process_time():.0f} CPU s, peak {peak:.0f} MB")
     for worker in multiprocessing.active_children():
         print("worker:", usage(worker))

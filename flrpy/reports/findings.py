@@ -70,6 +70,34 @@ def robustness_findings(rows: pd.DataFrame) -> list[str]:
     ]
 
 
+def kobe_findings(rows: pd.DataFrame, effects: pd.DataFrame | None) -> list[str]:
+    """The pooled chance of green, and the widest spread that it hides among a factor's levels."""
+    green = rows[rows["statistic"] == "kobe_green"].set_index("procedure")["value"].dropna()
+    if green.empty:
+        return []
+    ends = dict.fromkeys([green.idxmax(), green.idxmin()])
+    chances = " to ".join(f"{cell('kobe_green', green[name])} under “{name}”" for name in ends)
+    sentences = [f"The chance of Kobe green {'runs from' if len(ends) > 1 else 'is'} {chances}."]
+    if effects is None:
+        return sentences
+    clear = effects[
+        (effects["statistic"] == "kobe_green")
+        & effects["procedure"].isin(green.index)
+        & effects["matched"]
+        & (effects["effect"] > 2 * effects["effect_error"].fillna(0))
+    ]
+    if len(clear):
+        procedure, factor = clear.loc[clear["effect"].idxmax(), ["procedure", "factor"]]
+        levels = clear[(clear["procedure"] == procedure) & (clear["factor"] == factor)]
+        low, high = (row for _, row in levels.sort_values("value").iloc[[0, -1]].iterrows())
+        sentences.append(
+            f"Of the factors, {factor} moves that most: under “{procedure}” it is "
+            f"{cell('kobe_green', low['value'])} at {low['level']}, and "
+            f"{cell('kobe_green', high['value'])} at {high['level']}."
+        )
+    return sentences
+
+
 def _having(values: pd.Series, best: float) -> str:
     """All the procedures that tie for the best value, and their verb."""
     names = [f"“{name}”" for name in values.index[np.isclose(values, best, rtol=1e-9, atol=1e-12)]]

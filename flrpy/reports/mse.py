@@ -9,7 +9,7 @@ import xarray as xr
 from flrpy.quant.display import number
 from flrpy.quant.quant import Quant
 from flrpy.reports import reference_set
-from flrpy.reports.findings import findings, robustness_findings
+from flrpy.reports.findings import findings, kobe_findings, robustness_findings
 from flrpy.reports.page import embedded
 from flrpy.results.bias import biases
 from flrpy.results.comparison import choices, frontier
@@ -68,6 +68,10 @@ def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, objec
         }
         shown, sentences = headline(overall), findings(candidates, points["blim"], pooled=pooled)
         compared = reference_set.with_robustness(evaluation, table, overall) if pooled else overall
+        effects = reference_set.factor_effects(evaluation_of(some), overall) if pooled else None
+        if pooled:
+            sentences += kobe_findings(candidates, effects)
+        against = _against(compared) if evaluation.weights else "risk3"
         if has_others := len(compared) > len(overall):
             sentences += robustness_findings(choices(evaluation, compared))
         notes = (
@@ -80,16 +84,16 @@ def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, objec
             "table": shown,
             "pooled": pooled,
             "robustness": reference_set.side_by_side(compared) if has_others else None,
-            "factors": reference_set.factor_figure(evaluation_of(some), overall)
-            if pooled
-            else None,
+            "factors": reference_set.factor_figure(effects),
+            "risky_beside": reference_set.risky_rows(compared),
+            "against": against,
             "medians": MEDIANS if any(map(has_medians, [shown, *periods.values()])) else "",
             "risky": set(values.index[values["risk3"] > PRECAUTIONARY]),
             "risk_column": STATISTICS["risk3"].label,
             "troubles": troubles(models, only) + cautions(models, only),
             "on_truth": targets_on_truth(models, only),
             "periods": periods,
-            "tradeoff": embedded(tradeoff(evaluation, compared, "risk3", "catch", None))
+            "tradeoff": embedded(tradeoff(evaluation, compared, against, "catch", None))
             if len(values) > 1
             else None,
             "trajectories": embedded(some.plot(om=om, stock=stock)),
@@ -101,7 +105,14 @@ def _sections(results: Results, table: pd.DataFrame) -> Iterator[dict[str, objec
         }
 
 
+def _against(rows: pd.DataFrame) -> str:
+    """What catch is traded against. Risks that are all zero would tell no procedures apart."""
+    risks, green = (rows["value"][rows["statistic"] == name] for name in ("risk3", "kobe_green"))
+    return "kobe_green" if (risks == 0).all() and green.nunique() > 1 else "risk3"
+
+
 def _heading(evaluation: Evaluation, om: str, stock: str) -> str:
+    stock = "the stock" if stock == "stock" else stock
     if is_pool(evaluation, om):
         return f"{stock}, over the reference set"
     is_robustness = evaluation.weights and om not in evaluation.weights

@@ -8,6 +8,7 @@ from flrpy.results.drawn import beside_pool
 from flrpy.results.evaluation import Evaluation
 from flrpy.results.headline import headline
 from flrpy.results.pooled import pooled_stocks
+from flrpy.results.statistics import PRECAUTIONARY
 
 
 def members(evaluation: Evaluation) -> pd.DataFrame:
@@ -46,10 +47,28 @@ def side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
     return headline(rows.assign(procedure=rows["procedure"] + ": " + rows["om"]))
 
 
-def factor_figure(evaluation: Evaluation, rows: pd.DataFrame) -> str | None:
-    """Over all the managed years. `rows` are the pool's, for one stock."""
+def risky_rows(rows: pd.DataFrame) -> set[str]:
+    """Those of `side_by_side` whose risk is too high."""
+    risky = rows[(rows["statistic"] == "risk3") & (rows["value"] > PRECAUTIONARY)]
+    return set(risky["procedure"] + ": " + risky["om"])
+
+
+def factor_effects(evaluation: Evaluation, rows: pd.DataFrame) -> pd.DataFrame | None:
+    """Of the statistics that some factor moves. `rows` are the pool's, for one stock and period."""
     stock, known = rows["stock"].iloc[0], set(rows["statistic"][rows["value"].notna()])
     names = [name for name in figures.USUAL_EFFECTS if name in known]
     if not names or not factors.varied_factors(evaluation, list(pooled_stocks(evaluation)[stock])):
         return None
-    return embedded(figures.factor_effects(evaluation, names, "all", stock, None))
+    first = rows.iloc[0]
+    years = int(first["first_year"]), int(first["last_year"])
+    # The pool's years span those of its models, which may start in different ones.
+    procedure = next(iter(evaluation.procedures))
+    simulated = (evaluation.runs[om][procedure].status.years for om in evaluation.shares)
+    is_shared = all(set(years) <= set(each) for each in simulated)
+    table = factors.effects(evaluation, names, years if is_shared else "all", stock)
+    moved = table[table.groupby("statistic")["effect"].transform("max") > 0]
+    return moved if len(moved) else None
+
+
+def factor_figure(effects: pd.DataFrame | None) -> str | None:
+    return None if effects is None else embedded(figures.effects_drawn(effects, None))

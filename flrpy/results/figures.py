@@ -175,7 +175,10 @@ def kobe(
 def factor_effects(
     evaluation: Evaluation, statistics: Statistics, period: Period, stock: str | None, ax: GivenAxes
 ) -> Figure:
-    table = effects(evaluation, statistics, period, stock)
+    return effects_drawn(effects(evaluation, statistics, period, stock), ax)
+
+
+def effects_drawn(table: pd.DataFrame, ax: GivenAxes) -> Figure:
     names = table["statistic"].unique()
     labels = {name: (charts.titled(*label(table, name)), is_share(name)) for name in names}
     return charts.plot_factors(table, labels, ax)

@@ -93,3 +93,28 @@ def test_the_yearly_chance_must_be_reached_and_kept(chance, hold):
 def test_a_table_keeps_its_row_labels(index, lines, tmp_path):
     fl.write_csv(pd.DataFrame({"x": [1, 2]}, index=index), tmp_path / "table.csv")
     assert (tmp_path / "table.csv").read_text().splitlines() == lines
+
+
+def test_the_report_says_what_the_pooled_chance_of_green_hides(undrawn, tmp_path):
+    def make(fmsy):
+        return EXACT.replace(blim=1, bmsy=2, fmsy=fmsy)
+
+    models = fl.ReferenceSet.crossed(make, {"fmsy": {0.1: 1, 0.3: 3}})
+    procedures = {"low": RULE, "high": fl.Procedure(rule=fl.FixedF(target=0.4))}
+    results = run(models, procedures, years=4, iters=2)
+    table = results.performance(periods={"late": (FIRST + 2, FIRST + 3)})
+    fl.write_report(results, tmp_path / "report.html", performance=table)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "runs from 75.0% under “low” to 0.0% under “high”" in page
+    assert "under “low” it is 0.0% at 0.1, and 100.0% at 0.3" in page
+    assert "Catch against Kobe green" in page
+
+
+def test_a_stored_set_has_its_past_fleets_when_they_are_asked_for(tmp_path):
+    models = fl.ReferenceSet({"a": NOISY, "b": EXACT})
+    held, stored = (run(models, RULE, years=2, store=at) for at in (None, tmp_path / "store"))
+    fl.save(stored, tmp_path / "results.nc")
+    for results in (stored, fl.load(tmp_path / "results.nc"), fl.load(tmp_path / "store")):
+        assert results.fleets(om="b") == held.fleets(om="b")
+        assert results.stock(om="a") == held.stock(om="a")
+        assert results.envelope() == held.envelope()

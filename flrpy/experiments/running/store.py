@@ -16,6 +16,7 @@ from flrpy.experiments.running import bundle
 from flrpy.experiments.running.bundle import Node
 from flrpy.experiments.running.joiner import Joiner
 from flrpy.loop.run import History, Run
+from flrpy.model.fleets.fleet import Fleet
 from flrpy.model.records.record import amended
 from flrpy.quant.axes import Labels, as_labels
 from flrpy.results.evaluation import Runs
@@ -96,6 +97,7 @@ class Store:
         self.writable = False  # Only the run that holds it may write.
         self._latest: tuple[str, Run] | None = None
         self._latest_past: dict[str, History] = {}
+        self._latest_fleets: dict[str, dict[str, Fleet]] = {}
 
     @classmethod
     def read(cls, folder: PathLike) -> "Store":
@@ -207,13 +209,26 @@ class Store:
         return Lazy({om: partial(self._history, file) for om, file in files.items()})
 
     def _history(self, name: str) -> History:
+        """Its fleets are most of it, and few statistics need them, so they wait on disk."""
         if name not in self._latest_past:
             self._latest_past.clear()
+            self._latest_fleets.clear()
             with bundle.opened(self.folder / name) as file:
-                history = file.read()
+                fields = file.tree["fields"]
+                history = file.read(file.tree | {"fields": fields | {"fleets": {"dict": []}}})
             self._check_is_unchanged()
-            self._latest_past[name] = history
+            fleets = {key: partial(self._fleet, name, key) for key, _ in fields["fleets"]["dict"]}
+            self._latest_past[name] = amended(history, fleets=Lazy(fleets))
         return self._latest_past[name]
+
+    def _fleet(self, name: str, fleet: str) -> Fleet:
+        if name not in self._latest_fleets:
+            self._latest_fleets.clear()
+            with bundle.opened(self.folder / name) as file:
+                fleets = file.read(file.tree["fields"]["fleets"])
+            self._check_is_unchanged()
+            self._latest_fleets[name] = fleets
+        return self._latest_fleets[name][fleet]
 
     def _write(self, name: str, data: bytes) -> None:
         try:
