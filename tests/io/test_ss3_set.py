@@ -13,7 +13,7 @@ import flrpy as fl
 GUIDE = Path(__file__).parents[2] / "docs/how-to/tune-over-assessments.md"
 
 
-@pytest.mark.filterwarnings("ignore:.*(differs from the assessment|could not be met)")
+@pytest.mark.filterwarnings("ignore:.*differs from the assessment")
 def test_the_guide_runs_on_a_folder_of_reports(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for steepness in (0.7, 0.9):

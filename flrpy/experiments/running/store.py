@@ -217,8 +217,9 @@ class Store:
                 fields = file.tree["fields"]
                 history = file.read(file.tree | {"fields": fields | {"fleets": {"dict": []}}})
             self._check_is_unchanged()
-            fleets = {key: partial(self._fleet, name, key) for key, _ in fields["fleets"]["dict"]}
-            self._latest_past[name] = amended(history, fleets=Lazy(fleets))
+            keys = [key for key, _ in fields["fleets"]["dict"]]
+            fleets = Lazy[Fleet]({key: partial(self._fleet, name, key) for key in keys})
+            self._latest_past[name] = amended(history, fleets=fleets)
         return self._latest_past[name]
 
     def _fleet(self, name: str, fleet: str) -> Fleet:
