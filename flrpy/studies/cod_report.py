@@ -1,11 +1,15 @@
 """The tables and figures of the North Sea cod study."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 import flrpy as fl
 from flrpy.studies.reproduction import Section, beside
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SOURCES = {
     True: "The data are the workshop's own.",
@@ -19,7 +23,6 @@ _COLUMNS = {
     "fbar_median_long": ("Fbar", 3),
     "risk3_long": ("Risk 3", 3),
     "iav_long": ("Change in catch", 3),
-    "catch_median_short": ("Short-term catch (t)", 0),
 }
 _CLOSED_COLUMNS = {
     "ssb_median_short": ("Short-term SSB (t)", 0),
@@ -42,8 +45,8 @@ def sections(
     failed = (full.series()["status"] > 0).sum().item()
     return {
         "The rules": [
-            "Medians over 2029-2038, unless they are short-term: 2019-2023. The workshop's figures "
-            "are in brackets. Risk 3 is the highest yearly chance that SSB is below Blim. Under "
+            "Medians over 2029-2038, with the workshop's figures in brackets. "
+            "Risk 3 is the highest yearly chance that SSB is below Blim. Under "
             f"the baseline, {failed:,} assessments or forecasts failed.",
             _beside_published(comparison, fished, _COLUMNS),
         ],
@@ -54,12 +57,13 @@ def sections(
             "has its Monte Carlo error.",
             _risks({"SAM": full, "Shortcut": quick}, periods["long"]),
         ],
-        "The stock under the first two rules": [full.sel(procedure=fished[:2]).plot(since=1990)],
+        "The stock under the first two rules": [_trajectories(full, fished[:2])],
     }
 
 
 def _label(cell: str) -> str:
-    return cell.replace("/ftrgt_", ", F ").replace("/btrigger_", ", trigger ").replace("/", ": ")
+    cell = cell.replace("/ftrgt_", ", F ").replace("/btrigger_", ", trigger ")
+    return cell.replace("/", ": ").replace("F0", "F = 0")
 
 
 def _beside_published(
@@ -74,6 +78,20 @@ def _beside_published(
         for cell in cells
     }
     return pd.DataFrame(rows).T.rename_axis("Run")
+
+
+def _trajectories(results: fl.Results, cells: list[str]) -> "Figure":
+    series = results.series().sel(year=slice(1990, None)).squeeze(["om", "stock"], drop=True)
+    titles = {"ssb": "SSB", "catch": "Catch", "fbar": "Fbar"}
+    return fl.plot_quants(
+        {
+            title: {
+                _label(cell): fl.Quant.from_xarray(series[name].sel(procedure=cell, drop=True))
+                for cell in cells
+            }
+            for name, title in titles.items()
+        }
+    )
 
 
 def _risks(runs: Mapping[str, fl.Results], years: tuple[int, int]) -> pd.DataFrame:
