@@ -301,6 +301,8 @@ class PastYears(_BuiltIn):
                 biol, fleets = self._changed(
                     biol, fleets, slot, wanted, partial(draw, wanted=wanted)
                 )
+            else:
+                warn(f"PastYears.since is after the run, so its {slot} is not drawn. Lower it.")
         return biol, fleets
 
     def __str__(self) -> str:

@@ -1,6 +1,7 @@
 """Smoothed residuals, and biology and selectivity from past years."""
 
 import numpy as np
+import pytest
 from helpers import close, run, table
 from tiny import FIRST, YEARS, changed, model, stock
 
@@ -52,3 +53,8 @@ def test_years_before_since_stay_as_given_and_later_draws_are_the_same():
     close((kept.mat.sel(year=FIRST) / given.mat.sel(year=FIRST)).values, 1)
     assert kept.mat.sel(year=FIRST + 1).equals(drawn.mat.sel(year=FIRST + 1))
     assert kept.m.equals(drawn.m)
+
+
+def test_a_since_that_the_run_never_reaches_is_warned_of():
+    with pytest.warns(fl.FlrpyWarning, match="since is after the run"):
+        run(model(variation=fl.PastYears(slots="m", since=FIRST + 40)), STEADY, years=3)

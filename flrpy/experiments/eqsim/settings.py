@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
-from flrpy.basics.checks import brief, check_choice, check_kind, check_number
-from flrpy.basics.errors import FlrpyError, warn
+from flrpy.basics.checks import check_choice, check_kind, check_number
+from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.experiments.eqsim.conditions import GROUPS
 from flrpy.experiments.eqsim.points import FEWEST_F
 from flrpy.model.checks.labels import refuse_stale_labels
@@ -43,7 +43,7 @@ def as_levels(f: Iterable[float] | None) -> list[float]:
     for level in levels:
         check_number("Each f", level, least=0)
     if len(levels) < FEWEST_F or (np.diff(levels) <= 0).any():
-        raise FlrpyError(f"f needs at least {FEWEST_F} rising values, not {brief(levels)}.")
+        raise FlrpyError(f"f needs at least {FEWEST_F} rising values, not {listing(levels)}.")
     return [float(level) for level in levels]
 
 
