@@ -137,7 +137,7 @@ def likelihood_at(method, stock, indices, vectors=None):
     [likelihood] = model.likelihoods()
     given = model.parameters.start if vectors is None else model.parameters.joined(vectors)
     with np.errstate(all="ignore"):
-        theta, states, _ = from_data(model, likelihood, given)
+        theta, states, *_ = from_data(model, likelihood, given)
     likelihood.restart(states)
     return model, likelihood, theta
 

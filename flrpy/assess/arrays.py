@@ -30,7 +30,7 @@ def labelled(
 
 def those(labels: Sequence[Label], hits: Array | np.bool_) -> list[Label]:
     """The labels at which `hits` is true."""
-    return [label for label, hit in zip(labels, hits.flat, strict=True) if hit]
+    return [label for label, hit in zip(labels, hits.ravel().tolist(), strict=True) if hit]
 
 
 def positive(values: Array) -> Array:

@@ -60,11 +60,12 @@ def outrun(index: Index, years: Labels) -> list[str]:
 def on_grid(index: Index, stock: Stock, notes: list[str]) -> Series | None:
     """The index as a Series, if it has anything to use. What is left out goes in `notes`."""
     years = _years_seen(index)
-    notes += outrun(index, stock.years)
+    if len(shared := set(years).intersection(stock.years)) < len(years):
+        notes += outrun(index, stock.years)
     ages: Labels = BLANK[AGE]
     if index.kind == "numbers":
         ages = _usable_ages(index, stock, notes)
-    if not set(years) & set(stock.years) or not ages:
+    if not shared or not ages:
         notes.append(f"{index.name} has no value to use.")
         return None
     # It runs to the stock's last year, so that there are predictions for years it missed.
@@ -141,7 +142,13 @@ def _require_variance(index: Index, given: Quant, variance: Array, values: Array
 
 def _spread(quant: Quant, years: range, ages: Labels, fill: float, *, hold: bool = False) -> Array:
     """The values in these years and ages. `hold` gives absent years the nearest one's."""
-    known_years, source = np.array(quant.years), plain(quant)
+    source, known = plain(quant), quant.years
+    if ages == quant.ages and isinstance(known, range) and years[0] in known and not hold:
+        values = np.full((len(source), len(years), len(ages)), fill)
+        shared = source[:, years[0] - known[0] : years.stop - known[0]]
+        values[:, : shared.shape[1]] = shared
+        return values
+    known_years = np.array(known)
     nearest = np.abs(np.array(years)[:, None] - known_years).argmin(1)
     columns = [quant.ages.index(age) if age in quant.ages else -1 for age in ages]
     values = source[:, nearest][:, :, columns]

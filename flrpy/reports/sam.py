@@ -10,8 +10,8 @@ from flrpy.assess.arrays import plain, those
 from flrpy.assess.fit import Fit
 from flrpy.assess.methods.sam import covariances
 from flrpy.assess.methods.sam.checks import intervals
+from flrpy.assess.methods.sam.grouping import UNUSED
 from flrpy.assess.methods.sam.groups import written
-from flrpy.assess.methods.sam.keys import UNUSED
 from flrpy.assess.methods.sam.optimum import Optimum
 from flrpy.dynamics.equations import Array
 from flrpy.model.records.record import amended

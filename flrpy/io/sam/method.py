@@ -11,8 +11,9 @@ import numpy as np
 
 from flrpy.assess.arrays import those
 from flrpy.assess.methods.sam import settings
+from flrpy.assess.methods.sam.grouping import gaps_within
 from flrpy.assess.methods.sam.groups import NONE, Span, written
-from flrpy.assess.methods.sam.keys import gaps_within, usual_f_states, youngest_ages
+from flrpy.assess.methods.sam.keys import usual_f_states, youngest_ages
 from flrpy.assess.methods.sam.method import SAM
 from flrpy.basics.errors import listing, located
 from flrpy.dynamics.equations import Array

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from flrpy.assess.methods.sam.keys import UNUSED
+from flrpy.assess.methods.sam.grouping import UNUSED
 from flrpy.assess.methods.sam.model import Model
 from flrpy.io.common.text import written
 

@@ -256,14 +256,14 @@ def quants_in(value: object) -> Iterator[Quant]:
         yield value
     elif isinstance(value, str | int | float | range | None):
         return
-    elif attrs.has(kind := type(value)):
-        yield from quants_in([getattr(value, field.name) for field in attrs.fields(kind)])
     elif isinstance(value, dict | list | tuple):
         for part in value.values() if isinstance(value, dict) else value:
             if isinstance(part, Quant):
                 yield part
             elif part is not None:
                 yield from quants_in(part)
+    elif attrs.has(kind := type(value)):
+        yield from quants_in([getattr(value, field.name) for field in attrs.fields(kind)])
 
 
 class Named(Protocol):

@@ -5,31 +5,53 @@ at the end of a long flat slope. Here each limit is folded, so that it is an ord
 zero, which the search reaches in a few steps and can leave again.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from flrpy.assess.methods.sam.parameters import Parameters
 from flrpy.dynamics.equations import Array
 
 LOG_SDS = ("logSdLogFsta", "logSdLogN", "logSdLogObs", "sepFlogSd", "logSdLogSW")
-# For each vector that is folded: the least that exp(sign * parameter) may be, the sign, and the
+# For each vector that is folded: the least that exp(parameter / sign) may be, the sign, and the
 # size above which the coordinate is like a log again. Any nearer, and rounding would swamp the nll.
 _FOLDS = dict.fromkeys(LOG_SDS, (1e-4, 1.0, 0.1)) | {"itrans_rho": (1e-3, -1.0, 0.1)}
 _BOUND = 10.0  # SAM's, on sigmaObsParUS.
 _OFF_THE_LIMIT = 0.05  # A start must be this far from a fold, where the gradient is always zero.
 _AT_THE_LIMIT = 2e-3
+_LEAST_ROOT = 1e-6  # Of what is `Vanishing`, as a share of its size.
+
+
+class Vanishing(NamedTuple):
+    """A parameter whose exp may be zero. Its coordinate is like the root of that, below `size`."""
+
+    place: int
+    size: float
+
+    def slope(self, theta: Array) -> float:
+        """Its derivative in its coordinate, which grows without limit as it vanishes."""
+        return float(2 * np.sqrt(1 + self.size**2 * np.exp(-theta[self.place])))
 
 
 class Coordinates:
     """`held` has a value for each parameter that is not free, and NaN for the rest."""
 
-    def __init__(self, parameters: Parameters, held: Array, *, linked: bool = False) -> None:
+    def __init__(
+        self,
+        parameters: Parameters,
+        held: Array,
+        *,
+        linked: bool = False,
+        vanishing: Vanishing | None = None,
+    ) -> None:
         self.free, self._held = np.isnan(held).nonzero()[0], held
         # Under the variance link, logSdLogObs is no SD, and has no natural size.
         folds = {name: fold for name, fold in _FOLDS.items() if name != "logSdLogObs" or not linked}
-        least, sign, size = (
-            parameters.per_vector({name: fold[part] for name, fold in folds.items()}, 0)[self.free]
-            for part in range(3)
-        )
+        table = np.array([folds.get(name, (0.0, 0.0, 0.0)) for name in parameters.labels])
+        table = table[parameters.vectors]
+        if vanishing is not None:
+            table[vanishing.place] = _LEAST_ROOT * vanishing.size, 2, vanishing.size
+        least, sign, size = table[self.free].T
         self._folded = sign.nonzero()[0]
         self._least, self._sign, self._size = (row[self._folded] for row in (least, sign, size))
         self._bounded = parameters.belong_to("sigmaObsParUS")[self.free].nonzero()[0]
@@ -50,7 +72,7 @@ class Coordinates:
 
     def x(self, theta: Array) -> Array:
         x = theta[self.free]
-        square = np.exp(2 * np.minimum(self._sign * x[self._folded], 20)) - self._least**2
+        square = np.exp(2 * np.minimum(x[self._folded] / self._sign, 20)) - self._least**2
         x[self._folded] = np.arcsinh(np.sqrt(np.maximum(square, 0)) / self._size)
         if self._bounded.size:
             x[self._bounded] = _BOUND * np.arcsin(np.clip(x[self._bounded] / _BOUND, -1, 1))

@@ -63,9 +63,9 @@ def descend(
     """If `inverse` misleads, it is reset to `plain`."""
     spare = limits.misses
     for steps in range(limits.steps + 1):
-        direction = -inverse @ here.gradient
-        gain, steepest = -(direction @ here.gradient) / 2, np.abs(here.gradient).max(initial=0)
-        if 0 <= gain < limits.tol and steepest < _STEEPEST * limits.tol**0.5:
+        direction = -inverse.dot(here.gradient)
+        gain = -direction.dot(here.gradient) / 2
+        if 0 <= gain < limits.tol and (np.abs(here.gradient) < _STEEPEST * limits.tol**0.5).all():
             return Descent(here, inverse, steps, True)
         if steps == limits.steps or spare <= 0:
             break
@@ -85,13 +85,14 @@ def _along(
     surface: Surface, here: Position, direction: Array, tries: int, limits: Limits
 ) -> tuple[Position | None, int]:
     """A point that is lower by enough (Armijo's rule), if there is one, and how many were not."""
-    slope, size = direction @ here.gradient, min(1, _LONGEST_STEP / np.abs(direction).max())
+    slope, size = direction.dot(here.gradient), min(1, _LONGEST_STEP / np.abs(direction).max())
     for misses in range(tries):
         there = surface.at(here.x + size * direction, limits.of_mode(-size * slope))
         rise = there.nll - here.nll
         # Where rounding hides so small a gain, the gradient still shows it.
-        is_hidden = rise < ROUNDING / 10 and abs(direction @ there.gradient) < -0.9 * slope
-        if rise <= 1e-4 * size * slope or is_hidden:
+        if rise <= 1e-4 * size * slope or (
+            rise < ROUNDING / 10 and abs(direction.dot(there.gradient)) < -0.9 * slope
+        ):
             return there, misses
         shrink = -slope * size / (2 * (rise - slope * size)) if math.isfinite(rise) else 0.2
         size *= min(max(shrink, 0.1), 0.5)
@@ -103,8 +104,8 @@ def _along(
 
 def _updated(inverse: Array, here: Position, there: Position) -> Array:
     step, change = there.x - here.x, there.gradient - here.gradient
-    if not (bend := step @ change) > 0:
+    if not (bend := step.dot(change)) > 0:
         return inverse * 2  # It curves downwards here, so longer steps are safe.
-    moved = inverse @ change
-    half = step[:, None] * ((1 + change @ moved / bend) / 2 * step - moved) / bend
+    moved = inverse.dot(change)
+    half = step[:, None] * (((1 + change.dot(moved) / bend) / 2 * step - moved) / bend)
     return inverse + (half + half.T)

@@ -222,8 +222,10 @@ def _on_grid(quant: Quant, years: range, ages: Sequence[int]) -> Array:
         return [place.get(label, -1) for label in wanted]
 
     source = plain(quant)
-    if quant.years == years and quant.ages == ages:
-        return source
+    if isinstance(known := quant.years, range) and known[0] == years[0] and quant.ages == ages:
+        table = np.full((len(source), len(years), len(ages)), np.nan)
+        table[:, : len(known)] = source[:, : len(years)]
+        return table
     padded = np.full((len(source), source.shape[1] + 1, source.shape[2] + 1), np.nan)
     padded[:, :-1, :-1] = source
     return padded[:, places(years, quant.years)][:, :, places(ages, quant.ages)]

@@ -122,11 +122,11 @@ class Model:
                     yield Likelihood(blueprint, place, iteration)
 
     def _alike(self) -> list[list[int]]:
-        """The iterations, in sets with the same cells observed and weighted."""
+        """The iterations, in sets with the same cells observed and weighted, and so one graph."""
         series = self.inputs.series.values()
         tables = [table for each in series for table in (each.values, each.weights)]
         tables += [self.inputs.stock_wt] if self.settings.latent_stock_wt else []
-        tables.append(self.inputs.closed)
+        tables += [self.inputs.closed, (self.inputs.slots["harvest_spwn"] != 0).any((1, 2))]
         masks = [table > 0 for table in tables if len(table) > 1]
         alike: dict[bytes, list[int]] = {}
         for iteration in range(self.inputs.data.count):

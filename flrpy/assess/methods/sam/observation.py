@@ -45,7 +45,7 @@ def vague(logs: Expression) -> Expression:
 
 def _keyed(name: str, series: Observations, keys: Keys, vectors: Vectors) -> Expression | None:
     """The series' parameters of one kind, if it has any."""
-    row = keys.by_series[name].get(series.name)
+    row = keys.by_series[name].get(series.name) if name in vectors else None
     return None if row is None or (row < 0).all() else keyed(vectors[name], row)
 
 
@@ -97,8 +97,8 @@ def _log_sds(
     """By cell, and whether any follows its prediction."""
     log_sigma = keyed(vectors["logSdLogObs"], keys.by_series["logSdLogObs"][series.name])
     weighted, log_sd, linked = series.weights[0] > 0, log_sigma, np.zeros(1, bool)
-    extra = keys.by_series["logXtraSd"][series.name] >= 0
     if (log_beta := _keyed("predVarObs", series, keys, vectors)) is not None:
+        extra = keys.by_series["logXtraSd"][series.name] >= 0
         linked = (keys.by_series["predVarObs"][series.name] >= 0) & ~weighted & ~extra
         variance = softplus(log_sigma + predicted * (exp(log_beta) - 1))
         log_sd = where(linked, 0.5 * log(variance), log_sd)

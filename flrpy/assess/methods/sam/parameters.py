@@ -48,13 +48,13 @@ class Parameters:
 
     def per_vector(self, values: Mapping[str, float], default: float) -> Array:
         """A number for each parameter, from one for each vector."""
-        return np.array([values.get(name, default) for name in self.labels])[self._vectors]
+        return np.array([values.get(name, default) for name in self.labels])[self.vectors]
 
     def belong_to(self, *names: str) -> Array:
-        return np.array([name in names for name in self.labels])[self._vectors]
+        return np.array([name in names for name in self.labels])[self.vectors]
 
     @cached_property
-    def _vectors(self) -> Array:
+    def vectors(self) -> Array:
         """For each parameter, the place of its vector."""
         return np.repeat(np.arange(len(self.labels)), [len(each) for each in self.labels.values()])
 

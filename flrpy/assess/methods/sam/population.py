@@ -63,9 +63,10 @@ class Population:
 
     @cached_property
     def log_ssb(self) -> Expression:
-        fishing = self.f * self.graph.data(self.slot("harvest_spwn"))
-        natural = self.graph.data(self.slot("m") * self.slot("m_spwn"))
-        spawners = self.log_n - fishing - natural
+        spawners = self.log_n
+        if (share := self.slot("harvest_spwn")).any():  # If not, SSB needs none of F's states.
+            spawners = spawners - self.f * self.graph.data(share)
+        spawners = spawners - self.graph.data(self.slot("m") * self.slot("m_spwn"))
         if self.has_fecundity:
             return self.log_total(spawners, self.slot("mat") * self.slot("fecundity"))
         return self.log_biomass(spawners, self.slot("mat"))

@@ -8,8 +8,8 @@ from flrpy.assess.data import CATCH_N
 from flrpy.assess.fit import ADDED_YEAR, Fit
 from flrpy.assess.fitting.model import Block
 from flrpy.assess.method import Tables, finished, is_hushed
+from flrpy.assess.methods.sam.grouping import UNUSED
 from flrpy.assess.methods.sam.inputs import LAPLACE, STOCK_WT
-from flrpy.assess.methods.sam.keys import UNUSED
 from flrpy.assess.methods.sam.model import Likelihood, Model
 from flrpy.assess.methods.sam.search import Estimate
 from flrpy.assess.methods.sam.start import INVERSE_HESSIAN
@@ -43,16 +43,16 @@ def stock_at(model: Model, likelihood: Likelihood, states: Array) -> dict[str, A
 class Report:
     def __init__(self, model: Model) -> None:
         self.model, self.data = model, model.inputs.data
-        self._arrays: dict[tuple[str, str], Array] = {}  # By kind and name, with iterations first.
+        self._values: dict[str, dict[int, dict[str, Array | float]]] = {}  # By kind and iteration.
 
     def _keep(self, iteration: int, kind: str, values: dict[str, Array | float]) -> None:
-        for name, value in values.items():
-            if (kind, name) not in self._arrays:
-                self._arrays[kind, name] = np.full((self.data.count, *np.shape(value)), np.nan)
-            self._arrays[kind, name][iteration] = value
+        self._values.setdefault(kind, {})[iteration] = values
 
-    def _kept(self, kind: str) -> dict[str, Array]:
-        return {name: array for (each, name), array in self._arrays.items() if each == kind}
+    def _taken(self, kind: str) -> dict[str, Array]:
+        """By name, with iterations first."""
+        kept = self._values.pop(kind)
+        rows = [kept[iteration] for iteration in range(self.data.count)]
+        return {name: np.array([row[name] for row in rows], float) for name in rows[0]}
 
     def add(self, likelihood: Likelihood, estimate: Estimate) -> None:
         blueprint, iteration = likelihood.blueprint, likelihood.iteration
@@ -64,10 +64,14 @@ class Report:
         }
         self._keep(iteration, "objective", parts | {LAPLACE: estimate.nll - sum(parts.values())})
         self._keep(iteration, "stock", {**stock_at(self.model, likelihood, estimate.states)})
+        predicted: dict[str, Array | float] = {}
+        sds: dict[str, Array | float] = {}
         for name, fitted in blueprint.series.items():
-            for kind, nodes in (("predicted", fitted.predicted), ("sd", fitted.log_sd)):
-                table = np.where(fitted.modelled, np.exp(values[nodes]), np.nan)
-                self._keep(iteration, kind, {name: table})
+            mask = np.where(fitted.modelled, 1, np.nan)
+            predicted[name] = np.exp(values[fitted.predicted]) * mask
+            sds[name] = np.exp(values[fitted.log_sd]) * mask
+        self._keep(iteration, "predicted", predicted)
+        self._keep(iteration, "sd", sds)
         uncertainty = estimate.uncertainty
         search: dict[str, Array | float] = {
             "theta": estimate.theta,
@@ -83,7 +87,7 @@ class Report:
         self._keep(iteration, "search", search)
 
     def fit(self) -> Fit:
-        data, search, tables = self.data, self._kept("search"), Tables()
+        data, search, tables = self.data, self._taken("search"), Tables()
         parameters = self.model.parameters
         for name, place in parameters.places.items():
             block = Block(tuple(parameters.labels[name]))
@@ -93,7 +97,7 @@ class Report:
         axes = Axes().put(UNIT, names).put(AREA, names).put(ITER, data.iters)
         inverse = np.ascontiguousarray(search["inverse"].T)
         tables.details[INVERSE_HESSIAN] = wrap(inverse.reshape(axes.shape), axes)
-        for name, part in self._kept("objective").items():
+        for name, part in self._taken("objective").items():
             tables.objective[name] = by_iteration(part, data.iters)
         if self.model.settings.recruitment == "segreg":
             tables.details[ROUNDED] = by_iteration(search["rounded"], data.iters)
@@ -108,14 +112,14 @@ class Report:
         remedy = (
             f"Raise max_iter. {_REMEDY}" if steps.max() >= self.model.settings.max_iter else _REMEDY
         )
-        stock = with_slots(data.stock, self._kept("stock"), data.iters)
+        stock = with_slots(data.stock, self._taken("stock"), data.iters)
         return finished(
             self.model.settings, data, status, steps, remedy, stock=stock, tables=tables
         )
 
     def _add_series(self, tables: Tables) -> None:
-        inputs, iters, sds = self.model.inputs, self.data.iters, self._kept("sd")
-        for name, predicted in self._kept("predicted").items():
+        inputs, iters, sds = self.model.inputs, self.data.iters, self._taken("sd")
+        for name, predicted in self._taken("predicted").items():
             series = inputs.series[CATCH_N if name == STOCK_WT else name]
             observed = inputs.stock_wt if name == STOCK_WT else series.values
             tables.observed[name] = series.quant(observed, iters)

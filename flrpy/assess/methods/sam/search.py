@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from flrpy.assess.fit import NOT_CONVERGED, NOT_IDENTIFIED
-from flrpy.assess.methods.sam.coordinates import LOG_SDS, Coordinates
+from flrpy.assess.methods.sam.coordinates import LOG_SDS, Coordinates, Vanishing
 from flrpy.assess.methods.sam.descent import ROUNDING, Descent, Limits, Surface, descend
 from flrpy.assess.methods.sam.model import Likelihood, Model
 from flrpy.assess.methods.sam.start import Previous, Start, from_data
@@ -19,6 +19,7 @@ _VARIANCES = {"logQpow": 1e-4, "meanLogSW": 1e-3, "predVarObs": 1e-3, "sigmaObsP
 _USUAL_VARIANCE = 0.01
 _SIZING = ("logFpar", "logScale", "logitReleaseSurvival")  # These are loose if the stock's size is.
 _TINY = -6.0  # A log SD.
+_SLIGHT_BEND = 0.3  # The root of b, as a share of that at the start.
 _ROUNDS = 4
 _SADDLE = -0.01  # A curvature below this is no rounding error.
 _LOOSE = 25.0  # A variance above this, of a coordinate or a log state, says nothing of its value.
@@ -38,12 +39,16 @@ class Estimate(NamedTuple):
     rounded: bool = False  # Whether a hockey stick's corner is.
 
 
-def surface_of(model: Model, likelihood: Likelihood, theta: Array) -> Surface:
+def surface_of(
+    model: Model, likelihood: Likelihood, theta: Array, vanishing: Vanishing | None = None
+) -> Surface:
     """Parameters that are fixed are held, and so are those that no data bear on, at `theta`."""
     fixed = model.parameters.fixed
     held = np.where(np.isnan(fixed) & ~likelihood.blueprint.layout.used, theta, fixed)
     linked = "predVarObs" in model.parameters.labels
-    return Surface(likelihood, Coordinates(model.parameters, held, linked=linked))
+    return Surface(
+        likelihood, Coordinates(model.parameters, held, linked=linked, vanishing=vanishing)
+    )
 
 
 def estimate(
@@ -89,10 +94,30 @@ def _off_any_ridge(model: Model, likelihood: Likelihood, warm: Start, given: Arr
     """Far out on a flat ridge there is no slope to lead back, whatever the new data say."""
     if warm.inverse is None or not (loose := warm.inverse.diagonal() > _LOOSE).any():
         return warm
-    if (curve := model.parameters.belong_to("rec_pars"))[loose].any():
+    curve = model.parameters.belong_to("rec_pars")
+    is_b_alone = loose[curve].tolist() == [False, True]
+    if curve[loose].any():
         loose = loose | curve
     theta = np.where(loose, from_data(model, likelihood, given).theta, warm.theta)
-    return Start(theta, warm.states, warm.inverse * ~loose * ~loose[:, None])
+    start = Start(theta, warm.states, warm.inverse * ~loose * ~loose[:, None])
+    if is_b_alone and model.settings.recruitment in ("ricker", "bevholt"):
+        return _by_way_of_root_b(model, likelihood, start)
+    return start
+
+
+def _by_way_of_root_b(model: Model, likelihood: Likelihood, start: Start) -> Start:
+    """If a stock-recruit curve is best straight, each step in log b would only halve b.
+
+    In the root of b, the straight line is an ordinary minimum, or a maximum if any bend is better.
+    """
+    place = model.parameters.places["rec_pars"].stop - 1
+    b = Vanishing(place, _SLIGHT_BEND * np.exp(start.theta[place] / 2))
+    near = _from(model, likelihood, start, False, vanishing=b)
+    if near.status:
+        return start
+    slopes = np.ones(len(near.theta))
+    slopes[place] = b.slope(near.theta)
+    return Start(near.theta, near.states, near.inverse * slopes * slopes[:, None], near.steps)
 
 
 def _round_corner(model: Model, likelihood: Likelihood, start: Start, errors: bool) -> Estimate:
@@ -119,10 +144,16 @@ def _round_corner(model: Model, likelihood: Likelihood, start: Start, errors: bo
 
 
 def _from(
-    model: Model, likelihood: Likelihood, start: Start, errors: bool, *, brief: bool = False
+    model: Model,
+    likelihood: Likelihood,
+    start: Start,
+    errors: bool,
+    *,
+    brief: bool = False,
+    vanishing: Vanishing | None = None,
 ) -> Estimate:
     """A `brief` search starts near its end, and soon gives up."""
-    settings, surface = model.settings, surface_of(model, likelihood, start.theta)
+    settings, surface = model.settings, surface_of(model, likelihood, start.theta, vanishing)
     coordinates, limits = surface.coordinates, Limits(settings.tol, settings.max_iter)
     if brief:
         limits = limits._replace(steps=min(limits.steps, 60), misses=4)
@@ -140,6 +171,7 @@ def _from(
     sizing = model.parameters.belong_to(*_SIZING)[coordinates.free]
     if descent.converged and (errors or (descent.inverse.diagonal()[sizing] > _LOOSE).any()):
         descent, status, uncertainty = _confirmed(surface, descent, plain, limits)
+    descent = descent._replace(steps=start.steps + descent.steps)
     return _as_estimate(coordinates, descent, status, uncertainty)
 
 

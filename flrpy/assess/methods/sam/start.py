@@ -23,6 +23,7 @@ class Start(NamedTuple):
     theta: Array
     states: Array
     inverse: Array | None = None  # The inverse Hessian, with zeros where it is not known.
+    steps: int = 0  # Those taken to get here.
 
 
 def _known_mean(values: Array) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 from flrpy.assess.arrays import plain, those
 from flrpy.assess.fit import Fit
 from flrpy.assess.methods.sam import groups
+from flrpy.assess.methods.sam.grouping import UNUSED
 from flrpy.assess.methods.sam.groups import Cells, GroupsBySeries
-from flrpy.assess.methods.sam.keys import UNUSED
 from flrpy.assess.methods.sam.method import SAM
 from flrpy.assess.methods.sam.model import Model
 from flrpy.assess.methods.sam.settings import Values

@@ -71,12 +71,16 @@ class Expression:
 
     def nodes(self) -> Nodes:
         """A node for each element."""
+        nodes = self._bare()
+        return self.recorder.record(functions.IDENTITY, self) if nodes is None else nodes
+
+    def _bare(self) -> Nodes | None:
+        """Its nodes, if it is nothing but a node for each element."""
         source, factor, coefficient = self.terms[0]
-        is_bare = factor is None and isinstance(coefficient, float) and coefficient == 1
-        is_whole = not isinstance(source, int) and source.shape == self.shape
-        if is_bare and is_whole and len(self.terms) == 1:
-            return np.asarray(source)
-        return self.recorder.record(functions.IDENTITY, self)
+        if len(self.terms) > 1 or factor is not None or isinstance(source, int):
+            return None
+        is_one = isinstance(coefficient, float) and coefficient == 1
+        return source if is_one and source.shape == self.shape else None
 
     def through(self, function: int) -> Expression:
         return self._of(self.recorder.record(function, self))
@@ -101,6 +105,9 @@ class Expression:
     def __getitem__(self, key: Key | tuple[Key, ...]) -> Expression:
         if isinstance(key, slice) and key.indices(self.shape[0]) == (0, self.shape[0], 1):
             return self
+
+        if (nodes := self._bare()) is not None:
+            return self._of(np.asarray(nodes[key]))
 
         def part(array: Array) -> Array:
             if array.shape == self.shape:

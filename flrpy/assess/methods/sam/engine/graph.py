@@ -37,7 +37,7 @@ class Graph:
         nodes = self._recorder.new_nodes((parameters,))
         self.parameters = Expression.of(self._recorder, nodes, moves=False)
         self._states: list[tuple[Nodes, Array]] = []
-        self._data = [(np.array([ZERO, ONE]), np.tile([0.0, 1.0], (iters, 1)))]
+        self._data = [(np.array([ZERO, ONE]), np.array([[0.0, 1.0]]))]
         self._costs: dict[str, list[Cost]] = {}
 
     def states(self, present: Array, first_year: int = 0) -> Expression:

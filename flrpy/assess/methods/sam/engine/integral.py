@@ -23,12 +23,15 @@ class Integral:
         states, reach = len(tape.states), int(tape.reach.max())
         value, slope, curve, twist, offset, adjoint = np.zeros((6, nodes))
         value[layout.data_nodes], slope[tape.states] = layout.data[iteration], 1
-        weight, gradient, factor = np.zeros(edges), np.zeros(slots), np.zeros((states, reach + 1))
-        self._point = Point(value, slope, curve, twist, offset, adjoint, weight, gradient, factor)
+        weight, gain, by_gain = np.zeros((3, edges))
+        gradient, by_gradient = np.zeros((2, slots))
+        factor = np.zeros((states, reach + 1))
+        self._point = Point(
+            value, slope, curve, twist, offset, adjoint, weight, gain, gradient, factor
+        )
         self._newton = Newton(*np.zeros((4, states)))
         covariance = np.zeros((states, 2 * reach + band.SIDE_BY_SIDE))
-        variance, *by_node = np.zeros((4, nodes))
-        self._back = Pullback(covariance, variance, np.zeros(slots), np.zeros(edges), *by_node)
+        self._back = Pullback(covariance, by_gradient, by_gain, *np.zeros((5, nodes)))
         self._factored = False
         self.mode = np.zeros(states)
 

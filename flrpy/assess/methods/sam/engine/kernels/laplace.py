@@ -44,6 +44,7 @@ def laplace(
     invert_within_band(point.band, tape.reach, back.covariance)
     _through_hessian(tape, point, back)
     _through_gradients(tape, point, back)
+    _through_gains(tape, point, back)
 
     v = newton.trial
     fill(back.shift, 0.0)
@@ -70,16 +71,23 @@ def _through_hessian(tape: Tape, point: Point, back: Pullback) -> None:
     """T is the sum over nodes of adjoint * curve * variance / 2."""
     slots, middle = tape.slots, point.band.shape[1] - 1
     fill(back.by_gradient, 0.0)
+    fill(back.by_bend, 0.0)
     for node in tape.curved:
+        first, stop = slots.first[node], slots.first[node + 1]
+        for a in range(first, stop):  # The covariance times the gradient, from one triangle.
+            i, slope = slots.state[a], point.gradient[a]
+            total = back.covariance[i, np.uint64(middle)] * slope
+            for b in range(first, a):
+                covariance = back.covariance[i, np.uint64(middle + slots.state[b] - i)]
+                total += covariance * point.gradient[b]
+                back.by_gradient[b] += covariance * slope
+            back.by_gradient[a] = total
         curvature, variance = point.adjoint[node] * point.curve[node], 0.0
-        for a in range(slots.first[node], slots.first[node + 1]):
-            i, covariance = slots.state[a], 0.0
-            for b in range(slots.first[node], slots.first[node + 1]):
-                column = np.uint64(middle + slots.state[b] - i)
-                covariance += back.covariance[i, column] * point.gradient[b]
-            variance += covariance * point.gradient[a]
-            back.by_gradient[a] = curvature * covariance
-        back.variance[node] = variance
+        for a in range(first, stop):
+            variance += back.by_gradient[a] * point.gradient[a]
+            back.by_gradient[a] *= curvature
+        back.spread[node] = point.curve[node] * variance / 2
+        back.by_bend[node] = point.adjoint[node] * point.twist[node] * variance / 2
 
 
 @inner
@@ -92,41 +100,49 @@ def _through_gradients(tape: Tape, point: Point, back: Pullback) -> None:
         edge, origin = slots.edge[link], slots.origin[link]
         pull = back.by_gradient[slots.destination[link]]
         back.by_gain[edge] += pull * point.gradient[origin]
-        back.by_gradient[origin] += (
-            pull * point.weight[edge] * point.slope[tape.moving.source[edge]]
-        )
+        back.by_gradient[origin] += pull * point.gain[edge]
+
+
+@inner
+def _through_gains(tape: Tape, point: Point, back: Pullback) -> None:
+    """A gain holds its source's slope, which changes with that node's sum."""
+    for edge in range(len(tape.moving.source)):
+        source = tape.moving.source[edge]
+        back.by_bend[source] += point.weight[edge] * back.by_gain[edge] * point.curve[source]
 
 
 @inner
 def _value_shift(point: Point, back: Pullback, node: int) -> float:
     """The expected change in a node's value, to second order."""
-    return point.slope[node] * back.shift[node] + point.curve[node] * back.variance[node] / 2
+    return point.slope[node] * back.shift[node] + back.spread[node]
 
 
 @inner
 def _through_moving_nodes(tape: Tape, point: Point, back: Pullback) -> None:
     """The reverse of `state_gradient`, from the states' shifts, and then that of `objective`."""
     moving = tape.moving
-    for edge, target in enumerate(moving.target):
+    for edge in range(len(moving.target)):
+        target = moving.target[edge]
         back.shift[target] += point.weight[edge] * _value_shift(point, back, moving.source[edge])
     copy(tape.cost, back.by_value)
-    fill(back.by_sum, 0.0)
-    for count in range(len(moving.nodes)):
-        place = np.uint64(len(moving.nodes) - 1 - count)
-        node = moving.nodes[place]
-        bend = point.curve[node] * back.shift[node] + point.twist[node] * back.variance[node] / 2
-        back.by_sum[node] += point.slope[node] * back.by_value[node] + point.adjoint[node] * bend
-        for edge in range(moving.first[place], moving.first[1:][place]):
-            source, weight = moving.source[edge], point.weight[edge]
-            back.by_value[source] += weight * back.by_sum[node]
-            back.by_sum[source] += weight * back.by_gain[edge] * point.curve[source]
+    for node in range(len(back.by_sum)):
+        bend = point.adjoint[node] * point.curve[node] * back.shift[node]
+        back.by_sum[node] = back.by_bend[node] + bend
+    for count in range(len(moving.target)):
+        last = np.uint64(len(moving.target) - 1 - count)
+        target = moving.target[last]
+        by_sum = back.by_sum[target] + point.slope[target] * back.by_value[target]
+        back.by_value[moving.source[last]] += point.weight[last] * by_sum
+    for node in moving.nodes:
+        back.by_sum[node] += point.slope[node] * back.by_value[node]
 
 
 @inner
 def _through_weights(tape: Tape, point: Point, back: Pullback) -> None:
     """A weight acts in the sums, in their gradients, and in the adjoints."""
     moving = tape.moving
-    for edge, target in enumerate(moving.target):
+    for edge in range(len(moving.target)):
+        target = moving.target[edge]
         source = moving.source[edge]
         by_weight = (
             back.by_sum[target] * point.value[source]

@@ -2,11 +2,10 @@
 
 import math
 
-from flrpy.assess.methods.sam.engine.kernels.band import factorise, solve
+from flrpy.assess.methods.sam.engine.kernels.band import factorise, solve_lower, solve_upper
 from flrpy.assess.methods.sam.engine.kernels.jit import inner
 from flrpy.assess.methods.sam.engine.kernels.sweeps import (
     copy,
-    dot,
     hessian,
     node_gradients,
     objective,
@@ -40,7 +39,7 @@ def find_mode(tape: Tape, point: Point, newton: Newton, tolerance: float, factor
             break
         state_gradient(tape, point, newton.gradient)
         if factored:
-            decrement = _newton_step(tape, point, newton)
+            decrement = _begin_step(tape, point, newton)
         fresh = not (factored and tolerance / 4 < decrement < _SLOW * last)
         if fresh:
             node_gradients(tape, point)
@@ -48,7 +47,9 @@ def find_mode(tape: Tape, point: Point, newton: Newton, tolerance: float, factor
             exact = factorise(point.band, tape.reach)
             if not exact and not _factorise_gauss_newton(tape, point):
                 break
-            decrement = _newton_step(tape, point, newton)
+            decrement = _begin_step(tape, point, newton)
+        solve_upper(point.band, tape.reach, newton.step)
+        if fresh:
             if decrement < tolerance or last_exact / 4 < decrement < _ROUNDING:
                 return value if exact else math.nan
             last_exact = decrement
@@ -63,10 +64,10 @@ def find_mode(tape: Tape, point: Point, newton: Newton, tolerance: float, factor
 
 
 @inner
-def _newton_step(tape: Tape, point: Point, newton: Newton) -> float:
+def _begin_step(tape: Tape, point: Point, newton: Newton) -> float:
+    """Give the decrement. `solve_upper` finishes the step, if it is wanted."""
     copy(newton.gradient, newton.step)
-    solve(point.band, tape.reach, newton.step)
-    return dot(newton.gradient, newton.step)
+    return solve_lower(point.band, tape.reach, newton.step)
 
 
 @inner

@@ -42,7 +42,8 @@ def unpack_edges(
 def select_edges(edges: Edges, targets: Flags, sources: Flags, chosen: Edges) -> int:
     """Copy those from `sources` into `targets`, and give the number of targets."""
     count = kept = 0
-    for place, node in enumerate(edges.nodes):
+    for place in range(len(edges.nodes)):
+        node = edges.nodes[place]
         if not targets[node]:
             continue
         chosen.nodes[count], chosen.first[count] = node, kept

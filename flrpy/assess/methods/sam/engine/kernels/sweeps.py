@@ -31,7 +31,8 @@ def dot(left: Floats, right: Floats) -> float:
 @kernel
 def evaluate(function: NDArray[np.uint8], edges: Edges, value: Floats) -> None:
     """The value of every node, from those of the inputs."""
-    for place, node in enumerate(edges.nodes):
+    for place in range(len(edges.nodes)):
+        node = edges.nodes[place]
         total = 0.0
         for edge in range(edges.first[place], edges.first[place + 1]):
             total += edges.coefficient[edge] * value[edges.factor[edge]] * value[edges.source[edge]]
@@ -42,16 +43,19 @@ def evaluate(function: NDArray[np.uint8], edges: Edges, value: Floats) -> None:
 def prepare(tape: Tape, point: Point) -> None:
     """Work out all that does not depend on the states."""
     value, still, offsets, moving = point.value, tape.still, tape.offsets, tape.moving
-    for place, node in enumerate(still.nodes):
+    for place in range(len(still.nodes)):
+        node = still.nodes[place]
         total = 0.0
         for edge in range(still.first[place], still.first[place + 1]):
             total += still.coefficient[edge] * value[still.factor[edge]] * value[still.source[edge]]
         value[node], point.slope[node], _, _ = derivatives(tape.function[node], total)
     fill(point.offset, 0.0)
-    for edge, target in enumerate(offsets.target):
+    for edge in range(len(offsets.target)):
+        target = offsets.target[edge]
         weight = offsets.coefficient[edge] * value[offsets.factor[edge]]
         point.offset[target] += weight * value[offsets.source[edge]]
-    for edge, factor in enumerate(moving.factor):
+    for edge in range(len(moving.factor)):
+        factor = moving.factor[edge]
         point.weight[edge] = moving.coefficient[edge] * value[factor]
 
 
@@ -60,7 +64,8 @@ def objective(tape: Tape, point: Point, states: Floats) -> float:
     value, moving = point.value, tape.moving
     for place, node in enumerate(tape.states):
         value[node] = states[place]
-    for place, node in enumerate(moving.nodes):
+    for place in range(len(moving.nodes)):
+        node = moving.nodes[place]
         total = point.offset[node]
         for edge in range(moving.first[place], moving.first[place + 1]):
             total += point.weight[edge] * value[moving.source[edge]]
@@ -92,9 +97,12 @@ def node_gradients(tape: Tape, point: Point) -> None:
     fill(gradient, 0.0)
     for node in tape.states:
         gradient[slots.first[node]] = 1
-    for link, edge in enumerate(slots.edge):
-        gain = point.weight[edge] * point.slope[tape.moving.source[edge]]
-        gradient[slots.destination[link]] += gain * gradient[slots.origin[link]]
+    for edge in range(len(tape.moving.source)):
+        source = tape.moving.source[edge]
+        point.gain[edge] = point.weight[edge] * point.slope[source]
+    for link in range(len(slots.edge)):
+        edge = slots.edge[link]
+        gradient[slots.destination[link]] += point.gain[edge] * gradient[slots.origin[link]]
 
 
 @inner

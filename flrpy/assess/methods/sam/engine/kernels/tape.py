@@ -51,7 +51,7 @@ class Tape(NamedTuple):
 
 
 class Point(NamedTuple):
-    """The graph at some states and parameters. All but the last three are by node."""
+    """The graph at some states and parameters. All but the last four are by node."""
 
     value: Floats
     slope: Floats  # The function's first derivative, and then its second and third.
@@ -60,6 +60,7 @@ class Point(NamedTuple):
     offset: Floats  # The part of its sum that does not move.
     adjoint: Floats  # The objective's derivative in its value.
     weight: Floats  # By moving edge: coefficient * value[factor].
+    gain: Floats  # By moving edge: weight * slope[source].
     gradient: Floats  # By slot.
     band: Floats  # The Hessian or its factor, as `band` lays it out.
 
@@ -77,9 +78,10 @@ class Pullback(NamedTuple):
     """What the gradient of the log determinant is worked out in."""
 
     covariance: Floats  # The inverse Hessian within the band.
-    variance: Floats  # By node: that of its sum.
     by_gradient: Floats  # Derivatives of half the log determinant: by slot,
-    by_gain: Floats  # and by moving edge, in weight * slope[source].
+    by_gain: Floats  # by moving edge,
+    by_bend: Floats  # and by node, in its sum, through its own slope and curve alone.
+    spread: Floats  # By node: what the variance of its sum adds to its expected value.
     shift: Floats  # By node: the expected change in its sum.
     by_sum: Floats  # By node: derivatives of the whole approximation in its sum,
     by_value: Floats  # and in its value.
