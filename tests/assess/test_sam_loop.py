@@ -84,12 +84,16 @@ def test_the_forecast_starts_from_the_numbers_of_a_survey_year_after_the_catch()
     fitted, last = fits[0].stock, STOCK.years[-1]
     assert fitted.years[-1] == last + 1
     past = fitted.sel(year=slice(None, last))
-    recruits = np.exp(np.log(past.rec().values.ravel()[:-2]).mean())
+    recruits = np.exp(np.log(fitted.rec().values.ravel()[:-2]).mean())
     targets = [
-        fl.Target("fbar", years=last + 1, value=past.fbar().sel(year=last).item()),
+        fl.Target("fbar", years=last + 1, value=fitted.fbar().sel(year=last + 1).item()),
         fl.Target("fbar", years=last + 2, value=0.3),
     ]
-    expected = fitted.project(targets, sr=fl.StockRecruit("geomean", a=recruits))
+    # It has the mean selectivity of the years with catches, and the numbers that the survey gave.
+    start = past.extend(last + 2)
+    numbers = start.stock_n.put(fitted.stock_n.sel(year=last + 1), year=last + 1)
+    sr = fl.StockRecruit("geomean", a=recruits)
+    expected = start.replace(stock_n=numbers).project(targets, sr=sr)
     close(expected.stock_n.sel(year=last + 1), fitted.stock_n.sel(year=last + 1))
     assert np.isclose(
         step(results, "advice").values.flat[0], expected.catch().sel(year=last + 2).item()

@@ -347,6 +347,9 @@ def forecast_under(targets, **settings):
     return ahead([VIEW.forecast(targets, **{"recruits": 900} | settings)])
 
 
+ASSUMED = {"targets": FISHING, "recruits": None, "forecast": fl.Forecast(recruits=900)}
+
+
 def as_interim(target):
     results = fl.evaluate(
         MIXED, USUAL_F.replace(management_lag=3), interim=target, **RUN | {"years": 4}
@@ -476,6 +479,9 @@ FUNCTIONS = [
             Case("recruits", later_only(900, 500), "future"),
             Case("recruits", fl.Quant(9e5, units="1"), "units", says={EVERYWHERE: "in '1'"}),
             Case("average", 1),
+            Case("forecast", fl.Forecast(recruits=500), usual=ASSUMED),
+            Case("years_after", 1),
+            Case("ssb_quantile", 0.1, usual=ASSUMED, says={EVERYWHERE: "needs a forecast with dr"}),
         ],
     ),
 ]

@@ -122,8 +122,10 @@ def test_a_run_meets_each_years_curve_and_is_judged_by_its_last(tmp_path):
         stock.rec().sel(year=AHEAD).values, (level * ssb / (80 + ssb) * np.exp(0.2 * heat)).values
     )
     factor = np.exp(0.2 * heat.sel(year=AHEAD[1:]).mean("year"))
-    steady = history_of(tiny.model(curve=tiny.CURVE.replace(a=2400 * factor)), AHEAD)
-    history = history_of(tiny.model(curve=sr), AHEAD)
+    steady = history_of(
+        tiny.model(curve=tiny.CURVE.replace(a=2400 * factor)), AHEAD, range(1, 5), None
+    )
+    history = history_of(tiny.model(curve=sr), AHEAD, range(1, 5), None)
     close(history.reference["cod"]["bmsy"].values, steady.reference["cod"]["bmsy"].values, 1e-5)
     assert (
         "regime from 2013, at the mean covariate of 2012-2014"
