@@ -35,7 +35,7 @@ from flrpy.procedures.observed import (
 from flrpy.procedures.plan import Plan
 from flrpy.procedures.procedure import Procedure, Team, pieces_of, unit_of
 from flrpy.procedures.protocols import parts_wanted
-from flrpy.procedures.timing import occasion_at
+from flrpy.procedures.timing import LAST_YEAR, occasion_at
 from flrpy.quant.axes import Axes
 from flrpy.quant.noise import Noise
 
@@ -82,6 +82,7 @@ class Manager:
             ),
             calendar=None if calendar.is_plain else calendar,
             management_lag=procedure.management_lag,
+            average=world.om.average,
         )
         named = [unit for piece in pieces_of(procedure) for unit in parts_wanted(piece, scope)]
         self._others = {
@@ -187,9 +188,10 @@ def appoint(
     read = partial(logbook, simulation.layout, simulation.fleets, world.hidden)
     logbooks = Logbooks(read, simulation.all_years[0], calendar, readers=len(team))
     # A forecast has one fleet, so it can allow only for the closures that bind them all.
+    # It may look beyond the run, whose end lifts none.
     closures = [
         (attrs.evolve(closure, fleets=None), years)
-        for closure, years in world.closures(team)
+        for closure, years in world.closures(team, range(world.years[0], LAST_YEAR))
         if set(closure.fleets or simulation.fleets) >= set(simulation.fleets)
     ]
     managers = []

@@ -43,7 +43,7 @@ from flrpy.operating.points import Yearly
 from flrpy.operating.randomness import with_priors_drawn
 from flrpy.operating.variation import Fluctuation, PastYears, check_not_overwritten, varied
 from flrpy.procedures.procedure import Team, unit_of
-from flrpy.procedures.timing import calendar_of, from_first_advice
+from flrpy.procedures.timing import calendar_of, closure_spans
 from flrpy.quant.axes import Labels, axes_of
 from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
@@ -224,18 +224,15 @@ class World:
         stocks = scope.populations if limit.stock is None else (limit.stock,)
         return InForce(limit, stocks, scope.areas, limited_years(limit, self.years, managed))
 
-    def closures(self, team: Team) -> list[tuple[Closure, range]]:
-        """Each with the years that it may cover."""
-        closures = []
+    def closures(self, team: Team, years: range | None = None) -> list[tuple[Closure, range]]:
+        """Each with those of some years, by default the run's, that it may cover."""
+        closures, years = [], years or self.years
         for procedure in team:
-            managed = self.years[procedure.management_lag :]
+            lag = procedure.management_lag
             for closure in procedure.closures:
                 areas = closure.areas or self.sources(unit_of(procedure)).scope.areas
                 closure = attrs.evolve(closure, areas=areas)
-                if closure.years is None:
-                    closures += from_first_advice(closure, managed, self.calendar(team))
-                else:
-                    closures.append((closure, self.years))
+                closures += closure_spans(closure, years, lag, self.calendar(team))
         return closures
 
     def simulation(self, fleets: dict[str, Fleet]) -> Simulation:

@@ -61,8 +61,9 @@ class _Lengths(FisheryMonitor):
             return False
         for name, usual in (("timing", "0.5"), ("cv", "0.1")):
             if worded(getattr(self, name, float(usual))) != usual:
-                warn(
-                    f"{self._title()}: {name} has no effect without growth. Give both, or neither."
+                raise FlrpyError(
+                    f"{name} has no effect without growth, as the lengths are then the operating "
+                    f"model's. Give growth too, or leave {name} out."
                 )
         return True
 
@@ -148,7 +149,7 @@ class MeanLength(_Lengths):
     `lag` is as in `Survey`, and `rho` is the correlation of an age's errors between years.
 
     Without `growth`, it takes the operating model's `lengths`, and so sees how the gear sorts the
-    fish of an age. The `part` is the dead "catch", or the "landings".
+    fish of an age. It then refuses a `timing`. The `part` is the dead "catch", or the "landings".
     """
 
     sd: Parameter = parameter(least=0)

@@ -18,6 +18,7 @@ from flrpy.model.stock import Stock
 from flrpy.model.target import Target
 from flrpy.procedures.estimators import failed
 from flrpy.procedures.forecast.assumptions import shared_forecast
+from flrpy.procedures.in_force import with_last_step
 from flrpy.procedures.memory import Memory
 from flrpy.procedures.notes import Notes
 from flrpy.procedures.observed import Observed
@@ -68,7 +69,8 @@ def decide(
     if revises is not None:
         notes.tracked.update(revises.notes.tracked)
         assumptions = revises.view.assumptions or forecast
-        view = attrs.evolve(view, assumptions=assumptions, in_force=revises.memory)
+        in_force = with_last_step(revises.memory, [*revises.steps.values()][-1], revises.status > 0)
+        view = attrs.evolve(view, assumptions=assumptions, in_force=in_force)
     reader = Reader(view, None if procedure.stock is None else observed.remit.scope)
     status = np.zeros(len(view.noise.iters))
     if fit is not None:

@@ -88,6 +88,7 @@ class Remit:
     limited: tuple[range, ...] = ()  # The years of each size limit on its fish.
     calendar: Calendar | None = None  # None if each calendar year has one advice.
     management_lag: int = 1
+    average: int = 3  # The fleets share a year out as in so many years before the first.
 
     @property
     def start(self) -> int:

@@ -16,6 +16,8 @@ from flrpy.procedures.protocols import AdviceStep, Rule, makes_transfers
 from flrpy.quant.axes import Labels
 from flrpy.quant.quant import Quant
 
+LAST_YEAR = 9999  # A closure or size limit with no years of its own never ends.
+
 
 def check_season(owner: object, field: Field, season: object) -> None:
     if season is not None and not isinstance(season, str):
@@ -172,11 +174,44 @@ def _calendar(procedure: Timed, seasons: Labels) -> Calendar:
             "A Revision after the new year would come later than the next advice. Give the "
             "procedure a management_lag of 0."
         )
+    check_reported(procedure, calendar, list(breaks))
     return attrs.evolve(calendar, breaks=frozenset(breaks))
+
+
+class _Lags(Protocol):
+    @property
+    def data_lag(self) -> int: ...
+    @property
+    def management_lag(self) -> int: ...
+    @property
+    def report_lag(self) -> int: ...
+
+
+def check_reported(procedure: _Lags, calendar: Calendar, revised: Sequence[int] = ()) -> None:
+    """Refuse advice that would see a whole year of data before its last catches are reported."""
+    places = list(revised)
+    if procedure.management_lag == 0:
+        places.append(calendar.start)
+    waited = (max(procedure.data_lag, 1) - 1) * len(calendar.seasons)
+    if places and procedure.report_lag > (most := waited + min(places)):
+        raise FlrpyError(
+            f"With a report_lag of {procedure.report_lag}, the last year of data is not reported "
+            f"in full by the advice in season {calendar.seasons[min(places)]}. Raise data_lag, "
+            f"advise in a later season, or give a report_lag of at most {most}."
+        )
 
 
 def revisions_by_place(procedure: Timed, seasons: Labels) -> dict[int, Revision]:
     return {place_of(each.season, seasons, "A Revision"): each for each in procedure.revisions}
+
+
+def closure_spans(
+    closure: Closure, years: range, management_lag: int, calendar: Calendar
+) -> list[tuple[Closure, range]]:
+    """With those of a procedure's `years` that it may cover."""
+    if closure.years is not None:
+        return [(closure, years)]
+    return from_first_advice(closure, years[management_lag:], calendar)
 
 
 def from_first_advice(

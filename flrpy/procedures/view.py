@@ -9,7 +9,7 @@ from flrpy.basics.checks import check_choice, check_number
 from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.dynamics.year import QUOTAS
 from flrpy.model.index import Index, index_total
-from flrpy.model.projection.calendar import Season
+from flrpy.model.projection.calendar import Calendar, Season
 from flrpy.model.projection.closure import Closure, closed_years
 from flrpy.model.records.pieces import as_names
 from flrpy.model.records.record import ZERO, amended, in_years
@@ -19,7 +19,8 @@ from flrpy.procedures.forecast.assumptions import Forecast
 from flrpy.procedures.forecast.draws import Draws
 from flrpy.procedures.forecast.forecaster import Forecaster, held_after, plain_forecast
 from flrpy.procedures.forecast.outlook import Outlook, check_areas_alike
-from flrpy.procedures.forecast.seasons import check_not_begun, in_seasons_of
+from flrpy.procedures.forecast.seasons import Sharing, check_not_begun, in_seasons_of
+from flrpy.procedures.in_force import quantity_so_far, subject_in_force
 from flrpy.procedures.memory import Memory, Recall
 from flrpy.procedures.notes import Notes
 from flrpy.procedures.observed import Observed, Part, Unit
@@ -57,7 +58,7 @@ class View:
     _memory: Memory
     _notes: Notes
     fell_back: Quant = ZERO
-    _in_force: Memory | None = None  # In a revision, that of the advice which it revises.
+    _in_force: Memory | None = None  # In a revision, that of the last advice, with all its steps.
 
     @property
     def first_advice_year(self) -> int:
@@ -76,26 +77,32 @@ class View:
         place = self._observed.season
         return None if place is None else self._observed.remit.layout.seasons[place]
 
-    def so_far(self, quantity: str | Target = "catch") -> Quant:
+    def so_far(self, quantity: str | Target | None = None) -> Quant:
         """By season, the catch or effort of this calendar year. It is NaN until it is reported.
 
-        A Target stands for its own quantity, fleet and area.
+        A Target stands for its own quantity, fleet and area. The default is the quantity of the
+        advice that is revised, or outside a Revision, the catch.
         """
         if (book := self._observed.so_far) is None:
             raise FlrpyError(
                 "so_far is for advice within the year. Give the procedure revisions, or "
                 "year_starts with management_lag=0."
             )
+        if quantity is None:
+            quantity = quantity_so_far(self._in_force, self._memory, book)
         subject = quantity if isinstance(quantity, Target) else Target(quantity, value=0)
         check_choice("The quantity so far", subject.quantity, book)
         axes = Axes().put(SEASON, self._observed.remit.layout.seasons).put(ITER, self.noise.iters)
         return wrap(self._recall().so_far(subject).reshape(axes.shape), axes)
 
-    def in_force(self, quantity: str | Target = "catch") -> Quant:
-        """In a Revision, the advice that it revises. It is read as `previous` is."""
+    def in_force(self, quantity: str | Target | None = None) -> Quant:
+        """In a Revision, the advice that it revises: by default, in that advice's own quantity.
+
+        It is read as `previous` is with `any_step`, but a quantity that no step set is refused.
+        """
         if self._in_force is None:
             raise FlrpyError("in_force is for a Revision. For the last advice, use previous.")
-        subject = quantity if isinstance(quantity, Target) else Target(quantity, value=0)
+        subject = subject_in_force(self._in_force, quantity)
         recall = Recall(self._in_force, self._observed, self.stock)
         return by_iteration(recall.previous(subject, any_step=True), self.noise.iters)
 
@@ -256,9 +263,6 @@ class View:
                     "A forecast does not know the procedure's size limit. It takes retention and "
                     "weights from the last years of data, so it is off until those show the limit."
                 )
-        so_far = None
-        if calendar is not None and self._observed.so_far is not None:
-            so_far = self.so_far().relabel(year=[self.year])
         return Outlook(
             stock=stock,
             known=known,
@@ -266,8 +270,17 @@ class View:
             advice_years=years,
             iters=self.noise.iters,
             closures=self._known_closures(stock, years.stop),
+            sharing=None if calendar is None else self._sharing(calendar),
+        )
+
+    def _sharing(self, calendar: Calendar) -> Sharing:
+        is_in_year = self._observed.so_far is not None
+        return Sharing(
             calendar=calendar,
-            so_far=so_far,
+            first_year=self.first_year,
+            average=self._observed.remit.average,
+            interim=self._memory.plans[0],
+            so_far=self.so_far("catch").relabel(year=[self.year]) if is_in_year else None,
         )
 
     def _recall(self, *, transfers: bool = False) -> Recall:

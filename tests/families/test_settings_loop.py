@@ -356,7 +356,7 @@ PROCEDURES = Walk(
         Case("year_starts", 2, usual=IN_YEAR),
         Case("season_shares", {1: 0.8, 2: 0.2}, usual=IN_YEAR),
         Case("revisions", REVISION, usual=IN_YEAR),
-        Case("report_lag", 1, usual=IN_YEAR.replace(revisions=REVISION)),
+        Case("report_lag", 1, usual=COD_QUOTA.replace(interval=1, revisions=REVISION)),
     ],
     within=(lambda procedure: procedure, ""),
 )

@@ -222,9 +222,10 @@ def test_tac_is_the_catch_of_the_management_year_under_the_target():
     rule, om = fl.FixedF(target=0.3), steady()
     on_f = ran(july(rule), om, years=2, iters=1)
     by_quota = july(rule, estimator=fl.Perfect(), advice=fl.TAC(forecast=forecast))
-    results = ran(by_quota, om, years=1, iters=1)
-    close(advised(results), from_july(by_season(on_f.stock()))[2], 1e-8)
-    close(results.tracked("advice_fbar"), 0.3)
+    results = ran(by_quota, om, years=2, iters=1)
+    close(advised(results)[0], from_july(by_season(on_f.stock()))[2], 1e-8)
+    fished = from_july(by_season(results.stock(), "fbar"))[2]
+    close(results.tracked("advice_fbar").sel(year=FIRST).item(), fished)
 
 
 def test_an_estimate_without_seasons_is_taken_to_be_even_through_the_year():
@@ -351,10 +352,14 @@ def test_each_decision_sees_the_surveys_that_are_done_by_then():
         "late": fl.BiomassSurvey(sd=0.1, lag=2),
     }
     revisions = [fl.Revision(season=season) for season in (4, 2, 3)]
-    procedure = fl.Procedure(rule=rule, management_lag=0, revisions=revisions, report_lag=1)
+    procedure = fl.Procedure(rule=rule, management_lag=0, revisions=revisions)
     ran(procedure, model(quarterly(), surveys=surveys), years=1)
-    assert seen == [(1, -1, -1, 0, -2, 0), (2, -1, -1, 0, -2, 0), (3, 0, -1, 0, -2, 1),
-                    (4, 0, 0, 0, -2, 2)]  # fmt: skip
+    assert seen == [(1, -1, -1, 0, -2, 0), (2, -1, -1, 0, -2, 1), (3, 0, -1, 0, -2, 2),
+                    (4, 0, 0, 0, -2, 3)]  # fmt: skip
+    seen.clear()
+    late = procedure.replace(year_starts=2, revisions=revisions[::2], report_lag=1)
+    ran(late, model(quarterly(), surveys=surveys), years=1)
+    assert seen == [(2, -1, -1, 0, -2, 0), (3, 0, -1, 0, -2, 1), (4, 0, 0, 0, -2, 2)]
 
 
 @pytest.mark.parametrize("lag", [0, 1])

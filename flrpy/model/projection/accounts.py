@@ -24,10 +24,14 @@ Cell = tuple[int, int]  # A calendar year, and the place of a season.
 class Accounts:
     """The years of its targets are management years. Under a plain calendar it adds nothing."""
 
-    def __init__(self, run: Simulation, calendar: Calendar, average: int) -> None:
+    def __init__(
+        self, run: Simulation, calendar: Calendar, average: int, *, before: int | None = None
+    ) -> None:
+        """What is usual comes from the `average` years `before` one: by default, the first."""
         self.run, self.calendar = run, calendar
         self._first = run.all_years.index(run.years[0])
-        self._recent = range(max(self._first - average, 0), self._first)
+        stop = self._first if before is None else run.all_years.index(before)
+        self._recent = range(max(stop - average, 0), stop)
         self._next: Cell = (run.years[0], 0)  # The first that has not been fished.
         self._rates: dict[tuple[Hashable, ...], Array] = {}
         if not calendar.is_plain:

@@ -60,7 +60,7 @@ def basis_of(outlook: Outlook, forecast: Forecast) -> Basis:
     # Only a gap or a closure makes the earlier years matter.
     first = min(*(span[0] for span in spans), data_year + 1 - max(known.ages[0], 1))
     first = max(first, known.years[0])
-    if not outlook.closures and is_plain(in_years(known, range(first, data_year + 1))):
+    if not outlook.needs_history and is_plain(in_years(known, range(first, data_year + 1))):
         known = in_years(known, range(first, known.years[-1] + 1))
     stock, landed = _assumed(known, spans, outlook.years, start, measured)
     average = len(spans.selectivity)

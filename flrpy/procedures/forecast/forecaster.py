@@ -37,7 +37,7 @@ class Forecaster:
             check_number("ssb_quantile", ssb_quantile, above=0, below=1)
             if count is None and ssb_quantile != 0.5:
                 raise FlrpyError("A probability needs a forecast with draws: Forecast(draws=500).")
-        if count is not None and outlook.calendar is not None:
+        if count is not None and outlook.sharing is not None:
             raise FlrpyError("A forecast with draws knows no seasons. Leave out Forecast.draws.")
         targets = self._given_intermediate(targets) + targets
         outlook.check(targets)

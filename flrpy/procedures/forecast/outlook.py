@@ -15,16 +15,15 @@ from flrpy.model.biol import Biol
 from flrpy.model.catches import WEIGHTS
 from flrpy.model.checks.scale import check_same, question_units
 from flrpy.model.fleets.fleet import Fleet, extended_together
-from flrpy.model.projection.accounts import Accounts
-from flrpy.model.projection.calendar import Calendar
 from flrpy.model.projection.closure import Closure, closed
 from flrpy.model.projection.simulation import Simulation
-from flrpy.model.records.future import last_measured
+from flrpy.model.records.future import is_complete, last_measured
 from flrpy.model.records.record import amended, in_years, quants_in, slots_of, title_of
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.stock import Stock, stock_from_slots
 from flrpy.model.stock_data import POPULATION, is_one_biomass
 from flrpy.model.target import Target, covers
+from flrpy.procedures.forecast.seasons import Sharing
 from flrpy.quant.axes import AREA, ITER, SEASON, YEAR, Labels, axes_of
 from flrpy.quant.quant import Quant, as_quant, by_iteration, spread, varies_only_by, wrap
 
@@ -42,8 +41,12 @@ class Outlook:
     advice_years: range
     iters: Labels
     closures: Sequence[tuple[Closure, range]]  # The procedure's own, past ones too, with years.
-    calendar: Calendar | None = None  # With one, the targets are for its management years.
-    so_far: Quant | None = None  # The catch of one year by season, as far as it is reported.
+    sharing: Sharing | None = None  # With one, the targets are for its management years.
+
+    @property
+    def needs_history(self) -> bool:
+        """Whether the usual fishing may lie before the last years."""
+        return bool(self.closures) or self.sharing is not None
 
     @property
     def years(self) -> range:
@@ -56,7 +59,7 @@ class Outlook:
     @property
     def managed_years(self) -> range:
         """Those that need a target. The first may have begun in the last year of data."""
-        has_begun = self.calendar is not None and self.calendar.start > 0
+        has_begun = self.sharing is not None and self.sharing.calendar.start > 0
         return range(self.years[0] - 1, self.years.stop) if has_begun else self.years
 
     def under(self, targets: list[Target], recruits: Quant | float, average: int) -> Stock:
@@ -89,7 +92,7 @@ class Outlook:
             average=average,
             max_f=f_cap(targets),
         )
-        self._fish(run, targets, average)
+        self._fish(run, targets)
         ahead = stock_from_slots(biol, run.stock_slots(biol.name, self.advice_years))
         missed = run.target_missed().sel(year=self.advice_years)
         return self._blanked(amended(ahead, target_missed=missed), run.baseless)
@@ -139,7 +142,7 @@ class Outlook:
         recent = in_years(stock, stock.years[-max(average, stock.ages[0]) :])
         if self.known.years[-1] > stock.years[-1] and len(stock.ages) > 1:
             return self.laid_out(self._with_later_years(average), recent.years[0], average)
-        if not self.closures and is_plain(recent):
+        if not self.needs_history and is_plain(recent):
             return recent.to_biol(_ONE_RECRUIT), recent.to_fleet(average=average)
         return self.laid_out(stock, recent.years[0], average)
 
@@ -152,11 +155,18 @@ class Outlook:
             for closure, years in self.closures
             if years[-1] >= self.years[0]
         ]
-        fleet = closed({"": self._reopened(fleets[""], average)}, ahead)[""]
+        fleet = self._reopened(fleets[""], average)
+        if self.sharing is not None:
+            free = [year for year in self.years if not self._has_own_f(year)]
+            fleet = self.sharing.as_usual(biols[""], fleet, self.stock.years[-1], free)
+        fleet = closed({"": fleet}, ahead)[""]
         if stock.m.shape[SEASON] * stock.m.shape[AREA] > 1:  # Their last pattern may lie far back.
             return biols[""], fleet
         span = range(first, self.years[-1] + 1)
         return in_years(biols[""], span), in_years(fleet, span)
+
+    def _has_own_f(self, year: int) -> bool:
+        return year in self.known.years and is_complete(self.known.harvest.sel(year=year).values)
 
     def _reopened(self, fleet: Fleet, average: int) -> Fleet:
         """With the usual effort of years that no closure touched, where one has been lifted."""
@@ -181,7 +191,7 @@ class Outlook:
         }
         return amended(usual, **slots)
 
-    def _fish(self, run: Simulation, targets: list[Target], average: int) -> None:
+    def _fish(self, run: Simulation, targets: list[Target]) -> None:
         if self.fit is not None and (model := production_model(self.fit)) is not None:
             _fish_biomass(run, targets, model, self.fit)
         elif is_one_biomass(self.stock):
@@ -189,30 +199,11 @@ class Outlook:
                 "The stock is one biomass, with no ages or growth curve to forecast by. Assess it "
                 "by a production model, or pool only populations with the same ages and fbar_ages."
             )
-        elif self.calendar is not None:
-            self._fish_by_season(run, self.calendar, targets, average)
+        elif self.sharing is not None:
+            self.sharing.fish(run, targets)
         else:
             for year in run.years:
                 run.fish(year, targets)
-
-    def _fish_by_season(
-        self, run: Simulation, calendar: Calendar, targets: list[Target], average: int
-    ) -> None:
-        """A season whose catch is reported takes that, whatever the targets."""
-        reported: dict[tuple[int, int], Quant] = {}
-        if self.so_far is not None:
-            for place, caught in enumerate(self.so_far.values[0, 0, 0, :, 0]):
-                if not np.isnan(caught).all():
-                    reported[self.so_far.years[0], place] = by_iteration(caught, self.iters)
-        stops = {place + 1 for _, place in reported}
-        calendar = attrs.evolve(calendar, breaks=calendar.breaks | stops)
-        accounts = Accounts(run, calendar, average)
-        for period in calendar.periods(run.years):
-            aims, first = targets, period.seasons[0]
-            if (catch := reported.get((period.year, first))) is not None:
-                season = calendar.seasons[first]
-                aims = [Target("catch", years=period.managed, season=season, value=catch)]
-            accounts.fish(period, aims)
 
 
 def is_plain(stock: Stock) -> bool:

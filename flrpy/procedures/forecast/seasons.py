@@ -1,11 +1,86 @@
 """What a forecast needs where the management year is fished in parts."""
 
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+
 from flrpy.basics.errors import FlrpyError
-from flrpy.model.projection.calendar import Calendar
-from flrpy.model.records.record import amended, map_slots
+from flrpy.model.biol import Biol
+from flrpy.model.fleets.fleet import Fleet, extended_together
+from flrpy.model.projection.accounts import Accounts
+from flrpy.model.projection.calendar import Calendar, Period
+from flrpy.model.projection.simulation import Simulation
+from flrpy.model.records.record import amended, in_years, map_slots
 from flrpy.model.stock import Stock
+from flrpy.model.target import Target
+from flrpy.procedures.plan import Plan
 from flrpy.quant.axes import SEASON
-from flrpy.quant.quant import Quant
+from flrpy.quant.quant import Quant, by_iteration
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Sharing:
+    """How the fleets share a management year out over its seasons.
+
+    They keep to the pattern of the years before the procedure's first, whatever it has advised.
+    """
+
+    calendar: Calendar
+    first_year: int
+    average: int
+    interim: Plan
+    so_far: Quant | None  # The catch of one year by season, as far as it is reported.
+
+    def as_usual(self, biol: Biol, fleet: Fleet, data_year: int, years: Sequence[int]) -> Fleet:
+        """The fleet with its usual effort in some years."""
+        if not years:
+            return fleet
+        past = range(fleet.years[0], self._usual_before(fleet.years[0], data_year))
+        biols, fleets = {"": in_years(biol, past)}, {"": in_years(fleet, past)}
+        usual = extended_together(biols, fleets, past.stop, self.average)[1][""].effort
+        effort = fleet.effort.put(usual.sel(year=past.stop).sum("year"), year=years)
+        return amended(fleet, effort=effort)
+
+    def fish(self, run: Simulation, targets: list[Target]) -> None:
+        """A season whose catch is reported takes that, whatever the targets."""
+        reported: dict[tuple[int, int], Quant] = {}
+        if self.so_far is not None:
+            for place, caught in enumerate(self.so_far.values[0, 0, 0, :, 0]):
+                if not np.isnan(caught).all():
+                    reported[self.so_far.years[0], place] = by_iteration(caught, run.iters)
+        stops = {place + 1 for _, place in reported}
+        calendar = attrs.evolve(self.calendar, breaks=self.calendar.breaks | stops)
+        before = self._usual_before(run.all_years[0], run.years[0] - 1)
+        accounts = earlier = Accounts(run, calendar, self.average, before=before)
+        if calendar.shares is not None:
+            every = frozenset(range(len(calendar.seasons)))
+            unshared = attrs.evolve(calendar, shares=None, breaks=every)
+            earlier = Accounts(run, unshared, self.average, before=before)
+        for period in self._periods(run.years, calendar):
+            aims, first = targets, period.seasons[0]
+            if (catch := reported.get((period.year, first))) is not None:
+                season = calendar.seasons[first]
+                aims = [Target("catch", years=period.managed, season=season, value=catch)]
+            is_shared = self._has_shares(period.year, period.managed)
+            (accounts if is_shared else earlier).fish(period, aims)
+
+    def _periods(self, years: range, stopping: Calendar) -> Iterator[Period]:
+        """The fleets' own, but for the year with reported catches, which is `stopping` at each."""
+        for year in years:
+            is_reported = self.so_far is not None and year in self.so_far.years
+            yield from (stopping if is_reported else self.calendar).periods(range(year, year + 1))
+
+    def _usual_before(self, first: int, data_year: int) -> int:
+        """The year after those that show the usual pattern, as far as the data reach them."""
+        return min(self.first_year, data_year + 1) if self.first_year > first else data_year + 1
+
+    def _has_shares(self, year: int, managed: int) -> bool:
+        """History has none. Nor has the year that began in it, if it goes on season by season."""
+        if year < self.first_year or managed >= self.first_year:
+            return year >= self.first_year
+        targets = [target for target in self.interim.targets() if target.value is not None]
+        return any(not target.relative and target.season is None for target in targets)
 
 
 def check_not_begun(advised: int, year: int) -> None:

@@ -16,7 +16,8 @@ from flrpy.model.stock import Stock
 from flrpy.observation.units import Scope
 from flrpy.procedures.observed import Logbook, Observed, Remit, logged, part_of
 from flrpy.procedures.protocols import Recipe
-from flrpy.procedures.real.unit import LAST_YEAR, closures_of, stock_of
+from flrpy.procedures.real.unit import closures_of, stock_of
+from flrpy.procedures.timing import LAST_YEAR
 from flrpy.quant.noise import Noise
 
 

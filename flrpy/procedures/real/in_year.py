@@ -12,7 +12,7 @@ from flrpy.procedures.logbooks import Logbooks
 from flrpy.procedures.observed import Observed
 from flrpy.procedures.protocols import Recipe
 from flrpy.procedures.real.data import last_catch_year, logbook_of
-from flrpy.procedures.timing import Occasion, management_calendar, seasons_reported
+from flrpy.procedures.timing import Occasion, check_reported, management_calendar, seasons_reported
 from flrpy.quant.axes import SEASON
 
 
@@ -31,6 +31,7 @@ def calendar_for(procedure: Recipe, stock: Stock) -> Calendar | None:
             "Give those, or the assessed stock as stock.divided(seasons=...)."
         )
     calendar = management_calendar(procedure.year_starts, procedure.season_shares, seasons)
+    check_reported(procedure, calendar)
     return None if calendar.is_plain else calendar
 
 

@@ -16,9 +16,8 @@ from flrpy.model.space.movement import places
 from flrpy.model.stock import Stock
 from flrpy.observation.units import ManagementUnit, Scope, label_of
 from flrpy.procedures.protocols import Recipe
+from flrpy.procedures.timing import LAST_YEAR, closure_spans, management_calendar
 from flrpy.quant.axes import AREA, UNIT
-
-LAST_YEAR = 9999  # A closure or size limit with no years of its own never ends.
 
 
 def scope_of(procedure: Recipe, stock: Stock) -> Scope:
@@ -103,7 +102,8 @@ def closures_of(
     procedure: Recipe, scope: Scope, layout: Layout, first_year: int
 ) -> tuple[tuple[Closure, range], ...]:
     """Those that a forecast can allow for, each with the years that it may cover."""
-    closures = []
+    closures, years = [], range(first_year, LAST_YEAR)
+    calendar = management_calendar(procedure.year_starts, None, layout.seasons)
     for closure in procedure.closures:
         if closure.years and closure.years[1] < first_year:
             continue
@@ -116,7 +116,6 @@ def closures_of(
         if not scope.pooled:
             places(closure.areas or (), layout.areas, "A closed area")
             places(closure.seasons or (), layout.seasons, "A closed season")
-        start = first_year if closure.years else first_year + procedure.management_lag
         binding = attrs.evolve(closure, fleets=None, areas=closure.areas or scope.areas)
-        closures.append((binding, range(start, LAST_YEAR)))
+        closures += closure_spans(binding, years, procedure.management_lag, calendar)
     return tuple(closures)

@@ -84,14 +84,15 @@ class TAC(Frozen):
         if len(limits) == len(targets):
             return limits
         aims = [given for given in targets if _is_forecast(given, view)]
-        forecast = self._ahead(aims, limits, view)
+        advice = self._targets(self._ahead(aims, limits, view), aims, view) + limits
+        return advice[0] if len(advice) == 1 else advice
+
+    def _targets(self, forecast: Stock, aims: list[Target], view: View) -> list[Target]:
         stock = next((aim.stock for aim in aims if aim.stock is not None), None)
-        advice = [
+        return [
             Target(self.quantity, years=view.advice_years, value=quota, stock=stock, season=season)
             for season, quota in self._quotas(forecast, aims).items()
         ]
-        advice += limits
-        return advice[0] if len(advice) == 1 else advice
 
     def _ahead(self, aims: list[Target], limits: list[Target], view: View) -> Stock:
         """The stock in the advice years, which are management years."""
@@ -106,7 +107,11 @@ class TAC(Frozen):
         ahead = under(aims)
         # A relative bound acts once the quota is fished, so it changes only what is expected.
         bounds = _relative_as_amounts(limits, view)
-        expected = under(aims + bounds) if bounds else ahead
+        if len(ahead.m.labels("season")) > 1:  # A quota may be shared out otherwise than F.
+            bounds += [limit for limit in limits if _is_forecast(limit, view)]
+            expected = under(self._targets(_as_managed(ahead, view), aims, view) + bounds)
+        else:
+            expected = under(aims + bounds) if bounds else ahead
         ssb, expected = expected.annual("ssb"), _as_managed(expected, view)
         view.track("advice_ssb", ssb.sel(year=first))
         view.track("advice_fbar", expected.annual("fbar").sel(year=first))
