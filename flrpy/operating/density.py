@@ -11,8 +11,9 @@ from flrpy.basics.frozen import Frozen
 from flrpy.model.biol import Biol
 from flrpy.model.checks.scale import check_same
 from flrpy.model.records.priors import Parameter, as_drawn, parameter, worded
+from flrpy.model.records.structure import AgeStructured, arrivals_of
 from flrpy.operating.feedback import SLOTS, PopulationState
-from flrpy.quant.axes import AGE, Labels, axes_of
+from flrpy.quant.axes import AGE, SEASON, axes_of
 from flrpy.quant.quant import Quant, as_quant
 
 _DENSITIES = {
@@ -70,16 +71,20 @@ class DensityDependence(Frozen):
         source = state if self.of is None else state.other(self.of)
         density = self._density(source)
         reference = self._recent(source) if self.reference is None else as_drawn(self.reference)
+        is_late = self.density == "cohort" and (
+            state.n.ages[0] == 0 or (state.m.shape[SEASON] > 1 and _arrive_late(state.last_year))
+        )
         if state.year == state.first_year:
-            self._check_reference(as_quant(reference), self._recent(source))
+            self._check_reference(as_quant(reference), self._recent(source), is_late)
+            self._question_maturity(state)
         power = as_quant(as_drawn(self.power))
         with np.errstate(divide="ignore", invalid="ignore"):
             factor = (density.with_units("") / as_quant(reference).with_units("")) ** power
         factor = factor.where(power != 0, 1).clip(self.min, self.max)
         # No fish at all would give a negative power no limit.
         factor = factor.where(as_quant(np.isfinite(factor)), 1)
-        if self.density == "cohort" and state.n.ages[0] == 0:
-            factor = factor.put(1, age=0)
+        if is_late:
+            factor = factor.put(1, age=state.n.ages[0])
         usual: Quant = getattr(state, self.slot)
         if self.slot != "maturity":
             return {self.slot: usual * factor}
@@ -109,11 +114,22 @@ class DensityDependence(Frozen):
         first, last = self.ages or (max(n.ages[0], 1), n.ages[-1])
         return n.sel(age=slice(first, last)).sum("age", "unit", "area")
 
-    def _check_reference(self, reference: Quant, recent: Quant) -> None:
+    def _question_maturity(self, state: PopulationState) -> None:
+        if self.slot != "maturity":
+            return
+        acts = as_quant(as_drawn(self.power)) != 0
+        if acts.values.any() and not (acts * state.maturity * (1 - state.maturity)).values.any():
+            warn(
+                f"DensityDependence has no effect on the maturity of {state.name!r}: it acts on "
+                "the odds, and maturity is 0 or 1 at every age that it concerns. Give a gradual "
+                "maturity, or use slot='weight', which fecundity follows."
+            )
+
+    def _check_reference(self, reference: Quant, recent: Quant, is_late: bool) -> None:
         check_same("DensityDependence.reference", reference.units, recent.units, "the density")
         counts = as_quant(as_drawn(self.power)) != 0
-        if self.density == "cohort" and recent.ages[0] == 0:
-            counts = counts * Quant(1, age=recent.ages).put(0, age=0)
+        if is_late:
+            counts = counts * Quant(1, age=recent.ages).put(0, age=recent.ages[0])
         if not (reference.with_units("").where(counts, 1).values > 0).all():
             raise FlrpyError(
                 f"There were no such fish in the last years, so DensityDependence on "
@@ -144,6 +160,11 @@ class DensityDependence(Frozen):
         return whose + ", ".join(parts)
 
 
+def _arrive_late(population: AgeStructured) -> bool:
+    """Whether there are no fish of the first age on 1 January."""
+    return population.ages[0] == 0 or min(arrivals_of(population)) > 0
+
+
 def _first_season(quant: Quant) -> Quant:
     return quant.sel(season=quant.labels("season")[0]).sum("season")
 
@@ -154,29 +175,32 @@ def check_against(piece: DensityDependence, biols: Mapping[str, Biol]) -> None:
         check_choice("DensityDependence.of", piece.of, biols)
     for name, biol in biols.items():
         if piece.stock in (None, name):
-            _check_ages_affected(piece, biol.ages)
-            _check_ages_counted(piece, biols[piece.of or name].ages)
+            _check_ages_affected(piece, biol)
+            _check_ages_counted(piece, biols[piece.of or name])
 
 
-def _check_ages_affected(piece: DensityDependence, ages: Labels) -> None:
+def _check_ages_affected(piece: DensityDependence, biol: Biol) -> None:
+    ages = biol.ages
     for field, value in {"power": piece.power, "reference": piece.reference}.items():
         if isinstance(value, Quant) and _by_age(value) and value.ages != ages:
             raise FlrpyError(
                 f"DensityDependence.{field} is for ages {listing(value.ages)}, and the population "
                 f"has {listing(ages)}. Give all of those, with a power of 0 for no effect."
             )
-    names_age_0 = ages[0] == 0 and _by_age(piece.power) and as_quant(piece.power).values[0].any()
-    if piece.density == "cohort" and names_age_0:
+    names_first = _by_age(piece.power) and as_quant(piece.power).values[0].any()
+    if piece.density == "cohort" and names_first and _arrive_late(biol):
         raise FlrpyError(
-            "Fish of age 0 are not there on 1 January, so DensityDependence.power must be 0 "
-            "at that age. The stock-recruit curve holds their density dependence."
+            f"Fish of age {ages[0]} are not there on 1 January, so DensityDependence.power must be "
+            "0 at that age. The stock-recruit curve holds their density dependence."
         )
 
 
-def _check_ages_counted(piece: DensityDependence, ages: Labels) -> None:
-    present = [age for age in ages if age > 0]
+def _check_ages_counted(piece: DensityDependence, biol: Biol) -> None:
+    present = list(biol.ages[1:] if _arrive_late(biol) else biol.ages)
     if piece.density != "ssb" and not present:
-        raise FlrpyError("Fish of age 0 are not there on 1 January. Give density='ssb'.")
+        raise FlrpyError(
+            f"Fish of age {biol.ages[0]} are not there on 1 January. Give density='ssb'."
+        )
     if piece.ages is not None and not set(piece.ages) <= set(present):
         raise FlrpyError(
             f"DensityDependence.ages must be among those present on 1 January: {listing(present)}."

@@ -13,7 +13,7 @@ from flrpy.model.checks.scale import check_same
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.cells import first_cell, in_range
 from flrpy.model.records.pieces import name_of, noted
-from flrpy.model.records.structure import spawn_index
+from flrpy.model.records.structure import question_barren, spawn_index
 from flrpy.model.recruitment.stock_recruit import StockRecruit
 from flrpy.model.stock import Stock
 from flrpy.observation.observer import true_stock
@@ -117,7 +117,7 @@ def _feed_back(
                 with noted(f"Step: {where}"):
                     returned = piece(PopulationState(run, name, year, biology, usual))
                 with located(where):
-                    changes[name] = _checked(returned, biology[name], run, name)
+                    changes[name] = _checked(returned, biology[name], run, name, year)
         biology = {name: slots | changes.get(name, {}) for name, slots in biology.items()}
     for name, slots in biology.items():
         arrays = {SLOTS[slot]: quant.values[:, 0] for slot, quant in slots.items()}
@@ -133,7 +133,7 @@ def _usual(run: Simulation, name: str, year: int) -> Biology:
     return biology
 
 
-def _checked(returned: object, usual: Biology, run: Simulation, name: str) -> Biology:
+def _checked(returned: object, usual: Biology, run: Simulation, name: str, year: int) -> Biology:
     if not isinstance(returned, Mapping):
         raise FlrpyError(
             f'It must return a dict like {{"m": ...}}, or {{}} for none, not {brief(returned)}.'
@@ -144,6 +144,8 @@ def _checked(returned: object, usual: Biology, run: Simulation, name: str) -> Bi
         with located(slot):
             changes[slot] = _fitted(slot, as_quant(value), usual[slot])
     biol = run.biols[name]
+    if "maturity" in changes and biol.fecundity is not None:
+        question_barren(usual["maturity"], changes["maturity"], biol.fecundity.sel(year=year))
     early = "maturity" in changes and changes["maturity"].values[:, :, :, : spawn_index(biol)].any()
     if early and biol.spawn_season is None:
         raise FlrpyError("Fish are mature before their usual season. Give a spawn_season.")

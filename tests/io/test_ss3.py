@@ -167,17 +167,14 @@ def test_a_gap_from_the_reports_own_totals_is_given_with_its_size(tmp_path):
     )
 
 
-def test_reference_points_are_taken_only_on_the_same_basis(tmp_path):
+def test_the_report_s_reference_points_are_noted_and_not_imposed(tmp_path):
     curves = read(tmp_path, plain())[0].equilibrium(times=np.arange(0.5, 3, 0.01)).squeeze()
     peak = curves.isel(times=curves["yield"].values.argmax())
-    bmsy, fmsy = 1.01 * peak.ssb.item(), 1.01 * peak.fbar.item()
-    text = Simulated(derived={"SSB_MSY": bmsy, "annF_MSY": fmsy}).text()
-    om, _ = read(tmp_path, text)
-    assert (om.bmsy, om.fmsy) == pytest.approx((bmsy, fmsy), rel=1e-5)
-    assert om.biols["stock"].fbar_ages == (2, 4)
-    assert read(tmp_path, text, fbar_ages=(2, 5))[0].fmsy is None
-    om, _ = read(tmp_path, Simulated(derived={"SSB_MSY": 1.3 * bmsy, "annF_MSY": fmsy}).text())
+    bmsy, fmsy = round(peak.ssb.item()), round(peak.fbar.item(), 3)
+    om, _ = read(tmp_path, Simulated(derived={"SSB_MSY": bmsy, "annF_MSY": fmsy}).text())
     assert (om.bmsy, om.fmsy) == (None, None)
+    assert om.biols["stock"].fbar_ages == (2, 4)
+    assert f"Bmsy {bmsy} and Fmsy {fmsy}" in om.notes["The report's reference points"]
     assert "on another basis" in om.notes["The report's reference points"]
 
 

@@ -66,14 +66,18 @@ class Seasons(TypedDict):
     recruit_season: int | str | dict[int | str, int | str] | None
 
 
-def seasons_of(n: Quant, mat: Quant, m_spwn: Quant, note: Note) -> Seasons:
-    """FLR has no such settings. Each unit's recruits arrive when its first age first has fish."""
+def seasons_of(n: Quant, mat: Quant, m_spwn: Quant, note: Note, stated: str = "") -> Seasons:
+    """FLR has no such settings. Each unit's recruits arrive when its first age first has fish.
+
+    A file that flrpy wrote has `stated` the spawning season.
+    """
     if len(seasons := n.labels("season")) == 1:
         return Seasons(spawn_season=None, recruit_season=None)
     present = np.asarray((n.values[0] > 0).any((0, 3, 4)))  # By unit and season.
     newborn = n.labels(n.dims[0])[0] == 0
     first = int(present.any(0).argmax()) if newborn and present.any() else None
-    spawning = _spawning(n, mat, m_spwn, first, note)
+    names = [str(season) for season in seasons]
+    spawning = names.index(stated) if stated in names else _spawning(n, mat, m_spwn, first, note)
     usual = spawning if newborn else 0
     arrivals = [int(there.argmax()) if there.any() else usual for there in present]
     if newborn and min(arrivals) < spawning:

@@ -20,11 +20,12 @@ def stock_from(node: Node, note: Note) -> Stock:
     slots["harvest"] = consistency.as_f(slots["harvest"], note)
     if (fbar_ages := in_range(node, "minfbar", "maxfbar")) is None:
         note(consistency.NO_FBAR)
+    spawning = node.text("desc").partition("spawn_season: ")[2]
     whole = Stock(
         name=node.text("name"),
         fbar_ages=fbar_ages,
         plus_group=in_range(node, "plusgroup") is not None,
-        **consistency.seasons_of(slots["stock_n"], slots["mat"], slots["m_spwn"], note),
+        **consistency.seasons_of(slots["stock_n"], slots["mat"], slots["m_spwn"], note, spawning),
         **slots,
     )
     consistency.compare_totals(whole.catch(), filled(node, "catch"), note)

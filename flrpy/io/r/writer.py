@@ -13,7 +13,7 @@ from flrpy.io.r.serialise import Value, write_file
 from flrpy.model.catches import NUMBERS, WEIGHTS
 from flrpy.model.index import Index
 from flrpy.model.records.record import by_name, title_of
-from flrpy.model.records.structure import fbar_rows, refuse_fecundity
+from flrpy.model.records.structure import fbar_rows, refuse_fecundity, spawn_index
 from flrpy.model.stock import Stock
 from flrpy.model.stock_data import POPULATION
 from flrpy.quant.axes import AGE, ITER, axes_of
@@ -96,8 +96,13 @@ def _range(**entries: float | None) -> Value:
 def _stock(stock: Stock) -> Value:
     refuse_fecundity(stock, "An FLStock")
     ages, years, rows = stock.ages, stock.years, stock.ages[fbar_rows(stock)]
-    if len(stock.stock_n.labels("season")) > 1:
-        warn(f"{title_of(stock)}: an FLStock has no spawning season, so spawn_season is not kept.")
+    description = ""
+    if len(seasons := stock.stock_n.labels("season")) > 1:
+        description = f"spawn_season: {seasons[spawn_index(stock)]}"
+        warn(
+            f"{title_of(stock)}: an FLStock has no spawning season, so spawn_season is only noted "
+            "in its desc. flrpy reads that, and FLR ignores it."
+        )
     stock = stock.propagate(stock.iters)  # FLR's stf and fwd need them in every slot.
     totals = {name: getattr(stock, name)() for name in ("catch", "landings", "discards")}
     totals["stock"] = stock.to_biol().biomass()
@@ -116,7 +121,7 @@ def _stock(stock: Stock) -> Value:
         minfbar=rows[0],
         maxfbar=rows[-1],
     )
-    return _object("FLStock", slots | {"name": _text(stock.name), "desc": _text("")})
+    return _object("FLStock", slots | {"name": _text(stock.name), "desc": _text(description)})
 
 
 def _index(index: Index) -> Value:

@@ -4,16 +4,12 @@ import numpy as np
 
 from flrpy.dynamics import equations as eq
 from flrpy.dynamics.equations import Array
-from flrpy.io.common import limits
 from flrpy.io.ss3.assessment import Assessment
 from flrpy.io.ss3.findings import TOLERANCE, gaps, percent
 from flrpy.io.ss3.mortality import following_numbers
 from flrpy.model.biol import Biol, moving_of
 from flrpy.model.stock import Stock
-from flrpy.operating.equilibrium import Lasting
-from flrpy.operating.operating_model import OperatingModel
 
-_SAME_BASIS = 0.02  # How near the model's own reference point must be, for the report's to stand.
 _NOT_YEARS = (0, 2, 3, 4, 5)
 
 
@@ -68,34 +64,18 @@ def stated_fbar_ages(assessment: Assessment) -> tuple[int, int] | None:
     return (first, last) if first <= last else None
 
 
-def reference_points(assessment: Assessment, om: OperatingModel) -> dict[str, float]:
-    """The report's Bmsy and Fmsy, where the model's own equilibrium shows them to mean the same.
-
-    The report's may be of other years' biology and fishing, of the dead catch, or a proxy.
-    """
-    [(name, biol)], derived = om.biols.items(), assessment.derived
-    bmsy, note = derived.get("SSB_MSY", np.nan), assessment.findings.note
-    if not bmsy > 0:
-        note("The report's reference points", "the model's own, as the report has none")
-        return {}
-    # Far enough ahead to be in the last of any recruitment regimes.
-    equilibrium = Lasting(om, om.first_year + limits.YEARS).equilibrium(name)
-    own_f = equilibrium.f_msy()
-    own_b = equilibrium.at(own_f)["ssb"].item()
-    if not abs(own_b / bmsy - 1) <= _SAME_BASIS:
-        note(
-            "The report's reference points",
-            f"the model's own, for the most landings under its recent biology and fishing. Its "
-            f"Bmsy is {own_b:.6g}, and the report's {bmsy:.6g} is on another basis",
-        )
-        return {}
-    fmsy = derived.get("annF_MSY", derived.get("Fstd_MSY", np.nan))
-    same_ages = biol.fbar_ages is not None and biol.fbar_ages == stated_fbar_ages(assessment)
-    if same_ages and fmsy > 0 and abs(own_f.item() / fmsy - 1) <= _SAME_BASIS:
-        note("The report's reference points", "Bmsy and Fmsy are the report's")
-        return {"bmsy": bmsy, "fmsy": fmsy}
-    note(
+def note_reference_points(assessment: Assessment) -> None:
+    """The model finds its own, which follow any change to it. The report's are only noted."""
+    derived = assessment.derived
+    stated = {
+        "Bmsy": derived.get("SSB_MSY", np.nan),
+        "Fmsy": derived.get("annF_MSY", derived.get("Fstd_MSY", np.nan)),
+    }
+    values = [f"{name} {value:.6g}" for name, value in stated.items() if value > 0]
+    assessment.findings.note(
         "The report's reference points",
-        "Bmsy is the report's. Fmsy is the model's own, on the scale of Fbar",
+        f"{' and '.join(values)}, which may be on another basis. The model uses its own, for the "
+        "most landings under its recent biology and fishing"
+        if values
+        else "the model's own, as the report has none",
     )
-    return {"bmsy": bmsy}

@@ -7,7 +7,7 @@ from flrpy.basics.errors import FlrpyError, listing, warn
 from flrpy.basics.files import PathLike
 from flrpy.io.common.request import Request
 from flrpy.io.ss3.assessment import Assessment
-from flrpy.io.ss3.comparison import compare, reference_points, stated_fbar_ages
+from flrpy.io.ss3.comparison import compare, note_reference_points, stated_fbar_ages
 from flrpy.io.ss3.fleets import Fishing
 from flrpy.io.ss3.indices import Indices
 from flrpy.io.ss3.lengths import lengths_of
@@ -75,8 +75,8 @@ def _model(assessment: Assessment, name: str, fbar_ages: tuple[int, int] | None)
     biol = with_recruits_to_come(assessment, biol)
     fleets = {fleet.name: fleet.extend(biol.years[-1]) for fleet in fleets.values()}
     om = OperatingModel(biols=biol, fleets=fleets, surveys=surveys, deviances=deviances)
-    points = reference_points(assessment, om)
-    return amended(om, lengths=sizes, notes=findings.notes, **points)
+    note_reference_points(assessment)
+    return amended(om, lengths=sizes, notes=findings.notes)
 
 
 def is_ss3(request: Request) -> bool:

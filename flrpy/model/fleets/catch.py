@@ -11,7 +11,7 @@ from flrpy.model.catches import NUMBERS, Catches, unfished_years
 from flrpy.model.records.cells import check_range, first_cell
 from flrpy.model.records.record import amended, as_optional_slot, as_slot, map_slots
 from flrpy.model.records.slots import iterations, like, weigh
-from flrpy.quant.axes import ITER, Axes, axes_of
+from flrpy.quant.axes import ITER, YEAR, Axes, axes_of
 from flrpy.quant.quant import Quant, as_quant, spread
 
 _RELEASE = ("discard_survival", "released_n")
@@ -143,6 +143,7 @@ def with_survivors(catch: Catch, survival: Quant | float) -> Catch:
         check_range(share := as_quant(survival).with_units(""), most=1)
         if axes_of(dead).join(axes_of(share)).shape[:ITER] != axes_of(dead).shape[:ITER]:
             raise FlrpyError("It varies along a dimension that the catch lacks.")
+        given, share = share, _as_before(share, unfished_years(dead))
         discarded = 1 - dead.retention
         if (impossible := (share == 1) * (discarded > 0)).values.any():
             raise FlrpyError(
@@ -150,11 +151,20 @@ def with_survivors(catch: Catch, survival: Quant | float) -> Catch:
                 "died. Give less than 1 there."
             )
     captured = dead.retention + discarded / (1 - share).where(share < 1, 1)
-    return dead.replace(
+    living = dead.replace(
         selectivity=(dead.selectivity * captured).with_units(dead.selectivity.units),
         retention=dead.retention / captured,
         discard_survival=share,
     )
+    return living if given is share else living.replace(discard_survival=given)
+
+
+def _as_before(share: Quant, unfished: int) -> Quant:
+    """A share by year, with the mean of the last fished years in those that are yet to come."""
+    if not 0 < unfished < share.shape[YEAR]:
+        return share
+    usual = share.sel(year=share.years[:-unfished][-3:]).mean("year")
+    return share.put(usual, year=share.years[-unfished:])
 
 
 def covering(catch: Catch, axes: Axes) -> Catch:

@@ -19,7 +19,7 @@ from flrpy.model.fleets.fleet_data import FleetData, extended_fleet
 from flrpy.model.fleets.joint_fleet import joint_fleet
 from flrpy.model.records import future
 from flrpy.model.stock_data import StockData
-from flrpy.quant.axes import AREA, SEASON
+from flrpy.quant.axes import AREA, SEASON, YEAR
 from flrpy.quant.quant import Quant
 
 if TYPE_CHECKING:
@@ -64,7 +64,12 @@ class Fleet(FleetData):
 
         The discards on record are taken to be the dead ones, so more fish were captured. A later
         change in retention then changes F. It is for all the fleet's stocks, or for one.
+
+        A share by year may run on into the future, and the fleet is then extended. Capture goes on
+        there as in the last years, so a better survival lowers F.
         """
+        if isinstance(share, Quant) and share.shape[YEAR] > 1 and share.years[-1] > self.years[-1]:
+            return self.extend(share.years[-1]).with_discard_survival(share, stock=stock)
         if stock is not None:
             check_choice("stock", stock, self.catches)
         with located(self._title()):

@@ -105,6 +105,13 @@ class FleetData(Slotted):
         return {"effort": self.effort} | inner
 
 
+def _usual_selectivity(catch: Catch, effort: Quant, count: int) -> eq.Array:
+    """That which gives the last years' mean rate at their mean effort."""
+    rate = catch.selectivity.values[:, -count:] * effort.values[:, -count:]
+    unfished = future.recent(catch.selectivity.values, count)
+    return eq.ratio(future.recent(rate, count), future.recent(effort.values, count), unfished)
+
+
 def extended_fleet(fleet: F, to: int, average: int, assumed: int) -> F:
     """As `Fleet.extend`, where the last years are known to be `assumed` already."""
     if future.reaches(fleet.years, to, average):
@@ -113,22 +120,27 @@ def extended_fleet(fleet: F, to: int, average: int, assumed: int) -> F:
     effort = future.recent(fleet.effort.values, count)
     catches = {}
     for name, catch in fleet.catches.items():
-        harvest = catch.selectivity.values[:, -count:] * fleet.effort.values[:, -count:]
-        unfished = future.recent(catch.selectivity.values, count)
-        selectivity = eq.ratio(future.recent(harvest, count), effort, unfished)
-        wide = spread(catch.selectivity, axes_of(catch.selectivity).join(axes_of(fleet.effort)))
-        retention = future.recent(catch.retention.values, count)
-        slots = {
-            "selectivity": future.extended(wide, to, selectivity),
-            "retention": future.extended(catch.retention, to, retention),
-        }
+        dead = deadly(catch)
+        selectivity = _usual_selectivity(dead, fleet.effort, count)
+        retention = landed = future.recent(dead.retention.values, count)
+        slots = {}
         if catch.discard_survival is not None and catch.released_n is not None:
+            # The dead go on as they would without survivors, and the capture is what that implies.
             survival = future.recent(catch.discard_survival.values, count)
+            captured = landed + eq.ratio(1 - landed, 1 - survival, 0.0)
+            # Where all live, the dead cannot show how many are put back.
+            all_live, capture = survival > 1 - 1e-9, _usual_selectivity(catch, fleet.effort, count)
+            kept = eq.ratio(selectivity, capture, future.recent(catch.retention.values, count))
+            retention = np.where(all_live, kept.clip(max=1), eq.ratio(landed, captured, 0.0))
+            selectivity = np.where(all_live, capture, selectivity * captured)
             slots["discard_survival"] = future.extended(catch.discard_survival, to, survival)
             slots["released_n"] = future.extended(catch.released_n, to, np.nan)
-            retention = eq.landed_share(retention, survival)
+        wide = spread(catch.selectivity, axes_of(catch.selectivity).join(axes_of(fleet.effort)))
+        iters = axes_of(dead.selectivity).join(axes_of(fleet.effort)).labels[ITER]
+        slots["selectivity"] = future.extended(wide, to, selectivity, iters)
+        slots["retention"] = future.extended(catch.retention, to, retention, iters)
         catches[name] = amended(
-            catch, **slots, **future_catches(catch, to, average, assumed, retention)
+            catch, **slots, **future_catches(catch, to, average, assumed, landed)
         )
     return amended(
         fleet,
