@@ -11,7 +11,7 @@ from flrpy.basics.checks import check_choice, check_kind, check_number, kind, nu
 from flrpy.basics.errors import FlrpyError, listing, located, warn
 from flrpy.model.biol import Biol
 from flrpy.model.checks.scale import check_ssb
-from flrpy.model.fleets.fleet import Fleet
+from flrpy.model.fleets.fleet import Fleet, as_long_as_planned
 from flrpy.model.index import abundance_in
 from flrpy.model.life.lengths import Lengths, check_lengths, lengths_by_stock
 from flrpy.model.projection.history import last_known_year
@@ -126,7 +126,8 @@ class OperatingData(Record):
             name = "points_by_year, unless it is True or False,"
             check_number(name, self.points_by_year, least=1, whole=True)
         check_standing(self.weight, self.role)
-        self._set(fleets=joined_up(self.biols, self.fleets))
+        biols, fleets = as_long_as_planned(self.biols, self.fleets, self.average)
+        self._set(biols=biols, fleets=joined_up(biols, fleets))
         if self.start_year is not None:
             _check_start(self.start_year, self.biols, self.fleets)
         first = self.first_year

@@ -1,6 +1,8 @@
 """Recruits that arrive after spawning, or in several seasons."""
 
+import attrs
 import numpy as np
+import pytest
 from helpers import close, noted, quota, refused, run, warned
 
 import flrpy as fl
@@ -113,8 +115,10 @@ def test_mistakes_are_named():
         HAKE.replace(recruit_season={"spring": 2})
     with refused("recruit_season"):
         HAKE.replace(recruit_season=5)
+    with pytest.raises(fl.FlrpyError, match=r"first has numbers in season 2\. Set recruit_season"):
+        HAKE.replace(recruit_season=None)
     with warned("first has numbers in season 2. Set recruit_season"):
-        HAKE.replace(recruit_season=None).project(STEADY, sr=CURVE)
+        attrs.evolve(HAKE, recruit_season=None).project(STEADY, sr=CURVE)
     biol = HAKE.to_biol(CURVE)
     with refused("A unit in unit_shares"):
         biol.replace(unit_shares={"spring": 0.5, "fall": 0.5})

@@ -97,5 +97,5 @@ def test_the_seasons_agree_with_the_numbers():
 def test_both_seasons_come_back_from_an_rds_file(tmp_path):
     with pytest.warns(fl.FlrpyWarning, match="no spawning season"):
         fl.write_rds(seasonal(spawn_season=1, recruit_season=3, fbar_ages=(1, 2)), tmp_path / "a.rds")
-    back = fl.read(tmp_path / "a.rds")
+    [back] = fl.read(tmp_path / "a.rds").values()
     assert (back.spawn_season, back.recruit_season) == (1, 3)

@@ -100,7 +100,7 @@ def test_spawning_before_the_recruits_appear_keeps_its_ssb(tmp_path):
         m=0.3,
         harvest=0.1,
     )
-    with warned("not kept"):
+    with warned("only noted in its desc"):
         back = through_r(stock, tmp_path)
     close(back.annual("ssb").sel(year=2005), 20)
     assert (back.spawn_season, back.recruit_season) == (2, 3)

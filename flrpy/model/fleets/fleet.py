@@ -13,6 +13,7 @@ from flrpy.basics.checks import check_choice
 from flrpy.basics.errors import FlrpyError, located
 from flrpy.dynamics import equations as eq
 from flrpy.model.biol import Biol
+from flrpy.model.catches import unfished_years
 from flrpy.model.fleets import economics
 from flrpy.model.fleets.catch import with_survivors
 from flrpy.model.fleets.fleet_data import FleetData, extended_fleet
@@ -124,3 +125,20 @@ def extended_together(
             for name, fleet in fleets.items()
         },
     )
+
+
+def as_long_as_planned(
+    biols: Mapping[str, Biol], fleets: Mapping[str, Fleet], average: int
+) -> tuple[dict[str, Biol], dict[str, Fleet]]:
+    """All carried on to the last year for which any fleet has a survival of discards."""
+    lasts = {biol.years[-1] for biol in biols.values()}
+    planned = [
+        catch.years[-1]
+        for fleet in fleets.values()
+        for catch in fleet.catches.values()
+        if catch.discard_survival is not None
+        and {catch.years[-1] - ahead for ahead in range(1, unfished_years(catch) + 1)} >= lasts
+    ]
+    if not planned or len(lasts) != 1 or min(f.years[-1] for f in fleets.values()) < min(lasts):
+        return dict(biols), dict(fleets)
+    return extended_together(biols, fleets, max(planned), average)

@@ -53,7 +53,9 @@ class AgeStructured(Slotted):
         if self.recruit_season is not None or self.ages[0] != 0:
             return self
         seasons, seen = self._axes.labels[SEASON], _first_seen(self)
-        if seen and min(seen.values()) < spawn_index(self) != spawn_index(old):
+        # Numbers in every season, and no spawn_season, said nothing of when fish arrive.
+        was_known = old.spawn_season is not None or min(seen.values(), default=0) > 0
+        if seen and was_known and min(seen.values()) < spawn_index(self) != spawn_index(old):
             warn(
                 f"{self._title()} has fish of age 0 in season {seasons[min(seen.values())]}, "
                 "before they are spawned. Past recruits are now only those left at spawning. Check "
