@@ -15,20 +15,23 @@ from flrpy.dynamics.year import Trial, Year, carried_over, starting_numbers
 _NO_EFFORT = np.zeros(1)
 
 
-def unfished_numbers(population: Population, count: int) -> Array:
-    """In its first `count` years. They start from the real numbers on the first 1 January."""
+def unfished_numbers(population: Population, count: int, start: Array | None = None) -> Array:
+    """In its first `count` years. They start from the real numbers on the first 1 January.
+
+    `start` multiplies those, by (age, unit, area, iter), to undo any fishing before then.
+    """
+    gain = np.ones((1, 1, 1, 1)) if start is None else start
     real = attrs.evolve(population, fishing=(), given={}, survival_error={})
     spared = attrs.evolve(real, n=real.n.copy(), f=np.zeros(real.f.shape))
     for index in range(count):
         n = real.n[:, index]
-        january = n[:, :, 0] if index == 0 else _on_new_year(real, spared, index)
+        january = n[:, :, 0] * gain if index == 0 else _on_new_year(real, spared, index)
         expected = _projected(real, index, n[:, :, 0])
         spared.n[:, index] = n * _gain(_projected(spared, index, january), expected)
-        if index < max(
-            real.first_age, 1
-        ):  # Their parents are not known, so they recruit as before.
+        # Recruits whose parents are not known arrive as before.
+        if index < max(real.first_age, 1 if start is None else 0):
             f = real.f[0, index] * (n[0] > 0)
-            spared.n[0, index] = n[0] * np.exp(f.cumsum(1) - f)
+            spared.n[0, index] = n[0] * np.exp(f.cumsum(1) - f) * gain[0, :, None]
     return spared.n[:, :count]
 
 

@@ -26,7 +26,8 @@ from flrpy.model.projection.process_error import draw_error
 from flrpy.model.projection.readiness import check_ready
 from flrpy.model.projection.simulate import deviance_years
 from flrpy.model.projection.simulation import Simulation
-from flrpy.model.projection.unfished import check_retraceable, never_fished
+from flrpy.model.projection.unfished import check_retraceable, never_fished, start_of
+from flrpy.model.records.names import for_each
 from flrpy.model.records.record import amended
 from flrpy.model.recruitment.deviances import draw_deviances
 from flrpy.model.space.movement import drawn_movement
@@ -62,7 +63,8 @@ class World:
         if "Hindsight" in om.notes and self.years[-1] > last:
             raise FlrpyError(f"A replay ends with the data, in {last}. Run fewer years.")
         for name, past in self.pasts.items() if om.dynamic_b0 else ():
-            check_retraceable(om.biols[name], past.harvest, range(past.years[0], om.first_year))
+            known = range(past.years[0], om.first_year)
+            check_retraceable(om.biols[name], past.harvest, known, self._start(name))
         self.misreported = self._misreported()
         self.hidden = {name: factors.hidden for name, factors in self.misreported.items()}
         self._given = given
@@ -119,13 +121,20 @@ class World:
         last = real.all_years[max(rows)] if rows else self.years[0] - 1
         for year in range(self.years[0], last + 1):
             real.fish(year, [])
-        biols = {name: never_fished(real, biol, last) for name, biol in self.biols.items()}
+        biols = {
+            name: never_fished(real, biol, last, self._start(name))
+            for name, biol in self.biols.items()
+        }
         idle = {k: amended(fleet, effort=0 * fleet.effort) for k, fleet in self.fleets.items()}
         run = self._simulation(biols, idle, self._own_feedback(), real)
         for year in self.years:
             run.fish(year, [])
         years = range(run.all_years[0], self.years.stop)
         return {name: true_stock(run, name, years).annual("ssb") for name in biols}
+
+    def _start(self, name: str) -> Quant | None:
+        given = for_each("initial_depletion", self.om.initial_depletion, self.om.biols, None)
+        return start_of(self.om.biols[name], given[name])
 
     def _rows_given(self, biol: Biol) -> list[int]:
         return list(given_numbers(biol, self.fleets, self.years))

@@ -120,6 +120,7 @@ class OperatingData(Record):
     points_by_year: bool | int = False
     lengths: Lengths | Mapping[str, Lengths] | None = None
     catch_scaling: tuple[Misreporting, ...] = attrs.field(default=(), converter=as_misreporting)
+    initial_depletion: Setting | None = None
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.points_by_year, bool):

@@ -77,6 +77,8 @@ class OperatingModel(OperatingData):
     - `points_by_year`: judge each year against the equilibrium of its own biology, selectivity and
       recruitment regime. A number in place of True is the years in a running mean of those.
     - `dynamic_b0`: also find the SSB that each iteration would have had without any fishing.
+    - `initial_depletion`: for that, the first year's numbers over what they would have been without
+      earlier fishing. It may be by age, unit and area. `read_ss3` sets it.
     - `lengths`: the `Lengths` at age, which a `SizeLimit` needs. Length data may use them too.
     - `weight`, `role`: among several models, how much this one counts in the "reference" set, whose
       results are pooled. A "robustness" model is shown beside that, whatever its weight.

@@ -96,7 +96,9 @@ def _from_fit(parts: Parts, table: Table, at: str) -> OperatingModel:
     """From an `assessment` to make, laid out like its own file, or from a saved `fit`."""
     own = ["recruitment", "iters", "seed", "recruit_years", "first_numbers", "index_sd"]
     source = "assessment" if "assessment" in table else "fit"
-    shared = [name for name in _SHARED if name not in ("start_year", "catch_scaling")]
+    shared = [
+        name for name in _SHARED if name not in ("start_year", "catch_scaling", "initial_depletion")
+    ]
     as_table(table, at, known=[source, *own, *shared], needed=own[:3])
     given = _shared(parts, table, at)
     given |= {key: setting(table[key], f"{at}.{key}") for key in own if key in table}

@@ -97,6 +97,8 @@ MODEL_CASES = [
     Case("points_by_year", 5, idle=ONLY_JUDGES, only=("evaluate", "simulation_test")),
     # test_dynamic_points.py has pasts that are long enough.
     Case("dynamic_b0", True, says={EVERYWHERE: "too short for that to fade"}, only=("evaluate",)),
+    # It acts only on a dynamic B0, as test_derived_values.py shows.
+    Case("initial_depletion", 0.5, idle=ADDS_ONLY, only=("evaluate",)),
     Case("lengths", LENGTHS, idle=ADDS_ONLY, only=("evaluate",)),
     Case("average", 1),
     Case(

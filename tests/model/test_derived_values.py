@@ -11,7 +11,9 @@ YEARS, AGES = range(2001, 2005), range(4)
 def stock(ages=AGES, **changes):
     weight = fl.Quant([0.1, 0.5, 1, 2], age=ages, units="kg")
     slots = {
-        "stock_n": fl.Quant(np.outer([80, 40, 20, 10], [1] * 4), age=ages, year=YEARS, units="1000"),
+        "stock_n": fl.Quant(
+            np.outer([80, 40, 20, 10], [1] * 4), age=ages, year=YEARS, units="1000"
+        ),
         "mat": fl.Quant([0, 0, 1, 1], age=ages),
         **dict.fromkeys(("stock_wt", "catch_wt", "landings_wt", "discards_wt"), weight),
     }
@@ -96,6 +98,24 @@ def test_the_seasons_agree_with_the_numbers():
 
 def test_both_seasons_come_back_from_an_rds_file(tmp_path):
     with pytest.warns(fl.FlrpyWarning, match="no spawning season"):
-        fl.write_rds(seasonal(spawn_season=1, recruit_season=3, fbar_ages=(1, 2)), tmp_path / "a.rds")
+        fl.write_rds(
+            seasonal(spawn_season=1, recruit_season=3, fbar_ages=(1, 2)), tmp_path / "a.rds"
+        )
     [back] = fl.read(tmp_path / "a.rds").values()
     assert (back.spawn_season, back.recruit_season) == (1, 3)
+
+
+def test_a_dynamic_b0_starts_from_before_any_fishing():
+    om = model(stock(), dynamic_b0=True).replace(
+        initial_depletion=fl.Quant([1, 1, 0.5, 0.25], age=AGES)
+    )
+    run = fl.evaluate(om, fl.Procedure(rule=fl.FixedF(target=0.2)), years=2, iters=1)
+    assert run.series()["dynamic_b0"].sel(year=2001).item() == pytest.approx(20 * 2 + 2 * 10 * 4)
+
+
+@pytest.mark.filterwarnings("ignore::flrpy.FlrpyWarning")
+def test_a_dynamic_b0_starts_as_stock_synthesis_s_does(real):
+    om = fl.read_ss3(real / "ss3" / "simple_small").replace(dynamic_b0=True, surveys={})
+    run = fl.evaluate(om, fl.Procedure(rule=fl.FixedF(target=0.1)), years=2, iters=1)
+    unfished = run.series()["dynamic_b0"].sel(year=[2011, 2014]).values.ravel()
+    assert unfished == pytest.approx([54773.8, 54768.8], rel=1e-4)

@@ -1,5 +1,6 @@
 """The population of an assessment: its numbers, biology, settlement and movement."""
 
+import attrs
 import numpy as np
 
 from flrpy.basics.errors import FlrpyError, listing
@@ -11,7 +12,10 @@ from flrpy.io.ss3.frame import carried_forward, places_in
 from flrpy.io.ss3.mortality import Deaths, forecast_numbers
 from flrpy.model.biol import Biol
 from flrpy.model.space.movement import Transitions
-from flrpy.quant.axes import AREA, YEAR
+from flrpy.quant.axes import AREA, SEASON, YEAR
+from flrpy.quant.quant import Quant, wrap
+
+_NUMBER = r"\d+\.?\d*(?:e[-+]?\d+)?"
 
 
 def biol_of(assessment: Assessment, deaths: Deaths, name: str) -> Biol:
@@ -126,6 +130,36 @@ def _maturity(assessment: Assessment, output: Array, wt: Array) -> tuple[Array, 
     if np.allclose(mat * wt, output, rtol=2e-5, atol=0):
         return mat, None, ""
     return mat, np.maximum(output, wt), "kg"
+
+
+def initial_depletion(assessment: Assessment) -> Quant | None:
+    """The numbers of the initial equilibrium, over those that it would have had unfished."""
+    frame, states = assessment.frame, []
+    for era in ("VIRG", "INIT"):
+        if not len(rows := assessment.numbers.only("era", era)):
+            return None
+        year = int(rows.whole("yr")[0])
+        states.append(attrs.evolve(frame, years=range(year, year + 1)).at_age(rows))
+    virgin, initial = np.nan_to_num(states)
+    if not virgin[0].sum() > 0:
+        return None
+    level = _unfished_level(assessment) or initial[0].max(2).sum() / virgin[0].max(2).sum()
+    share = eq.ratio(initial, level * virgin, 1.0)[:, :, :, :1]
+    axes = frame.axes().without(SEASON).put(YEAR, frame.years[:1])
+    return wrap(np.where(share > 0, share, 1.0), axes, "")
+
+
+def _unfished_level(assessment: Assessment) -> float | None:
+    """The initial state's recruits over the virgin's, had it not been fished, if that is stated."""
+    report = assessment.report
+    for title in filter(report.has, ("Spawning_Biomass_Report_1", "Dynamic_Bzero")):
+        virgin, initial = (
+            sum(map(float, (report.stated(title, rf"^\d+ {era}((?: +{_NUMBER})+)") or "").split()))
+            for era in ("VIRG", "INIT")
+        )
+        if virgin > 0 and initial > 0:
+            return initial / virgin
+    return None
 
 
 def arrivals(n: Array) -> np.ndarray:

@@ -12,7 +12,7 @@ from flrpy.io.ss3.fleets import Fishing
 from flrpy.io.ss3.indices import Indices
 from flrpy.io.ss3.lengths import lengths_of
 from flrpy.io.ss3.mortality import deaths_of
-from flrpy.io.ss3.population import biol_of
+from flrpy.io.ss3.population import biol_of, initial_depletion
 from flrpy.io.ss3.recruitment import recruitment_of, with_recruits_to_come
 from flrpy.io.ss3.report import Report, reports_in
 from flrpy.io.ss3.sizes import model_lengths
@@ -76,7 +76,9 @@ def _model(assessment: Assessment, name: str, fbar_ages: tuple[int, int] | None)
     fleets = {fleet.name: fleet.extend(biol.years[-1]) for fleet in fleets.values()}
     om = OperatingModel(biols=biol, fleets=fleets, surveys=surveys, deviances=deviances)
     note_reference_points(assessment)
-    return amended(om, lengths=sizes, notes=findings.notes)
+    return amended(
+        om, lengths=sizes, notes=findings.notes, initial_depletion=initial_depletion(assessment)
+    )
 
 
 def is_ss3(request: Request) -> bool:

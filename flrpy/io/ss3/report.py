@@ -28,6 +28,7 @@ _NO_NUMBER = re.compile(r"(?i)_|-|NA|XX|[-+]?(nan(\(\w*\))?|inf|1\.#(IND|INF|QNA
 _TITLES = re.compile(
     r"\s*(DEFINITIONS|PARAMETERS|DERIVED_QUANTITIES|MOVEMENT|TIME_SERIES|SPAWN_RECRUIT|INDEX_2"
     r"|SPAWN_RECR_CURVE|LEN_SELEX|AGE_SELEX|NUMBERS_AT_AGE|CATCH_AT_AGE|DISCARD_AT_AGE|BIOLOGY"
+    r"|Spawning_Biomass_Report_1|Dynamic_Bzero"
     r"|Natural_Mortality|Biology_at_age_in_endyr|MEAN_BODY_WT(?=\([Bb]egin))(?:\s|$|\(|_with_)"
 )
 _NEXT_TITLE = re.compile(r"\s*\S+\s+report:\d")
