@@ -43,7 +43,7 @@ from flrpy.operating.operating_model import OperatingModel
 from flrpy.operating.points import Yearly
 from flrpy.operating.randomness import with_priors_drawn
 from flrpy.operating.variation import Fluctuation, PastYears, check_not_overwritten, varied
-from flrpy.procedures.procedure import Team, unit_of
+from flrpy.procedures.procedure import Procedure, Team, unit_of
 from flrpy.procedures.timing import calendar_of, closure_spans
 from flrpy.quant.axes import Labels, axes_of
 from flrpy.quant.noise import Noise
@@ -203,12 +203,24 @@ class World:
         return next(iter(self.om.biols.values())).m.labels("season")
 
     def calendar(self, team: Team) -> Calendar:
-        return calendar_of(team, self.seasons)
+        calendar = calendar_of(team, self.seasons)
+        return calendar.advised_from(self.years[0] + team[0].management_lag)
 
     def fleets_under(self, team: Team) -> dict[str, Fleet]:
         """The fleets under this world's size limits, shut out of what the team closes."""
         lengths = lengths_by_stock(self.om.lengths, self.om.biols)
-        return closed(limited(self.fleets, lengths, self.size_limits), self.closures(team))
+        fleets, closures = limited(self.fleets, lengths, self.size_limits), self.closures(team)
+        under_all = closed(fleets, closures)
+        if not closures or not (start := self.calendar(team).start):
+            return under_all
+        # A closure that starts with the first advice moves no effort into the seasons before it.
+        dated = closed(fleets, [pair for pair in closures if pair[0].years is not None])
+        year, seasons = self.years[team[0].management_lag], list(self.seasons[:start])
+        for name, fleet in under_all.items():
+            before = dated[name].effort.sel(year=year, season=seasons)
+            effort = fleet.effort.put(before, year=year, season=seasons)
+            under_all[name] = amended(fleet, effort=effort)
+        return under_all
 
     def with_size_limits(self, rulings: Sequence[InForce]) -> "World":
         """The same world with the same noise, in which the fleets and length data meet those."""
@@ -220,29 +232,39 @@ class World:
 
     def size_limits_of(self, team: Team) -> list[InForce]:
         """Each binds what its procedure manages, from the first advice."""
-        managed = self.years[team[0].management_lag :]
+        managed, start = self.years[team[0].management_lag :], self.calendar(team).start
         return [
-            self.in_force(limit, Scope.of(unit_of(procedure), self.om.biols), managed)
+            self.in_force(limit, Scope.of(unit_of(procedure), self.om.biols), managed, start)
             for procedure in team
             for limit in procedure.size_limits
         ]
 
-    def in_force(self, limit: SizeLimit, scope: Scope, managed: range) -> InForce:
+    def in_force(self, limit: SizeLimit, scope: Scope, managed: range, start: int = 0) -> InForce:
         if limit.stock is not None:
             check_choice("SizeLimit.stock", limit.stock, self.om.biols)
         stocks = scope.populations if limit.stock is None else (limit.stock,)
-        return InForce(limit, stocks, scope.areas, limited_years(limit, self.years, managed))
+        years = limited_years(limit, self.years, managed)
+        return InForce(limit, stocks, scope.areas, years, start if limit.years is None else 0)
 
     def closures(self, team: Team, years: range | None = None) -> list[tuple[Closure, range]]:
         """Each with those of some years, by default the run's, that it may cover."""
         closures, years = [], years or self.years
         for procedure in team:
             lag = procedure.management_lag
-            for closure in procedure.closures:
+            for closure in (*procedure.closures, *self._unshared(procedure)):
                 areas = closure.areas or self.sources(unit_of(procedure)).scope.areas
                 closure = attrs.evolve(closure, areas=areas)
                 closures += closure_spans(closure, years, lag, self.calendar(team))
         return closures
+
+    def _unshared(self, procedure: Procedure) -> list[Closure]:
+        """A season with no share is closed to the fleets that catch what the procedure manages."""
+        shares = self.calendar((procedure,)).shares or ()
+        if not (shut := [self.seasons[place] for place, share in enumerate(shares) if not share]):
+            return []
+        stocks = set(Scope.of(unit_of(procedure), self.om.biols).populations)
+        fleets = [name for name, fleet in self.om.fleets.items() if stocks & fleet.catches.keys()]
+        return [Closure(seasons=shut, fleets=fleets, displace=False)]
 
     def simulation(self, fleets: dict[str, Fleet]) -> Simulation:
         for name, past in self.pasts.items():

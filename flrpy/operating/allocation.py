@@ -40,6 +40,8 @@ class Allocation:
         }
         self.past, self.average = range(run.all_years[0], run.years[0]), average
         self._shares: dict[tuple[Hashable, ...], dict[str, Array]] = {}
+        # By management year and subject, its first value. It is missing once it has been revised.
+        self._unrevised: dict[tuple[Hashable, ...], Array] = {}
         shape = (3, len(run.years), len(run.iters))  # Quota, amount taken under it, and choke.
         self.tables = {
             fleet: {stock: np.zeros(shape) for stock in run.fleets[fleet].catches}
@@ -64,24 +66,28 @@ class Allocation:
     def _fish_by_fleet(self, period: Period, targets: list[Target]) -> None:
         year = period.managed
         due = [target for target in targets if covers(target, year)]
-        parts = [part for target in due for part in self._split(target, year)]
+        parts, aims = [], []
+        for target in due:
+            split = self._split(target, year)
+            parts += split
+            aims += self._within_total(target, split, period)
         limits = [
             Target("effort", years=year, fleet=name, min=rule.min_effort, max=rule.max_effort)
             for name, rule in self.rules.items()
             if (rule.min_effort, rule.max_effort) != (None, None)
         ]
         last = [name for name, rule in self.rules.items() if rule.stop == "last"]
-        heeded = [self._heeded(part, parts, period) for part in parts]
+        heeded = [self._heeded(aim, aims, period) for aim in aims]
         self.accounts.fish(period, heeded + limits, shared=True, last=last)
         ends_run = period.year == self.run.years[-1] and self.calendar.ends_year(period)
         if year not in self.run.years or not (self.calendar.closes(period) or ends_run):
             return
-        for part, binding in zip(parts, heeded, strict=True):
+        for part, aim, binding in zip(parts, aims, heeded, strict=True):
             if part.value is not None and part.fleet and part.quantity != "effort":
                 # A fleet that neither fishes nor has a share is not stopped by anything.
                 idle = self._idle[part.fleet][self.run.all_years.index(year)]
                 absent = idle & (levels_in(part, year)["value"] == 0)
-                self._note(part, period, self._binds(binding, period) & ~absent)
+                self._note(part, aim, period, self._binds(binding, period) & ~absent)
             if part.max is not None and part.quantity in QUOTAS:
                 self._note_cap(part, period)
 
@@ -111,6 +117,40 @@ class Allocation:
         if target.min is not None or target.max is not None:
             parts.append(amended(target, value=None))
         return parts
+
+    def _within_total(self, target: Target, parts: list[Target], period: Period) -> list[Target]:
+        """The parts that are fished. What a revision leaves one fleet over comes off the others."""
+        year, values = period.managed, [part for part in parts if part.value is not None]
+        is_by_season = year < self.run.years[0] and (
+            target.relative or target.quantity not in QUOTAS
+        )
+        if self.calendar.is_plain or len(values) < 2 or target.season is not None or is_by_season:
+            return parts
+        if not (is_revised := self._is_revised(target, period)).any():
+            return parts
+        lefts, takings, bases = [], [], []
+        for part in values:
+            bases.append(self.accounts.recorded(part, year - 1) if part.relative else np.ones(1))
+            takings.append(self.accounts.recorded(part, year))
+            lefts.append(levels_in(part, year)["value"] * bases[-1] - takings[-1])
+        room = np.maximum(np.sum(lefts, axis=0), 0)
+        kept = ratio(room, np.maximum(lefts, 0).sum(0), 0.0)
+        aims = []
+        for part, left, taken, base in zip(values, lefts, takings, bases, strict=True):
+            given = levels_in(part, year)["value"]
+            value = ratio(taken + np.maximum(left, 0) * kept, base, given)
+            value = np.where(is_revised & np.isfinite(left), value, given)
+            aims.append(amended(part, value=by_iteration(value, self.run.iters)))
+        return aims + parts[len(values) :]
+
+    def _is_revised(self, target: Target, period: Period) -> Array:
+        """By iteration, whether some of the management year was fished under another value."""
+        subject = (target.quantity, target.relative, target.stock, target.area)
+        key, value = (period.managed, *subject), levels_in(target, period.managed)["value"]
+        first = value if self.calendar.opens(period) else self._unrevised.get(key, np.nan)
+        is_same = np.isclose(value, first, rtol=_TAKEN, atol=0)
+        self._unrevised[key] = np.where(is_same, first, np.nan)
+        return ~is_same
 
     def _shares_of(self, target: Target, stocks: list[str], fleets: list[str]) -> dict[str, Array]:
         """Each fleet's share of a target, with each stock counting by how much of it was taken."""
@@ -167,14 +207,14 @@ class Allocation:
         heeded = by_iteration(np.where(elsewhere.any((0, 1)), 1.0, 0.0), self.run.iters)
         return amended(target, value=target.value.where(heeded))
 
-    def _note(self, target: Target, period: Period, binds: Array) -> None:
+    def _note(self, target: Target, aim: Target, period: Period, binds: Array) -> None:
         """Record a fleet's quota, how much of it was taken, and whether it stopped the fleet."""
         heeded, year = binds.any((0, 1)), period.managed
         level, row = levels_in(target, year)["value"], year - self.run.years[0]
-        if target.relative:
-            level = level * self.accounts.recorded(target, year - 1)
+        base = self.accounts.recorded(target, year - 1) if target.relative else 1
+        level = level * base
         taken, known = self.accounts.recorded(target, year), np.isfinite(level)
-        due = self.accounts.due(target, level, period)
+        due = self.accounts.due(target, levels_in(aim, year)["value"] * base, period)
         assert target.fleet is not None
         stocks = self.run.layout.reach(target).stocks
         for stock in stocks:
@@ -197,8 +237,7 @@ class Allocation:
         level = levels_in(target, year)["max"]
         if target.relative:
             level = level * self.accounts.recorded(target, year - 1)
-        due = self.accounts.due(target, level, period)
-        reached = np.abs(self.accounts.recorded(target, year) - due) <= _TAKEN * due
+        reached = np.abs(self.accounts.recorded(target, year) - level) <= _TAKEN * level
         reach = self.run.layout.reach(target)
         for fleet in reach.fleets:
             for stock in self.tables[fleet].keys() & set(reach.stocks):

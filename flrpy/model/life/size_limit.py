@@ -65,6 +65,10 @@ class InForce(NamedTuple):
     stocks: tuple[str, ...]
     areas: tuple[str | int, ...] | None
     years: range
+    start: int = 0  # The place of its first season in the first of those.
+
+    def holds(self, year: int | str, season: int) -> bool:
+        return year in self.years and (year != self.years[0] or season >= self.start)
 
 
 def limited_years(limit: SizeLimit, simulated: range, managed: range) -> range:

@@ -20,7 +20,7 @@ from flrpy.model.life.lengths import Bin, Lengths, Sizes, curve_for
 from flrpy.model.life.size_limit import InForce, SizeLimit, legal_share, longer_share
 from flrpy.model.records.record import amended, quants_in
 from flrpy.model.records.slots import iterations, like
-from flrpy.quant.axes import AREA, ITER, YEAR, axes_of
+from flrpy.quant.axes import AREA, ITER, SEASON, YEAR, axes_of
 from flrpy.quant.quant import Quant
 
 Limits = tuple[SizeLimit, ...]  # Those that hold together.
@@ -105,20 +105,21 @@ def shares_of(catch: Catch, groups: Sorted, limits: Limits, is_by_length: bool) 
 def places_under(
     rulings: Sequence[InForce], stock: str, fleet: str, catch: Catch
 ) -> Iterator[tuple[Limits, Array]]:
-    """Each set of limits that hold together on a catch, or none, with its years and areas."""
+    """Each set of limits that hold together on a catch, or none, with when and where."""
     binding = [
         ruling
         for ruling in rulings
         if stock in ruling.stocks and fleet in (ruling.limit.fleets or [fleet])
     ]
-    years, areas = (axes_of(catch).labels[axis] for axis in (YEAR, AREA))
+    years, seasons, areas = (axes_of(catch).labels[axis] for axis in (YEAR, SEASON, AREA))
+    shape = (1, len(years), 1, len(seasons), len(areas), 1)
     places: dict[Limits, Array] = {}
-    for row, year in enumerate(years):
-        for column, area in enumerate(areas):
-            here = (r.limit for r in binding if year in r.years and area in (r.areas or areas))
-            if (limits := tuple(dict.fromkeys(here))) not in places:
-                places[limits] = np.zeros((1, len(years), 1, 1, len(areas), 1), bool)
-            places[limits][0, row, 0, 0, column] = True
+    for row, season, column in np.ndindex(len(years), len(seasons), len(areas)):
+        now = (ruling for ruling in binding if ruling.holds(years[row], season))
+        here = (ruling.limit for ruling in now if areas[column] in (ruling.areas or areas))
+        if (limits := tuple(dict.fromkeys(here))) not in places:
+            places[limits] = np.zeros(shape, bool)
+        places[limits][0, row, 0, season, column] = True
     yield from places.items()
 
 

@@ -29,19 +29,37 @@ class Calendar:
     start: int = 0  # The place of its first season.
     shares: tuple[float, ...] | None = None  # By place. None is the fleets' usual pattern.
     breaks: frozenset[int] = frozenset()  # Other places before which fishing stops for a decision.
+    first_advised: int | None = None  # Earlier management years are the interim's, with no shares.
+    advised_breaks: frozenset[int] = frozenset()  # Breaks that the interim does not have.
 
     @property
     def is_plain(self) -> bool:
         """Whether each calendar year is fished in one go."""
-        return not self.start and self.shares is None and not self.breaks
+        return not self.start and self.shares is None and not self.breaks | self.advised_breaks
+
+    def advised_from(self, year: int) -> "Calendar":
+        """With its shares and breaks only from that management year on."""
+        return attrs.evolve(
+            self, first_advised=year, breaks=frozenset(), advised_breaks=self.breaks
+        )
+
+    def is_interim(self, managed: int) -> bool:
+        return self.first_advised is not None and managed < self.first_advised
+
+    def shares_in(self, managed: int) -> tuple[float, ...] | None:
+        return None if self.is_interim(managed) else self.shares
 
     def periods(self, years: range) -> Iterator[Period]:
         count = len(self.seasons)
-        stops = {0, self.start, *self.breaks, count} if self.shares is None else range(count + 1)
-        spans = [range(first, stop) for first, stop in pairwise(sorted(stops))]
+        advised = self.advised_breaks if self.shares is None else range(count)
         for year in years:
-            for seasons in spans:
-                yield Period(year, seasons, year if seasons[0] >= self.start else year - 1)
+            stops = {0, self.start, *self.breaks, count}
+            stops |= {place for place in advised if not self.is_interim(self._managed(year, place))}
+            for first, stop in pairwise(sorted(stops)):
+                yield Period(year, range(first, stop), self._managed(year, first))
+
+    def _managed(self, year: int, place: int) -> int:
+        return year if place >= self.start else year - 1
 
     def cells(self, managed: int) -> list[tuple[int, int]]:
         """The calendar year and the place of each season of a management year, in their order."""
