@@ -129,7 +129,7 @@ class Accounts:
         return is_interim and target.relative and target.quantity not in QUOTAS
 
     def _in_step(self, target: Target, value: Array, cell: Cell) -> Array:
-        """One season's level. A closed one has none, and takes up again where it would have been."""
+        """One season's level. A closed one has none, and reopens at the level it would have had."""
         year, season = cell
         goal = self.run.goal(target, year)
         key = (goal.quantity, goal.populations, *goal.fleets, str(goal.areas), season)
