@@ -279,7 +279,6 @@ class View:
             calendar=calendar,
             first_year=self.first_year,
             average=self._observed.remit.average,
-            interim=self._memory.plans[0],
             so_far=self.so_far("catch").relabel(year=[self.year]) if is_in_year else None,
         )
 

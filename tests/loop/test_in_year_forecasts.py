@@ -114,8 +114,23 @@ def test_apply_starts_a_closure_when_the_loop_does():
 
 
 @pytest.mark.parametrize("interim", [None, fl.Target("fbar", value=0.3)])
-def test_season_shares_close_unreported_seasons_only_if_the_interim_obeys_them(interim):
-    settings = BY_TAC | JULY | {"season_shares": {3: 0.5, 4: 0.5}, "interim": interim}
+def test_season_shares_close_no_season_of_the_interim_in_truth_or_forecast(interim):
+    seen = []
+
+    def rule(view):
+        seen.append(view.forecast(fl.Target("fbar", value=0.2)))
+        return fl.Target("fbar", value=0.2)
+
+    settings = JULY | {"estimator": fl.Perfect(), "rule": rule, "interim": interim, "report_lag": 2}
+    true = [ran(1, season_shares=shares, **settings).stock() for shares in (None, {3: 0.5, 4: 0.5})]
+    for pair in (true, seen):
+        plain, shared = (fish.fbar().sel(year=FIRST, season=[1, 2]).values for fish in pair)
+        assert plain.all()
+        close(shared, plain)
+
+
+def test_a_late_report_of_the_default_interim_hardly_moves_the_advice():
+    settings = BY_TAC | JULY | {"season_shares": {3: 0.5, 4: 0.5}}
     prompt, late = (advised(ran(1, report_lag=lag, **settings)) for lag in (0, 2))
     assert late == pytest.approx(prompt, rel=0.01)
 

@@ -14,7 +14,6 @@ from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.record import amended, in_years, map_slots
 from flrpy.model.stock import Stock
 from flrpy.model.target import Target
-from flrpy.procedures.plan import Plan
 from flrpy.quant.axes import SEASON
 from flrpy.quant.quant import Quant, by_iteration
 
@@ -29,7 +28,6 @@ class Sharing:
     calendar: Calendar
     first_year: int
     average: int
-    interim: Plan
     so_far: Quant | None  # The catch of one year by season, as far as it is reported.
 
     def as_usual(self, biol: Biol, fleet: Fleet, data_year: int, years: Sequence[int]) -> Fleet:
@@ -62,7 +60,7 @@ class Sharing:
             if (catch := reported.get((period.year, first))) is not None:
                 season = calendar.seasons[first]
                 aims = [Target("catch", years=period.managed, season=season, value=catch)]
-            is_shared = self._has_shares(period.year, period.managed)
+            is_shared = period.managed >= self.first_year  # History and the interim have no shares.
             (accounts if is_shared else earlier).fish(period, aims)
 
     def _periods(self, years: range, stopping: Calendar) -> Iterator[Period]:
@@ -74,13 +72,6 @@ class Sharing:
     def _usual_before(self, first: int, data_year: int) -> int:
         """The year after those that show the usual pattern, as far as the data reach them."""
         return min(self.first_year, data_year + 1) if self.first_year > first else data_year + 1
-
-    def _has_shares(self, year: int, managed: int) -> bool:
-        """History has none. Nor has the year that began in it, if it goes on season by season."""
-        if year < self.first_year or managed >= self.first_year:
-            return year >= self.first_year
-        targets = [target for target in self.interim.targets() if target.value is not None]
-        return any(not target.relative and target.season is None for target in targets)
 
 
 def check_not_begun(advised: int, year: int) -> None:
