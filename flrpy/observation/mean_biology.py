@@ -68,7 +68,8 @@ class MeanBiology(Frozen):
     """An `observation`: after `years` (first, last), the data hold the mean biology of those.
 
     The `slots` are any of "weight", "m" and "maturity". `since` is the first year that has the
-    mean, if it is a later one, and may be a dict by slot. The truth is not changed. The
+    mean, if it is a later one, and may be a dict by slot. The truth is not changed, and
+    `Perfect` still knows it: use `Shortcut(sd=0)` for true numbers with this biology. The
     catch's weight is the mix of the mean weights of landings and discards, in each year's numbers.
     """
 

@@ -61,3 +61,7 @@ def test_every_setting_has_a_case():
 @pytest.mark.parametrize(("name", "value"), OTHERS)
 def test_each_setting_matters(name, value):
     assert not np.allclose(result(**{name: value}), usual(), 1e-6)
+
+
+def test_a_correlation_of_no_error_is_warned_of():
+    assert "f_rho has no effect" in noted(fl.eqsim, **USUAL | {"f_sd": 0, "f_rho": 0.8})[1]

@@ -48,7 +48,7 @@ def eqsim(
     constant: str | Sequence[str] = (),
     deviances: Deviances | None = None,
     f_sd: float = 0.212,
-    f_rho: float = 0.423,
+    f_rho: float = settings.F_RHO,
     ssb_sd: float = 0.0,
     limit_sr: StockRecruit | None = None,
     workers: int | None = None,

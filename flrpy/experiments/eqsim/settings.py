@@ -25,6 +25,7 @@ from flrpy.quant.noise import Noise
 from flrpy.quant.quant import Quant
 
 _USUAL_ITERS = 500
+F_RHO = 0.423  # WKMSYREF4's default.
 _USUAL_LAST = 50
 
 
@@ -69,6 +70,8 @@ def check_errors(
 ) -> None:
     check_number("f_sd", f_sd, least=0)
     check_number("f_rho", f_rho, above=-1, below=1)
+    if f_sd == 0 and f_rho not in (0, F_RHO):
+        warn("f_rho has no effect while f_sd is 0. Give an f_sd, or leave f_rho out.")
     check_number("ssb_sd", ssb_sd, least=0)
     if ssb_sd and btrigger is None:
         raise FlrpyError("ssb_sd is the error in the SSB that the rule sees. Give a btrigger too.")

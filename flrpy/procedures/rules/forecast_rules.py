@@ -77,8 +77,8 @@ class ICESRule(Frozen):
     """Fish at `target`, times SSB over `trigger` while that is less than 1.
 
     SSB is the forecast for the first advice year, at spawning time. Where fishing comes before
-    spawning, it is the SSB under the very F that it gives. If it is under `limit`, `below_limit`
-    says what F is:
+    spawning, it is the SSB under the F on that slope. If it is under `limit`, `below_limit` says
+    what F is, and SSB is not worked out again:
 
     - "rebuild", as in ICES's advice: no more than brings SSB to `limit` a year later, or zero;
     - "slope": as above the limit;
