@@ -125,6 +125,7 @@ class OperatingModel(OperatingData):
         dynamic_b0: bool = False,
         points_by_year: bool | int = False,
         lengths: Lengths | None = None,
+        initial_depletion: Quant | float | None = None,
     ) -> Self:
         """Take an assessed stock as the truth. `recruitment` is a curve, or a model to fit.
 
@@ -196,6 +197,7 @@ class OperatingModel(OperatingData):
             dynamic_b0=dynamic_b0,
             points_by_year=points_by_year,
             lengths=lengths,
+            initial_depletion=initial_depletion,
         )
 
     @classmethod
