@@ -10,6 +10,7 @@ season, or has revisions. It is then the seasons up to the next of those stops.
 
 from collections.abc import Callable, Mapping, Sequence
 
+from flrpy.loop.beyond import effort_after
 from flrpy.loop.estimation import estimate_all
 from flrpy.loop.implement import implement
 from flrpy.loop.manager import Manager, appoint
@@ -42,6 +43,7 @@ def run_loop(
     truth = world.simulation(world.fleets_under(team))
     calendar = world.calendar(team)
     fleets = Allocation(world.om.behaviour, truth, world.om.average, calendar)
+    fleets.accounts.effort_after = effort_after(world, team)
     managers = appoint(team, world, truth, calendar, interim, parts)
     # What the fleets follow, by who gave it. All first advise together, which ends the interim.
     orders = {managers[0]: interim.targets()}

@@ -1,6 +1,7 @@
 """View: all that a procedure can know when it decides."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import attrs
 
@@ -225,6 +226,11 @@ class View:
         """
         check_number("average", average, least=1, whole=True)
         check_number("years_after", years_after, least=0, most=1000, whole=True)
+        if not years_after and self.year_starts is not None and self._observed.remit.closures:
+            # The next calendar year's closures decide how much is fished in this one.
+            longer = partial(self.forecast, recruits=recruits, average=average, forecast=forecast)
+            ahead = longer(targets, years_after=1, ssb_quantile=ssb_quantile)
+            return in_years(ahead, self.advice_years)
         goals = [self._for_forecast(target) for target in as_targets(targets)]
         if gaps := uncovered(goals, self.advice_years):
             raise FlrpyError(

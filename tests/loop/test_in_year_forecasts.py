@@ -92,7 +92,22 @@ def test_the_end_of_a_run_lifts_no_closure_from_its_forecasts(closure):
     close(short, longer[:1])
 
 
-def test_nor_does_it_in_the_year_after_a_calendar_years_advice():
+@pytest.mark.parametrize(
+    ("closure", "share"), [(SHUT, 1), (SHUT.replace(years=(FIRST, FIRST)), 2 / 3)]
+)
+def test_the_next_years_closures_decide_how_much_of_the_last_advice_is_fished(closure, share):
+    seen = []
+
+    def rule(view):
+        seen.append(view.forecast(fl.Target("fbar", value=0.2)))
+        return fl.Target("fbar", value=0.2)
+
+    results = ran(1, estimator=fl.Perfect(), rule=rule, closures=closure, **JULY)
+    for fish in (seen[-1], results.stock()):
+        close(fish.fbar().sel(year=FIRST, season=[3, 4]).values.sum(), 0.2 * share)
+
+
+def test_a_closure_stands_in_the_year_after_the_last_calendar_years_advice():
     seen = []
 
     def rule(view):

@@ -36,6 +36,8 @@ class Accounts:
         self._next: Cell = (run.years[0], 0)  # The first that has not been fished.
         self._rates: dict[tuple[Hashable, ...], Array] = {}
         self._forgone: dict[tuple[Hashable, ...], Array] = {}  # By the interim, in closed seasons.
+        # By fleet, season, area and iteration, the usual effort of the year after the run.
+        self.effort_after: Array | None = None  # None is that of its last year.
         if not calendar.is_plain:
             self._usual = run.system.effort.copy()
 
@@ -266,6 +268,8 @@ class Accounts:
         system = self.run.system
         index = self.run.all_years.index(min(year, self.run.years[-1]))
         effort = self._usual[index, fleet]
+        if year > self.run.years[-1] and self.effort_after is not None:
+            effort = self.effort_after[fleet]
         # As in the step, a fishery with no effort at all can reopen where it is not closed.
         if (is_idle := ~self._usual[index, goal.fleets][:, :, goal.areas].any((0, 1, 2))).any():
             is_open = np.zeros(effort.shape, bool)
