@@ -20,7 +20,7 @@ from flrpy.model.life.lengths import lengths_by_stock
 from flrpy.model.life.size_limit import InForce, SizeLimit, limited_years
 from flrpy.model.life.sorting import limited
 from flrpy.model.projection.calendar import Calendar
-from flrpy.model.projection.closure import Closure, closed
+from flrpy.model.projection.closure import Closure, closed_under
 from flrpy.model.projection.history import given_numbers
 from flrpy.model.projection.process_error import draw_error
 from flrpy.model.projection.readiness import check_ready
@@ -210,17 +210,7 @@ class World:
         """The fleets under this world's size limits, shut out of what the team closes."""
         lengths = lengths_by_stock(self.om.lengths, self.om.biols)
         fleets, closures = limited(self.fleets, lengths, self.size_limits), self.closures(team)
-        under_all = closed(fleets, closures)
-        if not closures or not (start := self.calendar(team).start):
-            return under_all
-        # A closure that starts with the first advice moves no effort into the seasons before it.
-        dated = closed(fleets, [pair for pair in closures if pair[0].years is not None])
-        year, seasons = self.years[team[0].management_lag], list(self.seasons[:start])
-        for name, fleet in under_all.items():
-            before = dated[name].effort.sel(year=year, season=seasons)
-            effort = fleet.effort.put(before, year=year, season=seasons)
-            under_all[name] = amended(fleet, effort=effort)
-        return under_all
+        return closed_under(self.calendar(team), fleets, closures) if closures else fleets
 
     def with_size_limits(self, rulings: Sequence[InForce]) -> "World":
         """The same world with the same noise, in which the fleets and length data meet those."""

@@ -88,6 +88,20 @@ def test_nothing_that_starts_with_the_advice_changes_the_interim(timing, count, 
     close(others, [first] * 3)
 
 
+def test_nor_does_a_later_closure_change_a_forecast_of_the_interim():
+    seen = []
+
+    def rule(view):
+        fish = view.forecast(fl.Target("fbar", value=0.2))
+        seen.append(fish.fbar().sel(year=FIRST + 1, season=[1, 2]).values)
+        return QUOTA
+
+    for closures in ((), fl.Closure(seasons=4)):
+        settings = {"rule": rule, "estimator": fl.Perfect(), "management_lag": 1}
+        ran(model(quarterly()), None, closures=closures, **settings, **JULY)
+    close(*seen)
+
+
 def test_the_default_interim_repeats_each_seasons_last_f():
     fish, uneven = quarterly(), fl.Quant([0.4, 1.2, 2, 0.4], season=SEASONS)
     last = fish.harvest.sel(year=FIRST - 1) * uneven

@@ -8,6 +8,7 @@ from flrpy.basics.checks import as_span, check_choice, check_kind, kind
 from flrpy.basics.errors import FlrpyError, listing
 from flrpy.basics.frozen import Frozen
 from flrpy.model.fleets.fleet import Fleet
+from flrpy.model.projection.calendar import Calendar
 from flrpy.model.records.pieces import as_names
 from flrpy.model.records.record import amended
 from flrpy.model.space.movement import places
@@ -70,6 +71,23 @@ def closed(fleets: dict[str, Fleet], closures: Sequence[tuple[Closure, range]]) 
     for closure, years in sorted(closures, key=lambda pair: pair[0].displace):
         fleets = {name: _under(closure, fleet, years) for name, fleet in fleets.items()}
     return fleets
+
+
+def closed_under(
+    calendar: Calendar, fleets: dict[str, Fleet], closures: Sequence[tuple[Closure, range]]
+) -> dict[str, Fleet]:
+    """A closure that starts with the first advice moves no effort into the seasons before it."""
+    under_all, year = closed(fleets, closures), calendar.first_advised
+    if not closures or not calendar.start or year is None:
+        return under_all
+    dated = closed(fleets, [pair for pair in closures if pair[0].years is not None])
+    seasons = list(calendar.seasons[: calendar.start])
+    for name, fleet in under_all.items():
+        if year in fleet.years:
+            before = dated[name].effort.sel(year=year, season=seasons)
+            effort = fleet.effort.put(before, year=year, season=seasons)
+            under_all[name] = amended(fleet, effort=effort)
+    return under_all
 
 
 def _under(closure: Closure, fleet: Fleet, allowed: range) -> Fleet:

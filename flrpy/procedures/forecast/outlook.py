@@ -15,7 +15,7 @@ from flrpy.model.biol import Biol
 from flrpy.model.catches import WEIGHTS
 from flrpy.model.checks.scale import check_same, question_units
 from flrpy.model.fleets.fleet import Fleet, extended_together
-from flrpy.model.projection.closure import Closure, closed
+from flrpy.model.projection.closure import Closure, closed, closed_under
 from flrpy.model.projection.simulation import Simulation
 from flrpy.model.records.future import is_complete, last_measured
 from flrpy.model.records.record import amended, in_years, quants_in, slots_of, title_of
@@ -159,7 +159,9 @@ class Outlook:
         if self.sharing is not None:
             free = [year for year in self.years if not self._has_own_f(year)]
             fleet = self.sharing.as_usual(biols[""], fleet, self.stock.years[-1], free)
-        fleet = closed({"": fleet}, ahead)[""]
+            fleet = closed_under(self.sharing.calendar, {"": fleet}, ahead)[""]
+        else:
+            fleet = closed({"": fleet}, ahead)[""]
         if stock.m.shape[SEASON] * stock.m.shape[AREA] > 1:  # Their last pattern may lie far back.
             return biols[""], fleet
         span = range(first, self.years[-1] + 1)

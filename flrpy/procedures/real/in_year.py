@@ -55,9 +55,10 @@ def by_management_year(
         reported = min(due, _seasons_caught(whole, year))
     now = Occasion(year + procedure.management_lag, year, observed.data_year, season, reported)
     books = Logbooks(lambda each: logbook_of(whole.sel(year=each)), whole.years[0], calendar)
+    first_advised = observed.remit.first_year + procedure.management_lag
     return attrs.evolve(
         observed,
-        remit=attrs.evolve(observed.remit, calendar=calendar),
+        remit=attrs.evolve(observed.remit, calendar=calendar.advised_from(first_advised)),
         logbooks=books.by_management_year(now),
         season=season,
         so_far=books.so_far(now),
