@@ -128,6 +128,12 @@ def test_apply_starts_a_closure_when_the_loop_does():
     close(advice.value.item(), advised(results))
 
 
+def test_apply_closes_the_seasons_without_a_share_as_the_loop_does():
+    settings = BY_TAC | {"year_starts": 3, "season_shares": {3: 0.5, 4: 0.5}}
+    advice = fl.Procedure(**settings).apply(stock().divided(seasons=4))
+    close(advice.value.item(), advised(ran(2, **settings)))
+
+
 @pytest.mark.parametrize("interim", [None, fl.Target("fbar", value=0.3)])
 def test_season_shares_close_no_season_of_the_interim_in_truth_or_forecast(interim):
     seen = []

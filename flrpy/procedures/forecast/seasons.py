@@ -50,18 +50,13 @@ class Sharing:
         stops = {place + 1 for _, place in reported}
         calendar = attrs.evolve(self.calendar, breaks=self.calendar.breaks | stops)
         before = self._usual_before(run.all_years[0], run.years[0] - 1)
-        accounts = earlier = Accounts(run, calendar, self.average, before=before)
-        if calendar.shares is not None:
-            every = frozenset(range(len(calendar.seasons)))
-            unshared = attrs.evolve(calendar, shares=None, breaks=every)
-            earlier = Accounts(run, unshared, self.average, before=before)
+        accounts = Accounts(run, calendar, self.average, before=before)
         for period in self._periods(run.years, calendar):
             aims, first = targets, period.seasons[0]
             if (catch := reported.get((period.year, first))) is not None:
                 season = calendar.seasons[first]
                 aims = [Target("catch", years=period.managed, season=season, value=catch)]
-            is_shared = period.managed >= self.first_year  # History and the interim have no shares.
-            (accounts if is_shared else earlier).fish(period, aims)
+            accounts.fish(period, aims)
 
     def _periods(self, years: range, stopping: Calendar) -> Iterator[Period]:
         """The fleets' own, but for the year with reported catches, which is `stopping` at each."""

@@ -103,8 +103,11 @@ def closures_of(
 ) -> tuple[tuple[Closure, range], ...]:
     """Those that a forecast can allow for, each with the years that it may cover."""
     closures, years = [], range(first_year, LAST_YEAR)
-    calendar = management_calendar(procedure.year_starts, None, layout.seasons)
-    for closure in procedure.closures:
+    calendar = management_calendar(procedure.year_starts, procedure.season_shares, layout.seasons)
+    shares = zip(layout.seasons, calendar.shares or (), strict=False)
+    shut = [season for season, share in shares if not share]
+    unshared = [Closure(seasons=shut, displace=False)] if shut else []
+    for closure in (*procedure.closures, *unshared):
         if closure.years and closure.years[1] < first_year:
             continue
         if closure.fleets not in (None, ("fleet",)):
