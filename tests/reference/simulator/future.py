@@ -80,21 +80,32 @@ def mean_biology(model: Model, population: Population, years: list[int]) -> Biol
     return Biology(**means)
 
 
+def of_the_dead(gear: Gear, cell: Cell) -> tuple[float, float]:
+    """The selectivity and retention of the fish that die."""
+    kept = gear.retention[cell]
+    dying = kept + (1 - kept) * (1 - gear.survival[cell]) if gear.survival else 1.0
+    return gear.selectivity[cell] * dying, kept / dying
+
+
 def mean_gear(
     model: Model, population: Population, fleet: str, years: list[int], history: History
 ) -> Gear:
     gears = {year: population.gears[year][fleet] for year in years}
     recent = years[-model.average :]
-    selectivity = mean_table([gears[year].selectivity for year in recent])
+    survival = gears[recent[0]].survival and mean_table([gears[y].survival for y in recent])
+    selectivity, retention = {}, {}
     for cell in population.cells():
-        effort = {year: model.effort[year][fleet, cell.season, cell.area] for year in recent}
-        if any(effort.values()):
-            f = [effort[year] * gears[year].selectivity[cell] for year in recent]
-            selectivity[cell] = mean(f) / mean(list(effort.values()))
+        effort = [model.effort[year][fleet, cell.season, cell.area] for year in recent]
+        rates, shares = zip(*(of_the_dead(gears[year], cell) for year in recent), strict=True)
+        rate, landed = mean(list(rates)), mean(list(shares))
+        if any(effort):
+            rate = mean([e * s for e, s in zip(effort, rates, strict=True)]) / mean(effort)
+        captured = landed + (1 - landed) / (1 - survival[cell]) if survival else 1.0
+        selectivity[cell], retention[cell] = rate * captured, landed / captured
     return Gear(
         selectivity=selectivity,
-        retention=mean_table([gears[year].retention for year in recent]),
-        survival=gears[recent[0]].survival and mean_table([gears[y].survival for y in recent]),
+        retention=retention,
+        survival=survival,
         landings_weight=mean_weight(
             model,
             {year: gear.landings_weight for year, gear in gears.items()},
