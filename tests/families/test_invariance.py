@@ -169,6 +169,56 @@ def noisy_procedures(told):
     return {"team": team, "alike": quota(0.3, stock=told.stocks("cod", "sole"), estimator=shortcut)}
 
 
+def crowded_model(told):
+    powers = {"weight": -0.2, "m": 0.3, "maturity": -0.5}
+    return {
+        "feedback": told.ordered(
+            [fl.DensityDependence(slot=k, power=p) for k, p in powers.items()]
+        ),
+        # Not M: Shortcut has each season's true numbers, so a wrong M would act on the last alone.
+        "observation": fl.MeanBiology(years=(PAST[-3], PAST[-1]), slots=("weight", "maturity")),
+        "surveys": surveys(told)[1],
+        "fmsy": 0.3,
+        "bmsy": told.tonnes(1500),
+    }
+
+
+def mean_of_two_years(target, view):
+    """A step that remembers."""
+    value = target.value.with_units("")
+    last = view.recall("last", value)
+    view.remember("last", value)
+    return target.replace(value=(value + last) / 2)
+
+
+def conditional_procedures(told):
+    escapement = fl.Escapement(escapement=told.tonnes(900), cap=0.6)
+    limit = fl.ChangeLimit(
+        down=0.1, up=0.1, unless=fl.Condition("advice_ssb", below=told.tonnes(1100))
+    )
+    quota = fl.TAC(forecast=fl.Forecast(biology_years=2))
+    rb = fl.RB(index=told.name("biomass"))
+    return {
+        "escapement": managed(escapement, quota, limit, estimator=fl.Shortcut(sd=0)),
+        "rb": managed(rb, mean_of_two_years, estimator=None),
+    }
+
+
+def drawn_stock(told, stocks, *, deviances, **fields):
+    """Each iteration is a draw from one fit, with its own form of curve."""
+    survey = surveyed_stock(told, stocks, deviances=deviances, **fields).surveys["ages"]
+    fit = fl.SCA().fit(stocks[0].sel(iter=1, year=PAST), survey.index.sel(iter=1))
+    # Not segreg: one draw puts its break at the largest SSB, where rounding moves it by 1e-5.
+    om = fl.OperatingModel.from_fit(
+        fit, ["ricker", "geomean"], iters=3, seed=1, deviances=fl.Resampled(smooth=True), **fields
+    )
+    return om.replace(surveys=om.surveys["ages"].replace(rho=0.4, correlation=0.5, lag=0))
+
+
+def early_procedures(told):
+    return {"slope": managed(fl.IndexSlope(index="ages", gain=1), estimator=None, management_lag=1)}
+
+
 def assessors(told):
     return {"xsa": fl.XSA(shrink_ages=2, tol=1e-10), "sca": fl.SCA()}
 
@@ -445,6 +495,8 @@ SCENARIOS = {
         procedures=coastal_procedures,
         features=["every area named"],
     ),
+    "density": Scenario(fleets=TWO_FLEETS, model=crowded_model, procedures=conditional_procedures),
+    "drawn": Scenario(assembled=drawn_stock, procedures=early_procedures, features=["noise"]),
     "noise": Scenario(
         fleets=MIXED, procedures=noisy_procedures, model=noisy_model, features=["noise", "files"]
     ),

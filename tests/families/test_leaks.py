@@ -75,6 +75,7 @@ VPA = fl.VPA(terminal_f=0.4)
 FIXED = fl.FixedF(target=0.3)
 LIMIT = fl.ChangeLimit(down=0.05, up=0.05)
 BY_QUOTA, DRAWN = fl.Forecast(intermediate="tac"), fl.Forecast(draws=10)
+WHILE_LOW = LIMIT.replace(unless=fl.Condition("forecast_ssb", above="trigger"))
 LOW = fl.ConstantCatch(catch=100)
 
 
@@ -105,6 +106,7 @@ PROCEDURES = {
     "ChangeLimit on F": {"estimator": VPA, "rule": fl.FixedF(target=0.1), "advice": LIMIT},
     "ChangeLimit above": assessed(VPA, FIXED, fl.ChangeLimit(down=0.01, up=0.01, above=400)),
     "BankAndBorrow": assessed(VPA, FIXED, fl.BankAndBorrow(unless=lambda v: v.previous() > 500)),
+    "Condition": assessed(VPA, fl.ICESRule(target=0.4, trigger=2000), WHILE_LOW),
     "SplitBySurvey": {"rule": LOW, "advice": fl.SplitBySurvey(index="cpue")},
     "TAC with a bound": assessed(VPA, beyond_the_truth(400)),
     "XSA": assessed(fl.XSA()),
@@ -139,7 +141,8 @@ def all_else_differs():
         other_future(other_truth()),
         fl.StockRecruit("ricker", a=4, b=0.001),
         deviances=fl.Lognormal(sd=0.6),
-        variation=fl.Fluctuation(slot="weight", sd=0.2),
+        variation=[fl.Fluctuation(slot="weight", sd=0.2), fl.PastYears(slots="m", since=FIRST + 1)],
+        catch_correlation=0.5,
         process_error=fl.ProcessError(sd=0.2),
         feedback=fl.DensityDependence(slot="m", power=0.5),
         implementation=fl.Implementation(bias=1.2),
@@ -172,6 +175,25 @@ def test_advice_follows_from_the_data_alone(name):
     assert not usual.stock(name).ssb().equals(other.stock(name).ssb())
     assert name == "a fallback" or not (usual.failures()["procedure"] == name).any()
     assert_same_advice(advice(usual, name), advice(other, name))
+
+
+def test_other_draws_from_a_fit_give_the_same_first_advice():
+    fit = fl.SCA().fit(stock(), surveys()["ages"].index)
+    settings = {
+        "iters": 2,
+        "deviances": fl.Resampled(smooth=True),
+        "observation": fl.MeanBiology(years=(LAST - 2, LAST)),
+    }
+    procedure = fl.Procedure(**assessed(fl.XSA()))
+    usual, other = (
+        noted(run, om, procedure, years=2, iters=2)[0]
+        for om in (
+            noted(fl.OperatingModel.from_fit, fit, "geomean", seed=seed, **settings)[0]
+            for seed in (1, 2)
+        )
+    )
+    assert not usual.stock().ssb().equals(other.stock().ssb()) and usual.failures().empty
+    assert_same_advice(advice(usual), advice(other))
 
 
 def two_stocks(cod, hake):
