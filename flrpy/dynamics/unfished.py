@@ -27,7 +27,7 @@ def unfished_numbers(population: Population, count: int, start: Array | None = N
         n = real.n[:, index]
         january = n[:, :, 0] * gain if index == 0 else _on_new_year(real, spared, index)
         expected = _projected(real, index, n[:, :, 0])
-        spared.n[:, index] = n * _gain(_projected(spared, index, january), expected)
+        spared.n[:, index] = _gained(real, n, _projected(spared, index, january), expected)
         # Recruits whose parents are not known arrive as before.
         if index < max(real.first_age, 1 if start is None else 0):
             f = real.f[0, index] * (n[0] > 0)
@@ -42,7 +42,7 @@ def _on_new_year(real: Population, spared: Population, index: int) -> Array:
         for population in (real, spared)
     )
     n = real.n[:, index, :, :1]
-    unfished = n * _gain(more, expected)
+    unfished = _gained(real, n, more, expected)
     if real.plus_group:
         # A VPA's plus group does not follow from its survivors. As a factor, that gap would
         # compound without end in fish that die so slowly, so the extra ones are spared it.
@@ -61,6 +61,16 @@ def _projected(population: Population, index: int, january: Array) -> Array:
     trial = Trial(population, index, _NO_EFFORT, start)
     trial.f = population.f[:, index]
     return trial.n
+
+
+def _gained(population: Population, n: Array, unfished: Array, fished: Array) -> Array:
+    """The real numbers `n`, with what they gain from not being fished."""
+    gained = n * _gain(unfished, fished)
+    if population.movement is None:
+        return gained
+    # The past may not follow the movement. That must not make or lose fish over all the areas.
+    n, unfished, fished, total = (x.sum(AREA, keepdims=True) for x in (n, unfished, fished, gained))
+    return gained * ratio(n * _gain(unfished, fished), total, 1.0)
 
 
 def _gain(unfished: Array, fished: Array) -> Array:

@@ -214,8 +214,11 @@ class Allocation:
         base = self.accounts.recorded(target, year - 1) if target.relative else 1
         level = level * base
         taken, known = self.accounts.recorded(target, year), np.isfinite(level)
-        due = self.accounts.due(target, levels_in(aim, year)["value"] * base, period)
+        asked = levels_in(aim, year)["value"] * base
+        due = self.accounts.due(target, asked, period)
         assert target.fleet is not None
+        if self.rules[target.fleet].stop == "last":  # A quota that it went past did not stop it.
+            due = np.minimum(due, asked)
         stocks = self.run.layout.reach(target).stocks
         for stock in stocks:
             quota, used, choke = self.tables[target.fleet][stock][:, row]

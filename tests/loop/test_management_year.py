@@ -532,3 +532,25 @@ BY_TAC = {"estimator": fl.Perfect(), "advice": fl.TAC()}
 def test_what_cannot_be_done_is_refused(build, words):
     with refused(words):
         build()
+
+
+def test_a_quota_that_a_fleet_went_past_is_no_choke_when_the_last_season_is_closed():
+    quotas = {"sole": 7e3, "plaice": 1.2e5}
+    stocks = {
+        name: fl.datasets.stock(name).sel(year=slice(1995, 2008)).divided(seasons=4)
+        for name in quotas
+    }
+    om = fl.OperatingModel.from_stocks(
+        stocks,
+        "geomean",
+        fleets=fl.Fleet.from_stocks(stocks, name="beam"),
+        deviances=1.0,
+        behaviour=fl.FleetBehaviour(stop="last"),
+    )
+    settings = {"management_lag": 0, "season_shares": {1: 0.4, 3: 0.6}}
+    team = [
+        fl.Procedure(stock=name, rule=fl.ConstantCatch(catch=catch), **settings)
+        for name, catch in quotas.items()
+    ]
+    means = fl.evaluate(om, {"team": team}, years=2).means()
+    assert means["uptake"].iloc[0] > 2 and means["choke"].tolist() == [0, 1]

@@ -227,3 +227,21 @@ def test_fmsy_is_searched_for_once_for_each_model(monkeypatch):
     assert len(searches) == 3
     assert points[0] == points[1]
     assert len(set(points)) == 3
+
+
+@pytest.mark.parametrize(
+    "movement", [fl.MovementRates({"a": {"b": 0.2}}), fl.Transitions({"a": {"a": 0.8, "b": 0.2}})]
+)
+def test_movement_between_like_areas_leaves_the_dynamic_b0_alone(movement):
+    sole = fl.datasets.stock("sole")
+    split = sole.divided(seasons=2, areas={"a": 0.4, "b": 0.6})
+    settings = {"recruitment": fl.StockRecruit.fit(sole, "segreg"), "deviances": 1.0}
+    still, moving = (
+        fl.evaluate(
+            fl.OperatingModel.from_stock(split, **settings, dynamic_b0=True, movement=given),
+            fl.Procedure(rule=fl.FixedF(target=0.2)),
+            years=2,
+        ).reference_points()["dynamic_b0"]
+        for given in (None, movement)
+    )
+    np.testing.assert_allclose(moving, still, 1e-9)

@@ -251,3 +251,14 @@ def test_they_can_be_written_in_a_study_file_and_saved(tmp_path):
 def test_what_cannot_be_obeyed_is_refused(act, message):
     with refused(message):
         act()
+
+
+def test_a_balance_that_a_quota_in_numbers_cannot_settle_is_warned_of():
+    om = fl.OperatingModel.from_stock(fl.datasets.stock("sole"), "geomean", deviances=1.0)
+
+    def rule(view):
+        return fl.Target("catch" if view.first_advice else "catch_n", value=1e4)
+
+    procedure = fl.Procedure(rule=rule, advice=fl.BankAndBorrow(), management_lag=0)
+    with pytest.warns(fl.FlrpyWarning, match="balance of catch, which a quota on catch_n"):
+        fl.evaluate(om, procedure, years=2)

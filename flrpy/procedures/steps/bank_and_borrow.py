@@ -67,6 +67,7 @@ class BankAndBorrow(Frozen):
         name, shares = _account(target, view), self._shares(view)
         quotas = in_advice_years(target.value.with_units(""), view)
         balance = view.recall(name, 0)
+        _warn_of_other_balances(target, quotas, view)
         allowed = balances = Quant(np.nan, year=view.advice_years)
         for year in view.advice_years:
             quota = quotas.sel(year=year)
@@ -118,6 +119,17 @@ class BankAndBorrow(Frozen):
             source = describe(self.pattern) if callable(self.pattern) else "a given pattern"
             words = f"Quota is banked and borrowed by {source}"
         return words if self.unless is None else f"{words}, unless {describe(self.unless)}"
+
+
+def _warn_of_other_balances(target: Target, quotas: Quant, view: View) -> None:
+    """What a tonne of catch is worth in landings or in numbers cannot be known."""
+    for quantity in QUOTAS:
+        owed = view.recall(_account(target.replace(quantity=quantity), view), 0).values
+        if quantity != target.quantity and (np.abs(owed * quotas.values) > 0).any():
+            warn(
+                f"BankAndBorrow has a balance of {quantity}, which a quota on {target.quantity} "
+                "does not settle. Give every quota, a fallback's too, in one quantity."
+            )
 
 
 def _account(target: Target, view: View) -> str:
