@@ -8,6 +8,7 @@ import uuid
 import warnings
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from flrpy.experiments.running.means import AnyExecutor
@@ -15,6 +16,7 @@ from flrpy.experiments.running.messages import Message, Reply, work
 
 if TYPE_CHECKING:
     from distributed import Client
+    from distributed import Future as Task
 
 _stopped_runs: set[str] = set()  # In a worker.
 
@@ -30,17 +32,31 @@ def client_of(executor: Any) -> "Client | None":
 class ClusterRun:
     def __init__(self, client: "Client", given: AnyExecutor) -> None:
         self.client, self.name = client, uuid.uuid4().hex
-        is_client = given is client
-        self.executor = client.get_executor(pure=False) if is_client else given
+        self.executor = None if given is client else given
 
     def submit(self, message: Message) -> Future[Reply]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self.executor.submit(_work_unless_stopped, self.name, message)
+            if self.executor is not None:
+                return self.executor.submit(_work_unless_stopped, self.name, message)
+            task = self.client.submit(_work_unless_stopped, self.name, message, pure=False)
+        # Dask's own executor fails if a worker dies just as one of its results is fetched.
+        reply: Future[Reply] = Future()
+        reply.set_running_or_notify_cancel()
+        task.add_done_callback(partial(_hand_over, reply))
+        return reply
 
     def stop(self) -> None:
         with suppress(Exception):  # A worker that is not reached only does some work in vain.
             self.client.run(_stop, self.name, on_error="ignore")
+
+
+def _hand_over(reply: Future[Reply], task: "Task") -> None:
+    """If the result has been lost, this waits until it is worked out again."""
+    try:
+        reply.set_result(task.result())
+    except BaseException as error:
+        reply.set_exception(error)
 
 
 def _stop(run: str) -> None:

@@ -65,3 +65,11 @@ def test_the_command_takes_a_schedulers_address(client, short_study, tmp_path):
         done = CliRunner().invoke(main, [*command, str(tmp_path / out), *more])
         assert done.exit_code == 0, done.output
     assert fl.load(tmp_path / "here" / "results.nc") == fl.load(tmp_path / "there" / "results.nc")
+
+
+def test_a_rules_error_comes_back_from_the_cluster(simple, client):
+    def rule(view):
+        raise KeyError("no such survey")
+
+    with pytest.raises(KeyError, match="no such survey"):
+        run(simple.om(), fl.Procedure(rule=rule), iters=4, block=2, executor=client)
